@@ -1,0 +1,1 @@
+"""Sampled records whose true matches are known."""

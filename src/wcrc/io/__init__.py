@@ -1,0 +1,1 @@
+"""Users' files in; saved linkages in and out."""

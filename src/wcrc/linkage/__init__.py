@@ -1,0 +1,1 @@
+"""Deciding which records of the lists belong to one person."""

@@ -1,0 +1,1 @@
+"""Log-linear models of a capture table."""

@@ -1,0 +1,141 @@
+"""`Estimate`: what every estimator returns."""
+
+import math
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+from wcrc import display, plotting
+from wcrc.errors import InputError
+from wcrc.intervals import Interval
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Estimate:
+    """An estimate of a population's size.
+
+    Attributes
+    ----------
+    population, std_error : float
+        The estimate, counting seen and unseen persons, and its standard error.
+    observed : float
+        The persons on at least one list, after any correction for linkage errors.
+    method : str
+        The estimator, in words.
+    uncorrected : float or None
+        The estimate with the links taken at face value; None where nothing was corrected.
+    weights : str or None
+        The weighting that corrected the table; None where no table is used.
+    warnings : list of str
+        What a reader should know before using the estimate, from every stage.
+    """
+
+    population: float
+    std_error: float
+    observed: float
+    method: str
+    interval: Interval
+    uncorrected: float | None = None
+    weights: str | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    def conf_int(self, level: float = 0.95) -> tuple[float, float]:
+        """Return the lower and upper limit of the interval at `level`."""
+        if not isinstance(level, Real) or not 0 < level < 1:
+            raise InputError(f"The level must lie between 0 and 1, such as 0.95, not {level!r}.")
+        lower, upper = self.interval.limits(float(level))
+        return float(lower), float(upper)
+
+    def summary(self, level: float = 0.95) -> str:
+        """Return the estimate, its interval, the model and the warnings as text."""
+        return display.as_text(self.method, self._rows(level), self.warnings)
+
+    def to_dict(self, level: float = 0.95) -> dict[str, Any]:
+        """Return the result as plain values for JSON. A number that isn't finite is None."""
+        lower, upper = self.conf_int(level)
+        return plain(
+            {
+                "population": self.population,
+                "std_error": self.std_error,
+                "lower": lower,
+                "upper": upper,
+                "level": level,
+                "interval": self.interval.method,
+                "observed": self.observed,
+                "uncorrected": self.uncorrected,
+                "method": self.method,
+                "formula": None,
+                "family": None,
+                "weights": self.weights,
+                **self._fields(),
+                "warnings": self.warnings,
+            }
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the estimate and its 95% interval beside the persons seen, and return the axes."""
+        ax = plotting.axes(ax, size=(7, 2.2))
+        lower, upper = self.conf_int()
+        points = {"Seen on a list": self.observed, "Estimate": self.population}
+        if self.uncorrected is not None and math.isfinite(self.uncorrected):
+            points["Uncorrected"] = self.uncorrected
+        for y, (label, value) in enumerate(points.items()):
+            ax.plot(value, y, "o", color=plotting.INK if label == "Estimate" else plotting.MUTED)
+            ax.annotate(
+                display.count(value), (value, y), (0, 7), textcoords="offset points", ha="center"
+            )
+        if math.isfinite(upper):
+            ax.hlines(1, lower, upper, color=plotting.INK, linewidth=2)
+        else:
+            edge = ax.get_xlim()[1]
+            ax.annotate("", (edge, 1), (lower, 1), arrowprops={"arrowstyle": "->"})
+        ax.set_yticks(range(len(points)), list(points))
+        ax.set_ylim(len(points) - 0.5, -0.7)
+        ax.margins(x=0.08)
+        ax.xaxis.set_major_formatter("{x:,.0f}")
+        ax.set_xlabel("Persons, with the 95% interval")
+        return ax
+
+    def _details(self) -> list[tuple[str, str]]:
+        """An estimator's own rows of the summary."""
+        return []
+
+    def _fields(self) -> dict[str, Any]:
+        """An estimator's own entries of `to_dict`."""
+        return {}
+
+    def _rows(self, level: float = 0.95) -> list[tuple[str, str]]:
+        lower, upper = map(display.count, self.conf_int(level))
+        rows = [
+            ("Population", display.count(self.population)),
+            (f"{level * 100:g}% interval", f"{lower} to {upper} ({self.interval.method})"),
+            ("Standard error", display.count(self.std_error)),
+            ("Seen on a list", display.count(self.observed)),
+        ]
+        if self.uncorrected is not None:
+            shift = self.uncorrected / self.population - 1
+            note = f" ({shift:+.1%})" if math.isfinite(shift) else ""
+            rows.append(("Uncorrected", display.count(self.uncorrected) + note))
+        if self.weights is not None:
+            rows.append(("Weights", self.weights))
+        return rows + self._details()
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self.method, self._rows(), self.warnings)
+
+
+def plain(value: Any) -> Any:
+    """Return `value` with NumPy types, tuples and non-finite numbers made fit for strict JSON."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

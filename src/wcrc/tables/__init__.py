@@ -1,0 +1,1 @@
+"""The table of capture histories, and the weightings that correct it."""
