@@ -1,0 +1,1 @@
+"""Fellegi-Sunter linkage, as in reclin."""
