@@ -1,0 +1,165 @@
+"""Equi-joins: the pairs of records that agree on a set of columns, counted before they are made."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from wcrc.errors import InputError, LimitError
+from wcrc.linkage.hashing import mix
+
+MAX_PAIRS = 200_000_000
+
+
+def parse_passes(block: Any) -> list[tuple[str, ...]]:
+    """Return the columns of each blocking pass.
+
+    A name or a list of names is one pass, whose columns must all agree. A list that holds lists is
+    one pass for each item, and a pair that any of them finds is a candidate.
+    """
+    items = [block] if isinstance(block, str) else block
+    if isinstance(items, Sequence) and items:
+        if all(isinstance(item, str) for item in items):
+            return [tuple(items)]
+        passes = [[item] if isinstance(item, str) else item for item in items]
+        if all(
+            isinstance(names, Sequence) and names and all(isinstance(name, str) for name in names)
+            for names in passes
+        ):
+            return [tuple(names) for names in passes]
+    raise InputError(
+        f"block must name columns, not {block!r}. Give one pass as ['postcode', 'sex'], or "
+        "several as [['postcode'], ['surname', 'dob_year']]."
+    )
+
+
+def check_pairs(pairs: int, max_pairs: int) -> None:
+    """Refuse a search of more than `max_pairs` pairs."""
+    if pairs > max_pairs:
+        raise LimitError(
+            f"The search would compare {pairs:,} pairs of records, over the limit of "
+            f"{max_pairs:,}. Block on more columns, or on ones with no very common value, or "
+            "raise max_pairs."
+        )
+
+
+def sort_rows(hashes: np.ndarray, rows: np.ndarray, bits: int) -> np.ndarray:
+    """Return the hashes in order, each with its row in place of its lowest `bits` bits.
+
+    Sorting plain integers is several times faster than an argsort, and unlike a hash table it
+    doesn't slow down once the lists outgrow the processor's cache.
+    """
+    packed = hashes & ~np.uint64((1 << bits) - 1)
+    np.bitwise_or(packed, rows, out=packed, dtype=np.uint64, casting="unsafe")
+    packed.sort()
+    return packed
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The pairs of rows with equal hashes, numbered from 0 so that any range can be made alone.
+
+    Only the hashes' upper bits count, so about one pair in 1e12 is there by accident.
+    """
+
+    left: np.ndarray
+    right: np.ndarray
+    spans: np.ndarray  # for each item of `right` with partners: its place, and theirs in `left`
+    ends: np.ndarray  # the number of pairs up to and including each span
+
+    @classmethod
+    def join(
+        cls, left: tuple[np.ndarray, np.ndarray], right: tuple[np.ndarray, np.ndarray] | None
+    ) -> "Blocks":
+        """Join two sides, each as (uint64 hashes, rows); without `right`, a side with itself."""
+        sides = [left] if right is None else [left, right]
+        bits = max(int(rows.max(initial=1)) for _, rows in sides).bit_length()
+        packed = [sort_rows(hashes, rows, bits) for hashes, rows in sides]
+        spans, ends = _merge(packed[0], packed[-1], np.uint64(bits), right is None)
+        rows = [side.astype(np.int32) & np.int32((1 << bits) - 1) for side in packed]
+        return cls(rows[0], rows[-1], spans, ends)
+
+    @property
+    def size(self) -> int:
+        """The number of pairs."""
+        return int(self.ends[-1]) if len(self.ends) else 0
+
+    def pairs(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the left and right rows of the pairs from `start` up to `stop`."""
+        first = int(np.searchsorted(self.ends, start, side="right"))
+        stop = min(stop, self.size)
+        return _expand(self.left, self.right, self.spans, self.ends, first, start, stop)
+
+
+def blocked_pairs(
+    left: np.ndarray, right: np.ndarray, passes: Sequence[Sequence[int]], max_pairs: int = MAX_PAIRS
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the left and right rows of the pairs that any pass finds, each once, in row order.
+
+    `left` and `right` are records × columns of codes, and a pass lists the columns that must
+    agree. A negative code agrees with nothing. A pass with no columns finds all pairs.
+    """
+    joins = [Blocks.join(_hash_codes(left, on), _hash_codes(right, on)) for on in passes]
+    check_pairs(sum(blocks.size for blocks in joins), max_pairs)
+    found = []
+    for columns, blocks in zip(passes, joins, strict=True):
+        i, j = blocks.pairs(0, blocks.size)
+        agree = np.ones(len(i), bool)
+        for column in columns:
+            agree &= left[i, column] == right[j, column]
+        found.append(i[agree].astype(np.int64) << 32 | j[agree])
+    both = np.sort(np.concatenate(found))
+    both = both[np.diff(both, prepend=-1) > 0]
+    return (both >> 32).astype(np.int32), both.astype(np.int32)
+
+
+def _hash_codes(codes: np.ndarray, columns: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    rows = np.flatnonzero((codes[:, list(columns)] >= 0).all(axis=1))
+    hashes = np.zeros(len(rows), np.uint64)
+    for column in columns:
+        hashes = mix(hashes + codes[rows, column].astype(np.uint64))
+    return hashes, rows
+
+
+@njit(cache=True, nogil=True)
+def _merge(
+    left: np.ndarray, right: np.ndarray, bits: np.uint64, within: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    spans = np.empty((len(right), 2), np.int32)
+    ends = np.empty(len(right), np.int64)
+    low = high = used = total = 0
+    for at in range(len(right)):
+        wanted = right[at] >> bits
+        if at == 0 or wanted != right[at - 1] >> bits:
+            low = high
+            while low < len(left) and left[low] >> bits < wanted:
+                low += 1
+            high = low
+            while high < len(left) and left[high] >> bits == wanted:
+                high += 1
+        partners = (at if within else high) - low
+        total += partners
+        spans[used, 0], spans[used, 1], ends[used] = at, low, total
+        used += partners > 0
+    return spans[:used], ends[:used]
+
+
+@njit(cache=True, nogil=True)
+def _expand(
+    left: np.ndarray,
+    right: np.ndarray,
+    spans: np.ndarray,
+    ends: np.ndarray,
+    span: int,
+    start: int,
+    stop: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    i = np.empty(stop - start, np.int32)
+    j = np.empty(stop - start, np.int32)
+    for pair in range(start, stop):
+        span += pair == ends[span]
+        i[pair - start] = left[spans[span, 1] + pair - (ends[span - 1] if span else 0)]
+        j[pair - start] = right[spans[span, 0]]
+    return i, j
