@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from wcrc.audit.design import Design
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Audit:
@@ -38,3 +40,5 @@ class Audit:
     sampled: str = "records"
     fingerprint: str = ""
     warnings: list[str] = field(default_factory=list)
+    design: Design | None = None
+    unanswered: pd.DataFrame = field(default_factory=pd.DataFrame)

@@ -1,0 +1,151 @@
+"""`Design`: all that it takes to draw a sample again from its linkage."""
+
+import base64
+import binascii
+import json
+import zlib
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+
+from wcrc.audit.classes import classify
+from wcrc.audit.frame import Frame, frame_of
+from wcrc.errors import InputError
+from wcrc.linkage.linkage import Linkage
+
+VERSION = 1
+_PREFIX = "wcrc"
+_LONGEST_TEXT = 10_000_000
+
+
+@dataclass(frozen=True)
+class Design:
+    """A stratified sample of a linkage's records. Review sheets carry it as a code.
+
+    Attributes
+    ----------
+    fingerprint : str
+        The linkage's.
+    covariates, keys : tuple of str
+        The columns that the classes rest on.
+    checksum : int
+        Of the classes and their sizes, which also depend on the match probabilities.
+    strata : tuple of int
+        The stratum of each class that occurs, the classes being in ascending order.
+    simple : bool
+        Whether all records have the same chance.
+    seed : int
+    waves : tuple of tuples of int
+        After each wave, the number of records drawn so far from each stratum.
+    """
+
+    fingerprint: str
+    covariates: tuple[str, ...]
+    keys: tuple[str, ...]
+    checksum: int
+    strata: tuple[int, ...]
+    simple: bool
+    seed: int
+    waves: tuple[tuple[int, ...], ...]
+
+    def code(self) -> str:
+        """Return the design as one word that a spreadsheet leaves alone."""
+        packed = zlib.compress(json.dumps([*asdict(self).values()], separators=(",", ":")).encode())
+        return f"{_PREFIX}{VERSION}_{base64.b32encode(packed).decode().rstrip('=').lower()}"
+
+    @classmethod
+    def from_code(cls, code: str, source: str) -> "Design":
+        """Return the design that `code` spells. `source` names its place in a message."""
+        head, _, body = code.lower().partition("_")
+        if head.removeprefix(_PREFIX).isdecimal() and head != f"{_PREFIX}{VERSION}":
+            raise InputError(f"{source} was written by a later wcrc. Upgrade wcrc to read it.")
+        try:
+            packed = base64.b32decode(body.upper() + "=" * (-len(body) % 8))
+            reader = zlib.decompressobj()
+            parts = json.loads(reader.decompress(packed, _LONGEST_TEXT))
+            if not reader.eof:
+                raise ValueError(code)
+            fingerprint, covariates, keys, checksum, strata, simple, seed, waves = parts
+            return cls(
+                fingerprint,
+                tuple(covariates),
+                tuple(keys),
+                checksum,
+                tuple(strata),
+                simple,
+                seed,
+                tuple(map(tuple, waves)),
+            )
+        except (binascii.Error, zlib.error, ValueError, TypeError) as error:
+            raise InputError(
+                f"The plan code in {source} is damaged. Copy the column 'plan' back from the "
+                "sheet as it was written."
+            ) from error
+
+    def continues(self, other: "Design") -> bool:
+        """Return whether this is `other`, or `other` with later waves."""
+        return replace(self, waves=self.waves[: len(other.waves)]) == other
+
+
+@dataclass(frozen=True, eq=False)
+class Classified:
+    """A frame with its records' classes.
+
+    Attributes
+    ----------
+    classes : int array
+        Those that occur, in ascending order.
+    index : int array
+        Each record's place in `classes`.
+    """
+
+    frame: Frame
+    classes: np.ndarray
+    index: np.ndarray
+
+    @classmethod
+    def of(
+        cls, linkage: Linkage, covariates: tuple[str, ...], keys: tuple[str, ...]
+    ) -> "Classified":
+        frame = frame_of(linkage, covariates, keys)
+        return cls(frame, *np.unique(classify(frame), return_inverse=True))
+
+    @classmethod
+    def again(cls, linkage: Linkage, design: Design, source: str) -> "Classified":
+        """Rebuild the classes that `design` was made on, or refuse a linkage that gives others."""
+        remedy = "Load the linkage that the audit was planned on, or plan a new audit."
+        if design.fingerprint != linkage.fingerprint:
+            raise InputError(
+                f"{source} belongs to another linkage ({design.fingerprint}, not "
+                f"{linkage.fingerprint}). {remedy}"
+            )
+        classified = cls.of(linkage, design.covariates, design.keys)
+        if classified.checksum != design.checksum:
+            raise InputError(
+                f"{source} belongs to another linkage, with the same links but other match "
+                f"probabilities or values. {remedy}"
+            )
+        return classified
+
+    @property
+    def checksum(self) -> int:
+        return checksum(self.classes, np.bincount(self.index))
+
+
+def checksum(classes: np.ndarray, sizes: np.ndarray) -> int:
+    """Return a check on the classes that occur and their sizes."""
+    return zlib.crc32(np.r_[classes, sizes].astype("<i8").tobytes())
+
+
+def ticket(seed: int, position: np.ndarray | int, row: np.ndarray) -> np.ndarray:
+    """Return each record's lottery number. A stratum's sample is its lowest numbers.
+
+    This is the SplitMix64 mixer, which never gives two records the same number.
+    """
+    state = (np.asarray(position, np.uint64) << np.uint64(48)) + row.astype(np.uint64)
+    for _ in range(2):
+        state = (state + np.uint64(seed)) * np.uint64(0x9E3779B97F4A7C15)
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+            state = (state ^ state >> np.uint64(shift)) * np.uint64(factor)
+        state ^= state >> np.uint64(31)
+    return state

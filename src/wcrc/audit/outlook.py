@@ -1,0 +1,123 @@
+"""What an audit is expected to find, and what that means for the estimate's precision."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wcrc.audit import variance
+from wcrc.audit.classes import Sums, add_by
+
+# The rough model, which knows only who is linked: the share of those without a match who get a
+# false link, and the missed links as a share of the links and of the fewer unlinked records.
+_FALSE_LINKS = 0.1
+_MISSED_OF_LINKS = 0.15
+_MISSED_OF_UNLINKED = 0.5
+# The earlier waves' answers weigh against the expectation as against this many records.
+_PRIOR_RECORDS = 40
+# With more lists than this, only the histories near the commonest observed ones are followed.
+_ENUMERATED_LISTS = 8
+_COMMON_HISTORIES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """The true histories expected in some groups of records, each group on one list.
+
+    Attributes
+    ----------
+    sums : Sums
+    histories : bool array, histories × lists
+    expected : float array, groups × histories
+        Numbers of records. What a row lacks of the group's size is out of scope.
+    """
+
+    sums: Sums
+    histories: np.ndarray
+    expected: np.ndarray
+
+    def merged(self, group: np.ndarray) -> "Outlook":
+        """Join the groups that have the same number in `group`."""
+        return Outlook(self.sums.merged(group), self.histories, add_by(group, self.expected))
+
+    def after(self, group: np.ndarray, found: np.ndarray) -> "Outlook":
+        """Learn from answers: each one's group and true history, which is empty if out of scope."""
+        bits = 1 << np.arange(found.shape[1])
+        size, counts = self.sums.size[:, None], np.zeros_like(self.expected)
+        np.add.at(counts, group, (found @ bits)[:, None] == self.histories @ bits)
+        answered = np.bincount(group, minlength=len(size))[:, None]
+        shares = (_PRIOR_RECORDS * self.expected / size + counts) / (_PRIOR_RECORDS + answered)
+        return replace(self, expected=shares * size)
+
+    def estimate(self) -> variance.Independence:
+        """Return the estimate that the expected table gives."""
+        sizes = add_by(self.sums.position, self.expected.sum(axis=1))
+        persons = self.expected.sum(axis=0) @ (1 / self.histories.sum(axis=1))
+        return variance.independence(sizes[None], np.array([persons]))
+
+    def gradient(self) -> np.ndarray:
+        """Return the derivative of N by the frequency of each history."""
+        estimate = self.estimate()
+        return estimate.per_person[0] + self.histories @ estimate.per_record[0]
+
+    def spread(self, gradient: np.ndarray, drawn: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each group's mean and variance of a record's part in N, with `drawn` from each."""
+        size = self.sums.size
+        # A group that is reviewed in full has no weight; it keeps a trace, to stay solvable.
+        weight = self.sums.leverage * np.maximum(size / drawn - 1, 1e-4)
+        shares = self.expected / size[:, None]
+        return variance.residual_variances(self.sums.position, shares, gradient, weight)
+
+    def audit_variance(self, drawn: np.ndarray) -> float:
+        """Return the variance that reviewing only `drawn` records of each group adds to N."""
+        spread = self.spread(self.gradient(), drawn)[1]
+        size = self.sums.size
+        unbiased = spread * size / np.maximum(size - 1, 1)
+        return max(float(self.sums.leverage * (size / drawn - 1) @ unbiased), 0.0)
+
+
+def outlook_of(sums: Sums, trust: float, out_of_scope: np.ndarray) -> Outlook:
+    """Mix the match probabilities, with weight `trust`, and the rough model.
+
+    `out_of_scope` is the share of each list that is no member of the population.
+    """
+    size, position = sums.size, sums.position
+    histories = _histories(sums)
+    shares = sum(
+        weight * _independent(chance / size[:, None], histories, position)
+        for weight, chance in ((trust, sums.chance), (1 - trust, _rough_chances(sums)))
+    )
+    # Erroneous captures mostly have no partner, so they gather among the unlinked records.
+    prone = sums.alone + 0.02 * size
+    outside = out_of_scope * sums.on_list.sum(axis=0) / add_by(position, prone)
+    inside = np.maximum(size - outside[position] * prone, 0.2 * size)
+    return Outlook(sums, histories, inside[:, None] * shares)
+
+
+def _rough_chances(sums: Sums) -> np.ndarray:
+    position = sums.position
+    unlinked_here = sums.size[:, None] - sums.linked
+    links = np.maximum(add_by(position, sums.linked), 1)
+    unlinked = np.maximum(add_by(position, unlinked_here), 1)
+    fewer = np.minimum(unlinked, unlinked.T)
+    missed = np.minimum(_MISSED_OF_UNLINKED * fewer, _MISSED_OF_LINKS * links) / unlinked
+    false = np.minimum(_FALSE_LINKS * np.minimum(unlinked, 2 * fewer) / links, _FALSE_LINKS)
+    return sums.linked * (1 - false[position]) + unlinked_here * missed[position]
+
+
+def _histories(sums: Sums) -> np.ndarray:
+    lists = sums.linked.shape[1]
+    bits = 1 << np.arange(lists)
+    codes = np.arange(1, 1 << min(lists, _ENUMERATED_LISTS))
+    if lists > _ENUMERATED_LISTS:
+        usual = (2 * sums.linked >= sums.size[:, None]) @ bits
+        common = usual[np.argsort(-sums.size, kind="stable")[:_COMMON_HISTORIES]]
+        codes = np.setdiff1d(np.r_[usual, bits, (common[:, None] ^ bits).ravel()], [0])
+    return codes[:, None] & bits > 0
+
+
+def _independent(chance: np.ndarray, histories: np.ndarray, position: np.ndarray) -> np.ndarray:
+    """Return the share of each history if a record's matches on the lists are independent."""
+    chance = np.clip(chance, 1e-9, 1 - 1e-9)
+    shares = np.exp(np.log(chance) @ histories.T + np.log1p(-chance) @ ~histories.T)
+    shares *= histories.T[position]
+    return shares / shares.sum(axis=1, keepdims=True)
