@@ -1,0 +1,166 @@
+"""`fit`: a population size from one log-linear model."""
+
+import math
+from typing import Any, TypeVar
+
+import numpy as np
+
+from wcrc.errors import InputError, check_choice, warn
+from wcrc.intervals import DrawsInterval, Interval, LogNormalInterval
+from wcrc.loglinear import diagnostics
+from wcrc.loglinear.bootstrap import Bootstrap, spread
+from wcrc.loglinear.design import Design
+from wcrc.loglinear.formula import parse_model
+from wcrc.loglinear.profile import ProfileInterval, WidenedInterval
+from wcrc.loglinear.ranking import Ranking
+from wcrc.loglinear.result import LoglinearEstimate, TableEstimate
+from wcrc.loglinear.setting import Setting
+from wcrc.loglinear.solution import Solution, count_unseen, solve
+from wcrc.randomness import Seed
+
+_INTERVALS = ("profile", "lognormal", "bootstrap")
+_Result = TypeVar("_Result", bound=TableEstimate)
+
+
+def fit(
+    formula: str,
+    table: Any,
+    family: str = "poisson",
+    *,
+    interval: str | None = None,
+    reduce_bias: bool = False,
+    replications: int = 1000,
+    seed: Seed = None,
+) -> LoglinearEstimate:
+    """Estimate the population's size with one log-linear model.
+
+    Parameters
+    ----------
+    formula : str
+        In R's or patsy's spelling, such as ``"~ (census + tax + gp)^2 + sex"``; ``.`` stands for
+        all lists and covariates. Or a model's name in Rcapture: "M0", "Mt", or "Mh" or "Mth" with
+        "Chao", "Poisson2", "Darroch" or "Gamma3.5". It is parsed, never evaluated.
+    table : CaptureTable, path or DataFrame
+    family : {"poisson", "gamma"}
+    interval : {"profile", "lognormal", "bootstrap"}, optional
+        By default the profile likelihood for Poisson counts, and the bootstrap for a corrected
+        table or the Gamma family. Each of them carries a corrected table's noise.
+    reduce_bias : bool
+        Apply the generalised Chapman adjustment, for tables with small overlaps.
+    replications : int
+        The draws of the bootstrap and of the table's noise.
+    seed : int or Generator, optional
+
+    Returns
+    -------
+    LoglinearEstimate
+
+    Raises
+    ------
+    InputError
+        If the formula has an unknown name, or a term that holds all lists.
+    EstimationError
+        If empty cells leave no finite estimate, or the Gamma family meets a zero.
+    """
+    if not isinstance(formula, str):
+        raise InputError(
+            f"The formula must be text, such as '~ .', not {type(formula).__name__}. "
+            "It comes before the table."
+        )
+    setting = Setting.check(table, family, reduce_bias, replications, seed)
+    if interval is None:
+        plain = setting.table.noise is None and not setting.family.gamma
+        interval = "profile" if plain else "bootstrap"
+    interval = check_interval(interval, setting)
+    design = setting.layout.design(parse_model(formula, setting.table))
+    setting.require_overlap()
+    solution = _solve_convex(setting, design)
+    return announce(build(Bootstrap(setting, solution, [solution.design]), interval))
+
+
+def check_interval(interval: str, setting: Setting) -> str:
+    """Return the kind of interval that `interval` names, if the family has it."""
+    kind = check_choice("interval", str(interval).replace("-", ""), _INTERVALS)
+    if kind == "profile" and setting.family.gamma:
+        raise InputError(
+            "The profile likelihood is that of counts, so it needs the Poisson family. "
+            "With Gamma, use interval='bootstrap' or 'lognormal'."
+        )
+    return kind
+
+
+def build(bootstrap: Bootstrap, interval: str, ranking: Ranking | None = None) -> LoglinearEstimate:
+    """Return the result of a fit, without issuing its warnings."""
+    setting, solution = bootstrap.setting, bootstrap.solution
+    table, design, seen = setting.table, solution.design, float(setting.y.sum())
+    population = seen + float(solution.unseen.sum())
+    std_error, limits = _uncertainty(bootstrap, interval, population)
+    uncorrected = None
+    if setting.corrected:
+        as_linked = setting.adjusted(design, table.observed.astype(float).ravel())
+        uncorrected = float(table.observed.sum()) + count_unseen(design, as_linked, setting.family)
+    warnings = diagnostics.review(setting, solution) + (ranking.warnings if ranking else [])
+    chosen = f", chosen by {ranking.criterion.upper()}" if ranking else ""
+    return LoglinearEstimate(
+        population=population,
+        std_error=std_error,
+        observed=seen,
+        method=f"Log-linear model{chosen}",
+        interval=limits,
+        uncorrected=uncorrected,
+        weights=table.weights,
+        warnings=[*table.warnings, *warnings],
+        table=table,
+        family=setting.family.name,
+        _bootstrap=bootstrap,
+        _ranking=ranking,
+    )
+
+
+def announce(result: _Result) -> _Result:
+    """Issue the warnings that a result adds to its table's, and return it."""
+    warn(result.warnings[len(result.table.warnings) :])
+    return result
+
+
+def _uncertainty(bootstrap: Bootstrap, kind: str, population: float) -> tuple[float, Interval]:
+    setting, solution = bootstrap.setting, bootstrap.solution
+    floor = setting.floor()
+    if kind == "bootstrap":
+        draws = bootstrap.populations.sum(axis=1)
+        return spread(draws), DrawsInterval(draws, floor, bootstrap.method)
+    std_error = math.sqrt(solution.variance)
+    profile = ProfileInterval(solution, float(setting.y.sum()))
+    if setting.table.noise is None:
+        normal = LogNormalInterval(population, std_error, floor)
+        return std_error, profile if kind == "profile" else normal
+    unseen = Bootstrap(setting, solution, [solution.design]).refit(setting.noisy)
+    draws = setting.noisy.sum(axis=1) + unseen.sum(axis=1)
+    std_error = math.hypot(std_error, spread(draws))
+    if kind == "lognormal":
+        method = "log-normal, with linkage errors"
+        return std_error, LogNormalInterval(population, std_error, floor, method)
+    parts = (profile, DrawsInterval(draws, floor, "linkage errors"))
+    method = "profile likelihood, widened for linkage errors"
+    return std_error, WidenedInterval(population, parts, floor, method)
+
+
+def _solve_convex(setting: Setting, design: Design) -> Solution:
+    """Fit a model, less any bends of Chao's curve that come out negative.
+
+    A mixture of catchabilities can only bend the curve upwards.
+    """
+    while True:
+        solution = solve(design, setting.adjusted(design, setting.y), setting.family)
+        limits = solution.support.limits
+        values = np.where(limits == 0, solution.coefficients, limits)[design.place]
+        by_name = dict(zip(design.names, values, strict=True))
+        negative = [
+            term
+            for term in design.terms
+            if term and (term[0].kind, term[0].name) == ("curve", "chao")
+            if not by_name[term[0].label] >= 0
+        ]
+        if not negative:
+            return solution
+        design = setting.layout.design([term for term in design.terms if term != negative[0]])

@@ -1,0 +1,69 @@
+"""Goodness of fit and residuals."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from wcrc.loglinear.family import Family
+from wcrc.loglinear.setting import Setting
+from wcrc.loglinear.solution import Solution
+
+_POISSON = Family("poisson")
+
+
+def residuals(setting: Setting, solution: Solution) -> pd.DataFrame:
+    """Return the table's frame with fitted values and three kinds of residual."""
+    y, fitted = solution.y, solution.fitted
+    deviances = solution.family.unit_deviances(y, fitted)
+    added = {
+        "fitted": fitted,
+        "pearson_residual": _pearson(solution),
+        "deviance_residual": np.sign(y - fitted) * np.sqrt(deviances),
+        "scaled_residual": _ratio(y - fitted, np.sqrt(fitted + setting.noisy.var(axis=0))),
+    }
+    return pd.concat([setting.table.to_frame(), pd.DataFrame(added)], axis=1)
+
+
+def statistics(setting: Setting, solution: Solution) -> dict[str, float]:
+    """Return the deviance, Pearson's statistic, their degrees of freedom and the p-values."""
+    from scipy.special import chdtrc
+
+    testable = solution.df > 0 and not solution.family.gamma
+    return {
+        "deviance": solution.deviance,
+        "pearson": float((_pearson(solution) ** 2).sum()),
+        "df": solution.df,
+        "p_value": float(chdtrc(solution.df, solution.deviance)) if testable else math.nan,
+        "simulated_p_value": simulated_p_value(setting, solution),
+    }
+
+
+def count_deviance(solution: Solution) -> float:
+    """Return the Poisson deviance of the fitted values, whichever family gave them."""
+    return float(_POISSON.unit_deviances(solution.y, solution.fitted).sum())
+
+
+def simulated_p_value(setting: Setting, solution: Solution) -> float:
+    """Return the share of tables drawn from the fit, with the table's noise, that fit as badly.
+
+    Unlike the chi-square test, this holds for sparse and for corrected tables.
+    """
+    if solution.df == 0:
+        return math.nan
+    design, fitted = solution.design, solution.fitted
+    counts = setting.stream(2).poisson(fitted, (setting.replications, len(fitted)))
+    tables = np.vstack([solution.y, np.maximum(counts + setting.noisy - setting.y, 0)])
+    start = _POISSON.fit(design, tables.mean(axis=0), tolerance=1e-4)[0][0]
+    losses = _POISSON.fit(design, tables, tolerance=1e-4, start=start)[1]
+    excess = losses - _POISSON.least_loss(tables)
+    return float(np.mean(excess >= excess[0] - 1e-3))
+
+
+def _pearson(solution: Solution) -> np.ndarray:
+    fitted = solution.fitted
+    return _ratio(solution.y - fitted, fitted if solution.family.gamma else np.sqrt(fitted))
+
+
+def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)

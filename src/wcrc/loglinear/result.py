@@ -1,0 +1,263 @@
+"""`LoglinearEstimate`: what `fit` and `select` return."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from wcrc.errors import InputError
+from wcrc.intervals import DrawsInterval
+from wcrc.loglinear import coefficients, diagnostics, goodness, groups, sensitivity, terms
+from wcrc.loglinear.bootstrap import Bootstrap, spread
+from wcrc.loglinear.ranking import Ranking
+from wcrc.results import Estimate
+from wcrc.tables.table import CaptureTable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class TableEstimate(Estimate):
+    """An estimate from a capture table, which can be split by the table's covariates.
+
+    Attributes
+    ----------
+    table : CaptureTable
+    family : {"poisson", "gamma"}
+    """
+
+    table: CaptureTable
+    family: str
+
+    def by(self, covariates: str | Sequence[str], level: float = 0.95) -> pd.DataFrame:
+        """Return the estimate for each level of a covariate, or each combination of several.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by the levels: ``observed``, ``population``, ``std_error``, the bootstrap's
+            ``lower`` and ``upper``, and a ``status``. That is "ok", or says why the group's own
+            persons could not give an estimate.
+        """
+        self.conf_int(level)
+        return self._groups(groups.check_names(self.table, covariates), level)
+
+    def _groups(self, names: list[str], level: float) -> pd.DataFrame:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class LoglinearEstimate(TableEstimate):
+    """A population size from one log-linear model, given or selected."""
+
+    _bootstrap: Bootstrap
+    _ranking: Ranking | None = None
+
+    @property
+    def formula(self) -> str:
+        """The model with every term written out, as R and `wcrc.fit` read it."""
+        return terms.write(self._bootstrap.solution.design.terms)
+
+    @property
+    def deviance(self) -> float:
+        return self._bootstrap.solution.deviance
+
+    @property
+    def df_resid(self) -> int:
+        """The observable cells, less the parameters."""
+        return self._bootstrap.solution.df
+
+    @property
+    def aic(self) -> float:
+        """-2 log-likelihood + 2 per parameter."""
+        return self._bootstrap.solution.criterion("aic")
+
+    @property
+    def bic(self) -> float:
+        """-2 log-likelihood + ln(persons seen) per parameter, as in Rcapture."""
+        return self._bootstrap.solution.criterion("bic")
+
+    @cached_property
+    def glm(self) -> Any:
+        """The statsmodels result. It leaves out cells whose fitted value is zero."""
+        return coefficients.fit_glm(self._bootstrap.solution)
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients. One that empty cells drive off is ±inf, and an arbitrary one NaN."""
+        return coefficients.estimates(self._bootstrap.solution, self.glm)[0]
+
+    @property
+    def bse(self) -> pd.Series:
+        """The coefficients' standard errors, with the frequencies taken as exact."""
+        return coefficients.estimates(self._bootstrap.solution, self.glm)[1]
+
+    @property
+    def design_matrix(self) -> pd.DataFrame:
+        """A column per parameter, and a row for each row of ``table.to_frame()``."""
+        return coefficients.design_frame(self._bootstrap.solution)
+
+    @property
+    def models(self) -> pd.DataFrame | None:
+        """The best models of a search, in order, with their estimates; None after `fit`."""
+        return None if self._ranking is None else self._ranking.frame.copy()
+
+    @property
+    def search(self) -> str | None:
+        """How the model was found, "exact" or "stepwise"; None after `fit`."""
+        return None if self._ranking is None else self._ranking.search
+
+    def average(self) -> "AveragedEstimate":
+        """Return the mean of the ranked models' estimates, weighted by exp(-criterion / 2)."""
+        ranking = self._ranking
+        if ranking is None:
+            raise InputError("A single fit has nothing to average. Use wcrc.select(table).")
+        bootstrap = replace(self._bootstrap, average=True)
+        draws = bootstrap.populations.sum(axis=1)
+        return AveragedEstimate(
+            population=self.observed + float(ranking.mean_unseen.sum()),
+            std_error=spread(draws),
+            observed=self.observed,
+            method=f"Average of log-linear models by {ranking.criterion.upper()} weight",
+            interval=DrawsInterval(draws, bootstrap.setting.floor(), bootstrap.method),
+            weights=self.weights,
+            warnings=list(self.warnings),
+            stages=self.stages,
+            table=self.table,
+            family=self.family,
+            models=ranking.frame.copy(),
+            _unseen=ranking.mean_unseen,
+            _bootstrap=bootstrap,
+        )
+
+    def residuals(self) -> pd.DataFrame:
+        """Return ``table.to_frame()`` with the fitted values and residuals.
+
+        The added columns are ``fitted``, ``pearson_residual``, ``deviance_residual`` and
+        ``scaled_residual``. The last divides by the standard deviation of a count together with
+        the noise of its correction, so beyond ±3 it marks a cell that the model misses.
+        """
+        return goodness.residuals(self._bootstrap.setting, self._bootstrap.solution)
+
+    def goodness_of_fit(self) -> dict[str, float]:
+        """Return ``deviance``, ``pearson``, ``df``, ``p_value`` and ``simulated_p_value``.
+
+        The first p-value is the deviance's chi-square test. The simulated one also holds for
+        sparse and for corrected tables. A saturated model has neither: they are NaN.
+        """
+        return goodness.statistics(self._bootstrap.setting, self._bootstrap.solution)
+
+    def sensitivity(
+        self,
+        *,
+        missed_links: Sequence[float] = (0.01, 0.02, 0.05),
+        false_links: Sequence[float] = (0.01, 0.02, 0.05),
+        erroneous_captures: Sequence[float] = (0.05, 0.1, 0.2),
+        dependence: Sequence[float] = (0.5, 0.8, 1.25, 2),
+    ) -> pd.DataFrame:
+        """Refit this model under assumptions that the table can't test, one at a time.
+
+        Parameters
+        ----------
+        missed_links : sequence of float
+            Shares of the matches between any two lists that the table still lacks.
+        false_links : sequence of float
+            Shares of its links between any two lists that are false.
+        erroneous_captures : sequence of float
+            Shares of the persons on a single list who are no members of the population.
+        dependence : sequence of float
+            Odds ratios for the interaction of all lists, which every model takes as 1.
+
+        Returns
+        -------
+        DataFrame
+            ``assumption``, ``value``, ``population``, its relative ``change``, and a ``status``:
+            "ok", or why the population is missing.
+        """
+        assumed = {
+            "missed_links": missed_links,
+            "false_links": false_links,
+            "erroneous_captures": erroneous_captures,
+            "dependence": dependence,
+        }
+        setting, design = self._bootstrap.setting, self._bootstrap.solution.design
+        return sensitivity.tabulate(setting, design, self.population, assumed)
+
+    def plot_sensitivity(self, ax: "Axes | None" = None, **assumed: Sequence[float]) -> "Axes":
+        """Draw the table that `sensitivity` gives for the same arguments, and return the axes."""
+        return sensitivity.plot(self.sensitivity(**assumed), self.population, ax)
+
+    def _groups(self, names: list[str], level: float) -> pd.DataFrame:
+        setting, solution = self._bootstrap.setting, self._bootstrap.solution
+        for name in set(names).intersection(diagnostics.unnamed(setting, solution)):
+            raise InputError(
+                f"The model leaves out {name!r}, so it gives every level the same number of unseen "
+                f"persons. Add '+ {terms.quote(name)}' to the formula."
+            )
+        draws = self._bootstrap.populations
+        return groups.summarise(setting, solution.unseen, draws, names, level)
+
+    def _details(self) -> list[tuple[str, str]]:
+        setting, solution = self._bootstrap.setting, self._bootstrap.solution
+        rows = [("Model", self.formula), ("Family", f"{self.family.capitalize()}, log link")]
+        if setting.reduce_bias:
+            rows.append(("Bias", "reduced by the generalised Chapman adjustment"))
+        fit = f"deviance {self.deviance:,.2f} on {self.df_resid:,} degrees of freedom"
+        if empty := np.count_nonzero(~solution.support.face):
+            fit += f"; terms at infinity fit {empty:,} of the empty cells exactly"
+        rows.append(("Fit", fit))
+        if np.isfinite(self.aic):
+            convention = "BIC charges ln(persons seen) a parameter"
+            if solution.family.gamma:
+                convention += "; the dispersion counts as one, and is deviance / cells, as in R"
+            rows.append(("Criteria", f"AIC {self.aic:,.2f}, BIC {self.bic:,.2f} ({convention})"))
+        return rows + ([] if self._ranking is None else [("Search", self._ranking.description)])
+
+    def _fields(self) -> dict[str, Any]:
+        fields = {
+            "formula": self.formula,
+            "family": self.family,
+            "deviance": self.deviance,
+            "df_resid": self.df_resid,
+            "aic": self.aic,
+            "bic": self.bic,
+            "reduce_bias": self._bootstrap.setting.reduce_bias,
+        }
+        if self._ranking is not None:
+            fields |= {"criterion": self._ranking.criterion, "search": self.search}
+        return fields
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class AveragedEstimate(TableEstimate):
+    """The weighted mean of several log-linear models' estimates.
+
+    Attributes
+    ----------
+    models : DataFrame
+        The models, with their estimates and weights.
+    """
+
+    models: pd.DataFrame
+    _unseen: np.ndarray
+    _bootstrap: Bootstrap
+
+    def _groups(self, names: list[str], level: float) -> pd.DataFrame:
+        bootstrap = self._bootstrap
+        return groups.summarise(
+            bootstrap.setting, self._unseen, bootstrap.populations, names, level
+        )
+
+    def _details(self) -> list[tuple[str, str]]:
+        best = self.models.iloc[0]
+        return [
+            ("Models", f"{len(self.models)}; the best, {best.formula}, weighs {best.weight:.0%}"),
+            ("Family", f"{self.family.capitalize()}, log link"),
+        ]
+
+    def _fields(self) -> dict[str, Any]:
+        return {"family": self.family}

@@ -1,0 +1,97 @@
+"""`Setting`: a table, and the choices that hold for every model fitted to it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wcrc.errors import EstimationError, check_choice, check_count
+from wcrc.loglinear.design import Design, Layout
+from wcrc.loglinear.family import FAMILIES, Family
+from wcrc.loglinear.solution import additions
+from wcrc.randomness import Seed, generator
+from wcrc.tables.read import read_table
+from wcrc.tables.table import CaptureTable
+
+_DRAWN_CELLS = 20_000_000  # replications × cells held at once
+_FEWEST_REPLICATIONS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """A table with the family, the bias reduction and the random numbers to use on it."""
+
+    table: CaptureTable
+    family: Family
+    reduce_bias: bool
+    replications: int
+    seed: int
+
+    @classmethod
+    def check(
+        cls, source: Any, family: str, reduce_bias: bool, replications: int, seed: Seed
+    ) -> "Setting":
+        """Return the setting that a user's arguments describe."""
+        chosen = Family(check_choice("family", family, FAMILIES))
+        check_count("replications", replications, least=_FEWEST_REPLICATIONS)
+        table = read_table(source)
+        affordable = max(_DRAWN_CELLS // table.frequency.size, _FEWEST_REPLICATIONS)
+        key = int(generator(seed).integers(2**63))
+        return cls(table, chosen, bool(reduce_bias), min(int(replications), affordable), key)
+
+    def require_overlap(self) -> None:
+        """Refuse a table from which no model could estimate anything."""
+        if not self.y.any():
+            raise EstimationError("The table holds nobody. Check its counts.")
+        if not self.table.frequency[:, self.table.membership.sum(axis=1) > 1].any():
+            raise EstimationError(
+                "No finite estimate: the lists have no overlap. Nobody is on more than one, so "
+                "nothing shows how many they missed. Check that they cover the same population, "
+                "and that the linkage keys are written alike on all of them."
+            )
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.table)
+
+    @cached_property
+    def y(self) -> np.ndarray:
+        """The frequencies, by observable row."""
+        return self.table.frequency.astype(float).ravel()
+
+    @property
+    def corrected(self) -> bool:
+        table = self.table
+        return table.weights != "none" or not np.array_equal(table.observed, table.frequency)
+
+    @cached_property
+    def noisy(self) -> np.ndarray:
+        """Tables that another audit or linkage might have given; just `y` if there is no noise."""
+        if self.table.noise is None:
+            return self.y[None]
+        draws = self.table.noise.draw(self.stream(0), self.replications)
+        return draws.reshape(self.replications, -1)
+
+    @cached_property
+    def list_sizes(self) -> np.ndarray:
+        """The records on each list: draws of the noise × covariate cells × lists."""
+        return self.noisy.reshape(-1, *self.table.frequency.shape) @ self.table.membership
+
+    def stream(self, purpose: int) -> np.random.Generator:
+        """Return random numbers that don't depend on what else was drawn, or in which order."""
+        return np.random.default_rng([self.seed, purpose])
+
+    def adjusted(self, design: Design, tables: np.ndarray) -> np.ndarray:
+        """Return the frequencies to fit: with additions, if bias is to be reduced."""
+        return tables + additions(design) if self.reduce_bias else tables
+
+    def floor(self, cells: np.ndarray | slice = slice(None)) -> float:
+        """Return the persons known to exist in some covariate cells.
+
+        If the overlaps are uncertain, so is the number seen; the longest list is still there.
+        """
+        seen = float(self.table.frequency[cells].sum())
+        if self.table.noise is None:
+            return seen
+        return min(seen, float(self.list_sizes[:, cells].sum(axis=1).max(axis=1).min()))
