@@ -1,0 +1,79 @@
+# What wcrc asks of R. Packages are loaded but never attached, so the user's session is unchanged.
+
+# Return the value, the warnings and any error, and print none of them.
+attempt <- function(f, ...) {
+  warned <- error <- character()
+  value <- tryCatch(
+    withCallingHandlers(
+      suppressMessages(f(...)),
+      warning = function(w) {
+        warned <<- union(warned, conditionMessage(w))
+        invokeRestart("muffleWarning")
+      }
+    ),
+    error = function(e) {
+      error <<- conditionMessage(e)
+      NULL
+    }
+  )
+  list(value, warned, error)
+}
+
+version_of <- function(package) as.character(utils::packageVersion(package))
+
+# Both packages register predict() for one class name, and whichever loaded last would answer.
+predictor <- function(package) utils::getFromNamespace("predict.problink_em", package)
+
+comparators <- function(job, makers) {
+  make <- function(measure, threshold) {
+    if (measure == "exact") makers$exact() else makers[[measure]](threshold)
+  }
+  stats::setNames(Map(make, job$measures, job$thresholds), job$keys)
+}
+
+threshold_of <- function(job, model) {
+  if (is.null(job$threshold)) log((1 - model$p) / model$p) else job$threshold
+}
+
+stages <- function(package, job, x, y, pairs, patterns, model, posterior) {
+  columns <- function(table) as.data.frame(lapply(as.list(table)[job$keys], as.numeric))
+  list(
+    version = version_of(package), x = as.numeric(x), y = as.numeric(y), scores = columns(pairs),
+    weight = pairs$weight, posterior = posterior, selected = as.numeric(pairs$selected %in% TRUE),
+    patterns = columns(patterns), counts = as.numeric(patterns$n),
+    m = unlist(model$mprobs[job$keys]), u = unlist(model$uprobs[job$keys]), p = model$p
+  )
+}
+
+link_reclin <- function(x, y, job) {
+  compare <- comparators(job, list(exact = reclin::identical, jaro = reclin::jaro_winkler,
+                                   lcs = reclin::lcs, jaccard = reclin::jaccard))
+  pairs <- reclin::pair_blocking(x, y, job$block, large = FALSE)
+  pairs <- reclin::compare_pairs(pairs, by = job$keys, comparators = compare)
+  patterns <- reclin::tabulate_patterns(pairs)
+  model <- reclin::problink_em(patterns)
+  predict <- predictor("reclin")
+  pairs$weight <- predict(model, pairs, type = "weights")
+  select <- switch(job$selection, optimal = reclin::select_n_to_m, greedy = reclin::select_greedy,
+                   threshold = reclin::select_threshold)
+  pairs <- select(pairs, threshold = threshold_of(job, model), weight = "weight", var = "selected")
+  posterior <- predict(model, pairs, type = "mpost", binary = TRUE)
+  stages("reclin", job, pairs$x, pairs$y, pairs, patterns, model, posterior)
+}
+
+link_reclin2 <- function(x, y, job) {
+  compare <- comparators(job, list(exact = reclin2::cmp_identical, jaro = reclin2::cmp_jarowinkler,
+                                   lcs = reclin2::cmp_lcs, jaccard = reclin2::cmp_jaccard))
+  pairs <- if (is.null(job$block)) reclin2::pair(x, y) else reclin2::pair_blocking(x, y, job$block)
+  pairs <- reclin2::compare_pairs(pairs, on = job$keys, comparators = compare)
+  patterns <- reclin2::tabulate_patterns(pairs, on = job$keys)
+  model <- reclin2::problink_em(stats::reformulate(job$keys), data = pairs)
+  predict <- predictor("reclin2")
+  data.table::set(pairs, j = "weight", value = predict(model, pairs, type = "weights")$weights)
+  select <- switch(job$selection, optimal = reclin2::select_n_to_m, greedy = reclin2::select_greedy,
+                   threshold = reclin2::select_threshold)
+  pairs <- select(pairs, variable = "selected", score = "weight",
+                  threshold = threshold_of(job, model))
+  posterior <- predict(model, pairs, type = "mpost", binary = TRUE)$mpost
+  stages("reclin2", job, pairs$.x, pairs$.y, pairs, patterns, model, posterior)
+}

@@ -1,0 +1,168 @@
+"""The same classic linkage in wcrc and in R, compared stage by stage."""
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wcrc import display
+from wcrc.errors import InputError, WcrcWarning
+from wcrc.linkage.classic import diagnostics, entities
+from wcrc.linkage.classic.linker import link_classic
+from wcrc.linkage.classic.step import Step
+from wcrc.r import session
+from wcrc.r.check import AGREES, DIFFERS, TIES, Check, Row, gaps, judge
+from wcrc.r.reclin import R_PAIRS, Job, Stages, count_patterns
+
+TOLERANCE = 1e-8
+_PAIR = ["entity", "row"]
+
+
+def cross_check(
+    lists: Any,
+    on: Sequence[str] | Mapping[str, str | None],
+    *,
+    package: str = "reclin2",
+    block: Sequence[str] | None = None,
+    threshold: float | None = None,
+    selection: str = "optimal",
+) -> Check:
+    """Link two lists with `wcrc.link_classic` and with an R package, and compare every stage.
+
+    The stages are the candidate pairs, the comparison scores, the pattern counts, m, u and p, the
+    weights, the selected links and the Petersen estimate. Numbers must agree to 1e-8.
+
+    Parameters
+    ----------
+    lists, on, block, threshold, selection
+        As for `wcrc.link_classic`, with two lists and one blocking pass at most.
+    package : {"reclin2", "reclin"}
+
+    Returns
+    -------
+    Check
+    """
+    job = Job.read(lists, on, package, block, selection)
+    if len(job.lists) != 2:
+        raise InputError(f"A cross-check takes two lists, not {len(job.lists)}. Check each two.")
+    session.require_package(job.package)
+    members, name = entities.of_first(job.lists), list(job.lists)[1]
+    job.check_size(members, name)
+    # The report carries these warnings, and no linkage comes back for them to be about.
+    with warnings.catch_warnings(action="ignore", category=WcrcWarning):
+        linkage = link_classic(
+            job.lists, on, block=block, threshold=threshold, selection=selection, rules=job.package
+        )
+    step = linkage.steps[name]
+    sizes = len(members), len(job.lists[name])
+    ours = stages_of(step, [text for text in linkage.warnings if text != diagnostics.BLOCKED])
+    theirs = job.run(members, name, step.threshold)
+    return compare(ours, theirs, sizes, step.threshold, job.selection)
+
+
+def stages_of(step: Step, notes: Sequence[str] = ()) -> Stages:
+    """Lay out wcrc's stages as R's are."""
+    candidates, patterns = step.candidates(R_PAIRS.most), step.patterns
+    links = step.pairs[step.pairs["decision"] == "link"]
+    return Stages(
+        "wcrc",
+        candidates.assign(selected=np.isin(_numbers(candidates), _numbers(links))),
+        count_patterns(patterns.filter(regex="^agree_"), patterns["pairs"]),
+        step.parameters["m"].to_numpy(),
+        step.parameters["u"].to_numpy(),
+        step.p,
+        tuple(notes),
+    )
+
+
+def compare(
+    ours: Stages, theirs: Stages, sizes: tuple[int, int], threshold: float, selection: str
+) -> Check:
+    """Compare two programs' stages."""
+    a, b = ours.candidates, theirs.candidates
+    place = pd.Index(_numbers(a)).get_indexer(_numbers(b))
+    only_ours = np.ones(len(a), bool)
+    only_ours[place[place >= 0]] = False
+    differing = [
+        _listed("candidate pairs", a[only_ours], 1, 0, DIFFERS),
+        _listed("candidate pairs", b[place < 0], 0, 1, DIFFERS),
+    ]
+    # A pair that R lists twice shows in the lengths alone.
+    stray = max(sum(map(len, differing)), abs(len(a) - len(b)))
+    rows = [judge("candidate pairs", stray, 0, f"{len(a):,} in wcrc, {len(b):,} in R")]
+    links = [int(side["selected"].sum()) for side in (a, b)]
+    a, b = (side.reset_index(drop=True) for side in (a.iloc[place[place >= 0]], b[place >= 0]))
+
+    def column_gap(stage: str, column: str) -> float:
+        gap = gaps(a[column], b[column])
+        off = gap > TOLERANCE
+        differing.append(_listed(stage, a[off], a[column][off], b[column][off], DIFFERS))
+        return float(gap.max(initial=0))
+
+    scores = [column_gap(name, name) for name in a.columns if name.startswith("score_")]
+    rows.append(judge("comparison scores", scores, TOLERANCE))
+    counts = [
+        abs(ours.patterns.get(pattern, 0) - theirs.patterns.get(pattern, 0))
+        for pattern in ours.patterns | theirs.patterns
+    ]
+    rows.append(judge("pattern counts", counts, 0, f"{len(counts):,} patterns"))
+    rows += [judge(x, gaps(getattr(ours, x), getattr(theirs, x)), TOLERANCE) for x in "mup"]
+    rows.append(judge("weights", column_gap("weight", "weight"), TOLERANCE))
+
+    off = a["selected"] != b["selected"]
+    if links != [a["selected"].sum(), b["selected"].sum()]:
+        verdict = DIFFERS
+    elif off.any():
+        tied = all(_is_valid(a, side, threshold, selection) for side in (a, b))
+        verdict = TIES if tied else DIFFERS
+    else:
+        verdict = AGREES
+    differing.append(_listed("links", a[off], a["selected"][off], b["selected"][off], verdict))
+    note = f"{links[0]:,} in wcrc, {links[1]:,} in R ({selection}, threshold {threshold:.4g})"
+    rows.append(Row("selected links", float(off.sum()), verdict, note))
+
+    own, other = (math.prod(sizes) / count if count else math.inf for count in links)
+    note = f"{display.count(own)} in wcrc, {display.count(other)} in R"
+    rows.append(
+        Row("population", float(gaps(own, other)), AGREES if own == other else verdict, note)
+    )
+    return Check(
+        theirs.program,
+        pd.DataFrame(rows),
+        pd.concat(differing, ignore_index=True),
+        [*ours.warnings, *theirs.warnings],
+    )
+
+
+def _is_valid(ours: pd.DataFrame, side: pd.DataFrame, threshold: float, selection: str) -> bool:
+    """Tell whether, on our weights, some way of breaking ties gives the selection of `side`."""
+    weight, chosen = ours["weight"], side["selected"]
+    clear = weight > threshold + TOLERANCE
+    if not (weight[chosen] >= threshold - TOLERANCE).all():
+        return False
+    if selection == "threshold":
+        return bool(chosen[clear].all())
+    if any(ours[end][chosen].duplicated().any() for end in _PAIR):
+        return False
+    if selection == "optimal":
+        # A pair on the threshold itself may have been open to one program only.
+        edge = weight[(chosen != ours["selected"]) & ~clear].abs().sum()
+        gap = abs(weight[chosen].sum() - weight[ours["selected"]].sum())
+        return bool(gap <= edge + TOLERANCE * chosen.sum())
+    # Greedy passes over a pair only for one at least as good that has either of its records.
+    passed = ours[clear & ~chosen]
+    rivals = [passed[end].map(ours[chosen].set_index(end)["weight"]) for end in _PAIR]
+    return bool((np.fmax(*rivals) >= passed["weight"] - TOLERANCE).all())
+
+
+def _numbers(pairs: pd.DataFrame) -> np.ndarray:
+    return pairs["entity"].to_numpy(np.int64) << 32 | pairs["row"].to_numpy(np.int64)
+
+
+def _listed(stage: str, pairs: pd.DataFrame, ours: Any, theirs: Any, verdict: str) -> pd.DataFrame:
+    columns = {"stage": stage, "row_a": pairs["entity"], "row_b": pairs["row"]}
+    table = pd.DataFrame(columns | {"wcrc": ours, "r": theirs, "verdict": verdict})
+    return table.astype({"wcrc": float, "r": float})
