@@ -1,47 +1,28 @@
 """`Lists`: the named lists of one job, with every column as text."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
+from wcrc import display, limits, threads
 from wcrc.errors import InputError, suggest
-from wcrc.io.read import read_frame
+from wcrc.io import files, options, text, typed
+from wcrc.io.coded import Coded, encode
+from wcrc.io.levels import encode_levels
+from wcrc.io.read import Source, read_source
+
+__all__ = ["Coded", "Lists", "read_lists"]
 
 
-@dataclass(frozen=True, eq=False)
-class Coded:
-    """One column across the lists, as integer codes into its distinct values.
-
-    Values that mean the same (1960 and 1960.0, 01 and 1, two spellings of a date, accents composed
-    or not, padding) share a code. Folding case, inner spaces and accents is `fold`'s choice.
-
-    Attributes
-    ----------
-    name : str
-        The column's name as the caller spelled it.
-    kind : {"text", "number", "date"}
-        Dates are spelled YYYY-MM-DD in `values`.
-    values : pyarrow.Array of str
-        The distinct values, in an order that doesn't depend on the order of rows.
-    codes : dict of str to int32 array
-        For every list, a code per row; -1 where the value, or the whole column, is missing.
-    warnings : tuple of str
-    """
-
-    name: str
-    kind: str
-    values: pa.Array
-    codes: dict[str, np.ndarray]
-    warnings: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Lists(Mapping[str, pd.DataFrame]):
     """The lists by name. Each frame has a 0-based index and Arrow-backed text columns.
+
+    Two `Lists` are equal if they hold the same frames, under the same names and in the same order.
 
     Attributes
     ----------
@@ -64,35 +45,166 @@ class Lists(Mapping[str, pd.DataFrame]):
     def __len__(self) -> int:
         return len(self.frames)
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Lists):
+            return NotImplemented
+        return list(self) == list(other) and all(self[name].equals(other[name]) for name in self)
+
+    def __repr__(self) -> str:
+        return str(display.as_text(f"{len(self)} lists", self._rows(), self.warnings))
+
+    def _repr_html_(self) -> str:
+        return display.as_html(f"{len(self)} lists", self._rows(), self.warnings)
+
     def column(self, name: str) -> dict[str, pd.Series]:
         """Return the column `name`, whatever its case, from each list that has it."""
-        found = {
-            list_name: frame[column]
-            for list_name, frame in self.items()
-            for column in frame.columns
-            if column.casefold() == name.strip().casefold()
-        }
+        spelled = {key: text.find_name(name, frame.columns) for key, frame in self.items()}
+        found = {key: self[key][column] for key, column in spelled.items() if column is not None}
         if not found:
             known = [column for frame in self.values() for column in frame.columns]
             raise InputError(f"No list has a column {name!r}. {suggest(name, known)}")
         return found
 
     def encode(self, name: str, *, fold: bool = False) -> Coded:
-        """Return the column `name` as codes that are comparable across the lists."""
-        found = self.column(name)
-        text = pd.concat(found.values(), ignore_index=True).str.strip()
-        codes, values = pd.factorize(text.str.upper() if fold else text, sort=True)
-        parts = np.split(codes.astype(np.int32), np.cumsum([len(c) for c in found.values()])[:-1])
-        by_list = {key: np.full(len(frame), -1, np.int32) for key, frame in self.items()}
-        by_list |= dict(zip(found, parts, strict=True))
-        return Coded(name, "text", pa.array(list(values), pa.string()), by_list)
+        """Return the column `name` as codes that are comparable across the lists.
+
+        With `fold`, case, accents and runs of spaces don't count. Threads may call this at once.
+        """
+        return self._for_all(encode(name, self.column(name), fold=fold))
+
+    def covariate(self, name: str) -> Coded:
+        """Return the column `name` as codes into the labels of its levels, in natural order.
+
+        Levels that don't correspond across the lists, such as M and F against 1 and 2, are refused.
+        """
+        return self._for_all(encode_levels(name, self.column(name)))
+
+    def _for_all(self, coded: Coded) -> Coded:
+        codes = {
+            key: coded.codes[key] if key in coded.codes else np.full(len(frame), -1, np.int32)
+            for key, frame in self.items()
+        }
+        return replace(coded, codes=codes)
+
+    def _rows(self) -> display.Rows:
+        return [
+            (name, f"{len(frame):,} records: {', '.join(frame.columns)}")
+            for name, frame in self.items()
+        ]
 
 
-def read_lists(lists: Any) -> Lists:
-    """Read a mapping of names to paths or frames, or a sequence of paths."""
-    if isinstance(lists, Lists):
+def read_lists(
+    lists: Any,
+    *,
+    columns: Mapping[str, Mapping[str, str]] | None = None,
+    recode: Mapping[str, Mapping[str, Mapping[Any, Any]]] | None = None,
+    missing: Sequence[str] | Mapping[str, Sequence[str]] | None = None,
+    date_order: str | Mapping[str, str] | None = None,
+    decimal: str | Mapping[str, str] | None = None,
+    encoding: str | Mapping[str, str] | None = None,
+    sheet: str | Mapping[str, str] | None = None,
+) -> Lists:
+    """Read two or more lists. Every function that takes lists also takes the result.
+
+    Parameters
+    ----------
+    lists : mapping of names to paths or frames, or sequence of paths
+        Text files, workbooks, Parquet, and SPSS, Stata, SAS or R files; or pandas, Polars or Arrow
+        frames. A path in a sequence is named after its file.
+    columns : mapping, optional
+        New names for a list's columns, as in ``{"tax": {"last_name": "surname"}}``.
+    recode : mapping, optional
+        New values, as in ``{"tax": {"sex": {1: "M", 2: "F", 9: None}}}``. It follows `columns`.
+    missing : sequence of str, optional
+        What stands for a missing value besides an empty cell. By default the usual markers do,
+        and a warning says how NA or NULL was read where it could be a name.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        Needed only where the dates don't show their order.
+    decimal : {".", ","}, optional
+        Needed only where the numbers don't show their decimal mark.
+    encoding : str, optional
+        That of text files without a byte-order mark. By default UTF-8, or else the likeliest code
+        page, with a warning.
+    sheet : str, optional
+        The sheet of a workbook, or the data frame in an R workspace.
+
+    Returns
+    -------
+    Lists
+        Its warnings pass into the results that are built on it.
+
+    Notes
+    -----
+    The last five options take one value for all lists, or a mapping from lists' names to values.
+    """
+    given = {"columns": columns, "recode": recode, "missing": missing, "date_order": date_order}
+    given |= {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+    if isinstance(lists, Lists) and all(value is None for value in given.values()):
         return lists
-    frames = {str(name): read_frame(source) for name, source in lists.items()}
-    if len(frames) < 2:
-        raise InputError("A population size needs at least two lists. Add another.")
-    return Lists(frames)
+    named = _name_sources(lists)
+    chosen = {option: options.per_list(option, value, named) for option, value in given.items()}
+    read = threads.each(
+        lambda name: _read_list(name, named[name], lambda option: chosen[option][name]), named
+    )
+    sources = dict(zip(named, read, strict=True))
+    earlier = lists if isinstance(lists, Lists) else Lists({})
+    warnings = [*earlier.warnings, *(w for source in read for w in source.warnings)]
+    return Lists(
+        {name: source.frame for name, source in sources.items()},
+        earlier.sources | {name: s.origin for name, s in sources.items() if s.origin},
+        tuple(dict.fromkeys(warnings)),
+    )
+
+
+def _name_sources(lists: Any) -> dict[str, Any]:
+    if isinstance(lists, str | os.PathLike) or typed.is_frame(lists):
+        lists = {"only": lists}
+    if isinstance(lists, Mapping):
+        pairs = [(str(name).strip(), source) for name, source in lists.items()]
+    else:
+        paths = list(lists) if isinstance(lists, Sequence | Iterator) else [lists]
+        if not all(isinstance(path, str | os.PathLike) for path in paths):
+            raise InputError(
+                "Give the lists by name, as in {'census': frame, 'tax': 'tax.csv'}, or as a "
+                "sequence of paths."
+            )
+        pairs = [(files.stem(path), path) for path in paths]
+    if len(pairs) < 2:
+        raise InputError(
+            f"A population size needs at least two lists, and got {len(pairs)}. Add another."
+        )
+    limits.LISTS.check(len(pairs), "The job")
+    seen = set()
+    for name, _ in pairs:
+        if not (key := text.name_key(name)):
+            raise InputError("A list has an empty name. Give each list a name of its own.")
+        if key in seen:
+            raise InputError(
+                f"Two lists are named {name!r} (case doesn't count). Give each a name of its own, "
+                "as in {'old': path, 'new': path}, or old=path on the command line."
+            )
+        seen.add(key)
+    return dict(pairs)
+
+
+def _read_list(name: str, given: Any, option: Callable[[str], Any]) -> Source:
+    source = read_source(
+        given,
+        encoding=option("encoding"),
+        sheet=option("sheet"),
+        missing=options.markers(option("missing")),
+        label=f"List {name!r}",
+    )
+    frame = source.frame
+    if frame.empty:
+        where = f" ({source.label})" if source.origin else ""
+        raise InputError(f"List {name!r}{where} is empty: it has no records. Leave it out.")
+    if option("columns") is not None:
+        frame = options.rename(frame, name, option("columns"))
+    if option("recode") is not None:
+        frame = options.recode(frame, name, option("recode"))
+    if option("date_order") is not None:
+        frame = options.settle_dates(frame, name, option("date_order"))
+    if option("decimal") is not None:
+        frame = options.settle_numbers(frame, option("decimal"), source.decimal)
+    return replace(source, frame=frame)

@@ -1,13 +1,145 @@
 """The one way in for every file and frame."""
 
+import os
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+
+from wcrc import limits
+from wcrc.errors import InputError, suggest
+from wcrc.io import arrays, text, typed
+from wcrc.io.encodings import check_encoding
+from wcrc.io.files import read_file
+from wcrc.io.layout import Grid, name_rows
+from wcrc.io.missing import mark_missing
+
+UNNAMED = "Unnamed: "  # as pandas has it, so that a file and its frame agree
 
 
-def read_frame(source: Any) -> pd.DataFrame:
-    """Return `source` as a frame of Arrow-backed text, with missing values as NA."""
-    if not isinstance(source, pd.DataFrame):
-        source = pd.read_csv(source, dtype=str, keep_default_na=False, na_values=[""])
-    text = source.convert_dtypes().astype("string[pyarrow]").reset_index(drop=True)
-    return text.rename(columns=str).replace("", pd.NA)
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A table as text, and what is known of where it came from.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        Trimmed, Arrow-backed text with a 0-based index. Missing values are NA.
+    label : str
+        What messages call it: the file's name, if there is one.
+    origin : dict or None
+        The ``file`` name and its ``sha256``.
+    decimal : str or None
+        The decimal mark, where the format leaves no doubt about it.
+    warnings : list of str
+        What the reader had to assume or skip.
+    """
+
+    frame: pd.DataFrame = field(repr=False)
+    label: str
+    origin: dict[str, str] | None
+    decimal: str | None
+    warnings: list[str]
+    _first_row: int
+    _rows: np.ndarray | None = field(repr=False)
+
+    def row_number(self, place: int) -> int:
+        """Return the number that a spreadsheet shows for the frame's row `place`."""
+        return int(self._first_row + place if self._rows is None else self._rows[place])
+
+    def name_rows(self, where: np.ndarray) -> str:
+        """Name the rows that `where` marks, as in ``rows 3, 5``."""
+        places = np.flatnonzero(where)
+        numbers = places + self._first_row if self._rows is None else self._rows[places]
+        return name_rows(numbers.tolist())
+
+
+def read_source(
+    source: Any,
+    *,
+    expect: Sequence[str] = (),
+    encoding: str | None = None,
+    sheet: str | None = None,
+    missing: Collection[str] | None = (),
+    label: str = "The frame",
+) -> Source:
+    """Read a path, or a pandas, Polars or Arrow frame.
+
+    Parameters
+    ----------
+    expect : names
+        Columns that must be there. They pick the sheet and the header row, and come back in this
+        spelling.
+    missing : strings or None
+        What stands for a missing value, besides an empty cell. None looks for the usual markers.
+    label : str
+        What messages call a source that is not a file.
+    """
+    if encoding is not None:
+        check_encoding(encoding)
+    origin = None
+    if isinstance(source, str | os.PathLike):
+        grid, has_types, checksum = read_file(source, encoding, sheet, expect)
+        label = Path(source).name
+        origin = {"file": label, "sha256": checksum}
+    elif typed.is_frame(source):
+        try:
+            grid, has_types = typed.read_typed(source, label), True
+        except (pa.ArrowException, AttributeError) as error:
+            raise InputError(f"{label} is not a table of columns. Give a data frame.") from error
+    else:
+        raise InputError(
+            f"{label} is of type {type(source).__name__}. Give the path of a file, or a pandas, "
+            "Polars or Arrow frame."
+        )
+    grid = _name_columns(grid, label, expect)
+    for name, column in zip(grid.names, grid.columns, strict=True):
+        longest = max((np.diff(arrays.raw(c)[1]).max(initial=0) for c in column.chunks), default=0)
+        limits.FIELD_LENGTH.check(int(longest), f"{label}: column {name!r}")
+    if missing is None or missing:
+        grid = mark_missing(grid, label, missing, has_types)
+    frame = pd.DataFrame(
+        {name: as_series(column) for name, column in zip(grid.names, grid.columns, strict=True)},
+        copy=False,
+    )
+    return Source(frame, label, origin, grid.decimal, grid.warnings, grid.first_row, grid.rows)
+
+
+def read_frame(source: Any, **options: Any) -> pd.DataFrame:
+    """Return just the frame of `read_source`."""
+    return read_source(source, **options).frame
+
+
+def as_series(column: pa.ChunkedArray) -> pd.Series:
+    """Wrap Arrow text for pandas, without a copy."""
+    return pd.Series(pd.arrays.ArrowStringArray(column), copy=False)
+
+
+def _name_columns(grid: Grid, label: str, expect: Sequence[str]) -> Grid:
+    """Tidy the names, drop columns that have neither a name nor values, and refuse twins."""
+    columns: dict[str, pa.ChunkedArray] = {}
+    places: dict[str, int] = {}
+    for place, (raw, column) in enumerate(zip(grid.names, grid.columns, strict=True)):
+        name = " ".join(text.tidy_one(raw.encode(errors="replace").decode()).split())
+        if not name and column.null_count == len(column):
+            continue
+        name = name or f"{UNNAMED}{place}"
+        first = places.setdefault(text.name_key(name), place)
+        if first != place:
+            raise InputError(
+                f"{label} has two columns named {name[:40]!r} (columns {first + 1} and "
+                f"{place + 1}; case doesn't count). Rename one, or add a header if there is none."
+            )
+        columns[name] = column
+    spelled = {}
+    for wanted in expect:
+        found = text.find_name(wanted, columns)
+        if found is None:
+            raise InputError(f"{label} has no column {wanted!r}. {suggest(wanted, columns)}")
+        spelled[found] = wanted
+    names = [spelled.get(name, name) for name in columns]
+    return replace(grid, names=names, columns=list(columns.values()))

@@ -5,16 +5,19 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
-from wcrc import limits
-from wcrc.errors import InputError, suggest, warn
-from wcrc.io.read import read_frame
+from wcrc import display, limits
+from wcrc.errors import InputError, warn
+from wcrc.io import options
+from wcrc.io.count_columns import Roles, assign_roles, read_counts, read_membership
+from wcrc.io.layout import TOTAL
+from wcrc.io.levels import encode_levels
+from wcrc.io.read import Source, read_source
+from wcrc.io.text import name_key
+from wcrc.tables.counts import distinct_rows
 from wcrc.tables.table import CaptureTable
 
-_FLAGS = dict.fromkeys(["1", "1.0", "true", "yes", "t", "y"], 1) | dict.fromkeys(
-    ["0", "0.0", "false", "no", "f", "n"], 0
-)
+_MANY = 30  # so many persons on a list, and none on it alone, is hardly chance
 
 
 def read_table(
@@ -23,45 +26,185 @@ def read_table(
     lists: Sequence[str] | None = None,
     covariates: Sequence[str] | None = None,
     count: str | Literal[False] | None = None,
+    missing: Sequence[str] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> CaptureTable:
-    """Read a table with a 0/1 column per list, any covariates and an optional count."""
+    """Read a table with a column for each list, any covariates, and an optional count.
+
+    Histories that have no row count as zero, and rows that repeat are added up.
+
+    Parameters
+    ----------
+    source : path or frame
+        In any format that `read_lists` takes, or what `CaptureTable.to_frame` returned.
+    lists : sequence of str, optional
+        By default, the columns that hold only 0 and 1, TRUE and FALSE, or yes and no.
+    covariates : sequence of str, optional
+        By default, all other columns. Name a covariate that is coded 0 and 1, or it is taken as a
+        list. Columns that are left out are summed over. Persons whose covariate is missing are
+        shared out over its levels, with a warning.
+    count : str or False, optional
+        The column of counts, which may be fractional. By default the one named count, freq,
+        frequency or n. Without one, or with False, each row is one person.
+    missing, decimal, encoding, sheet : optional
+        As in `read_lists`.
+
+    Returns
+    -------
+    CaptureTable
+    """
     if isinstance(source, CaptureTable):
         return source
-    frame = read_frame(source)
-    by_fold = {name.casefold(): name for name in frame.columns}
-
-    def find(name: str) -> str:
-        if str(name).casefold() not in by_fold:
-            raise InputError(f"The table has no column {name!r}. {suggest(name, frame.columns)}")
-        return by_fold[str(name).casefold()]
-
-    known = [by_fold[name] for name in ("count", "frequency", "freq") if name in by_fold]
-    counted = find(count) if count else known[0] if known and count is None else None
-    observed = by_fold.get("observed", counted) if counted == by_fold.get("frequency") else counted
-    flags = {name: frame[name].str.strip().str.lower().map(_FLAGS) for name in frame.columns}
-    groups = [find(name) for name in covariates or ()]
-    rest = [name for name in frame.columns if name not in (counted, observed, *groups)]
-    names = [find(n) for n in lists] if lists else [n for n in rest if flags[n].notna().all()]
-    if covariates is None:
-        groups = [name for name in rest if name not in names]
-    if len(names) < 2:
-        raise InputError("A table needs a 0/1 column for each of at least two lists.")
-    limits.LISTS.check(len(names), "The table")
-    coded = {name: pd.factorize(frame[name], sort=True) for name in groups}
-    shape = [len(levels) for _, levels in coded.values()] + [2 ** len(names) - 1]
-    limits.CELLS.check(math.prod(shape), "The table")
-    history = sum(flags[name].to_numpy(int) << k for k, name in enumerate(names))
-    where = np.ravel_multi_index([codes for codes, _ in coded.values()] + [history - 1], shape)
-
-    def total(name: str | None) -> np.ndarray:
-        persons = frame[name].to_numpy(float) if name else np.ones(len(frame))
-        return np.bincount(where, persons, math.prod(shape)).reshape(-1, shape[-1])
-
-    table = CaptureTable(
-        lists=tuple(names),
-        covariates={name: tuple(levels) for name, (_, levels) in coded.items()},
-        observed=total(observed),
-        frequency=total(counted),
+    table = read_source(
+        source, encoding=encoding, sheet=sheet, missing=options.markers(missing), label="The table"
     )
-    warn(table.warnings)
-    return table
+    if table.frame.empty:
+        raise InputError(f"{table.label} is empty. Give it a row for each history or person.")
+    roles = assign_roles(table, lists, covariates, count)
+    history = sum(
+        read_membership(table, name).astype(np.int64) << k for k, name in enumerate(roles.lists)
+    )
+    seen = np.asarray(history) > 0
+    persons = _persons(table, roles.count, decimal, seen)
+    warnings = [*table.warnings, *roles.warnings]
+    warnings += _check_unseen(table, roles, persons, seen, chosen=lists is not None)
+    levels, codes, notes = _covariates(table, roles, np.where(seen, persons, 0))
+    shape = tuple(len(labels) for labels in levels.values())
+    limits.CELLS.check(math.prod(shape) * (2 ** len(roles.lists) - 1), table.label)
+
+    def add_up(amounts: np.ndarray) -> np.ndarray:
+        kept = seen & (amounts > 0)
+        rows = np.asarray(history)[kept], codes[:, kept], amounts[kept]
+        return _add_up(*rows, shape, len(roles.lists))
+
+    frequency = observed = add_up(persons)
+    if roles.observed:
+        observed = add_up(_persons(table, roles.observed, decimal, seen))
+    corrected = not np.allclose(observed, frequency)
+    if corrected:
+        notes.append(
+            "The table's frequencies were corrected for linkage errors elsewhere. They are taken "
+            "as exact, so intervals leave out the uncertainty of that correction."
+        )
+    result = CaptureTable(
+        lists=tuple(roles.lists),
+        covariates=levels,
+        observed=observed,
+        frequency=frequency,
+        weights="given" if corrected else "none",
+        warnings=warnings + notes,
+    )
+    result.warnings.extend(_check_lists(result, table.label, chosen=lists is not None))
+    warn(result.warnings)
+    return result
+
+
+def _persons(table: Source, name: str | None, decimal: str | None, seen: np.ndarray) -> np.ndarray:
+    """Return each row's count. Only the history that is on no list may go without one."""
+    if name is None:
+        return np.ones(len(seen))
+    persons = read_counts(table, name, decimal)
+    if (gaps := np.isnan(persons) & seen).any():
+        raise InputError(
+            f"{table.label}: the count in column {name!r} is missing in {table.name_rows(gaps)}. "
+            "Fill it in, with 0 if nobody has that history."
+        )
+    return np.nan_to_num(persons)
+
+
+def _check_unseen(
+    table: Source, roles: Roles, persons: np.ndarray, seen: np.ndarray, chosen: bool
+) -> list[str]:
+    """Refuse persons who are on no list, unless the caller's choice of lists explains them."""
+    unseen = ~seen & (persons > 0)
+    if not unseen.any():
+        return []
+    found = (
+        f"{table.label} has {display.count(persons[unseen].sum())} persons who are on none of "
+        f"the lists {', '.join(roles.lists)} ({table.name_rows(unseen)})"
+    )
+    if chosen:
+        return [f"{found}. They were left out: their number is part of what is estimated."]
+    raise InputError(
+        f"{found}, and such persons can't be observed. Check that no list's column was missed; "
+        "then remove those rows, or name the lists with lists= to leave them out."
+    )
+
+
+def _covariates(
+    table: Source, roles: Roles, persons: np.ndarray
+) -> tuple[dict[str, tuple[str, ...]], np.ndarray, list[str]]:
+    """Return each covariate's levels, the codes as covariates × rows, and the warnings."""
+    levels, warnings = {}, []
+    codes = np.empty((len(roles.covariates), len(persons)), np.int64)
+    for place, name in enumerate(roles.covariates):
+        coded = encode_levels(name, {table.label: table.frame[name]})
+        labels, code = coded.values.to_pylist(), coded.codes[table.label]
+        if roles.observed:  # to_frame wrote the levels in their order
+            order = list(dict.fromkeys(code[code >= 0].tolist()))
+            labels, code = [labels[i] for i in order], np.append(np.argsort(order), -1)[code]
+        _check_levels(table, roles, name, labels)
+        levels[name], codes[place] = tuple(labels), code
+        warnings += coded.warnings
+        if (gaps := (code < 0) & (persons > 0)).any():
+            warnings.append(
+                f"{table.label}: the covariate {name!r} is missing for "
+                f"{display.count(persons[gaps].sum())} persons ({table.name_rows(gaps)}). They "
+                "were shared out over its levels like the others with the same history."
+            )
+    return levels, codes, warnings
+
+
+def _check_levels(table: Source, roles: Roles, name: str, labels: list[str]) -> None:
+    if not labels:
+        cause = "has no values. Leave it out of covariates"
+    elif any(TOTAL.fullmatch(name_key(label)) for label in labels):
+        cause = "has rows of totals, which would count their persons twice. Remove those rows"
+    elif len(labels) > max(len(table.frame) / 2, 20) and not roles.observed:
+        cause = (
+            "differs on most rows, so it looks like an identifier and not a covariate. Name the "
+            "covariates, with covariates=[] if there are none"
+        )
+    else:
+        return
+    raise InputError(f"{table.label}: column {name!r} {cause}.")
+
+
+def _add_up(
+    history: np.ndarray, codes: np.ndarray, persons: np.ndarray, shape: tuple[int, ...], lists: int
+) -> np.ndarray:
+    """Return cells × histories, with rows that lack a covariate shared out by EM."""
+    histories = 2**lists - 1
+    if not (codes < 0).any():
+        where = np.ravel_multi_index([*codes, history - 1], (*shape, histories))
+        return np.bincount(where, persons, math.prod(shape) * histories).reshape(-1, histories)
+    from wcrc.tables.cells import share_out
+
+    pattern = np.ravel_multi_index(tuple(codes + 1), [size + 1 for size in shape])
+    kinds, kind = distinct_rows(np.column_stack([history, pattern]))
+    totals = np.bincount(kind, persons)
+    shares = share_out(kinds, totals, shape, lists).tocoo()
+    result = np.zeros((math.prod(shape), histories))
+    np.add.at(result, (shares.col, kinds[shares.row, 0] - 1), shares.data * totals[shares.row])
+    return result
+
+
+def _check_lists(table: CaptureTable, label: str, chosen: bool) -> list[str]:
+    """Refuse an empty list, and warn of a column of 0 and 1 that may be a covariate."""
+    by_history = table.frequency.sum(axis=0)
+    warnings = []
+    for k, name in enumerate(table.lists):
+        size = by_history.sum(where=np.arange(1, len(by_history) + 1) >> k & 1 == 1)
+        if not size:
+            raise InputError(
+                f"{label} has nobody on the list {name!r}. Remove its column, or name the other "
+                "lists with lists=."
+            )
+        if not chosen and len(table.lists) > 2 and size >= _MANY and not by_history[2**k - 1]:
+            warnings.append(
+                f"{label}: column {name!r} was taken as a list, but nobody is on it alone. If it "
+                "is a covariate, name it in covariates; if not, name the lists with lists=."
+            )
+    return warnings

@@ -1,0 +1,86 @@
+"""`Coded`: one column of all the lists, as integer codes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from wcrc.io import arrays
+from wcrc.io.values import decide, normalise, profile
+
+_ENOUGH_ROWS = 20  # shorter lists may well share no value
+
+
+@dataclass(frozen=True, eq=False)
+class Coded:
+    """One column across the lists, as integer codes into its distinct values.
+
+    Values that mean the same (1960 and 1960.0, 01 and 1, two spellings of a date, accents composed
+    or not, padding) share a code. Folding case, inner spaces and accents is `fold`'s choice.
+
+    Attributes
+    ----------
+    name : str
+        The column's name as the caller spelled it.
+    kind : {"text", "number", "date"}
+        Numbers are plain decimals in `values`, and dates are spelled YYYY-MM-DD. A few stray
+        values that are neither may stand among them. Codes with leading zeros are text.
+    values : pyarrow.Array of str
+        The distinct values, in an order that doesn't depend on the order of rows.
+    codes : dict of str to int32 array
+        For every list, a code per row; -1 where the value, or the whole column, is missing.
+    warnings : tuple of str
+    """
+
+    name: str
+    kind: str
+    values: pa.Array = field(repr=False)
+    codes: dict[str, np.ndarray] = field(repr=False)
+    warnings: tuple[str, ...] = ()
+
+
+def encode(
+    name: str, columns: Mapping[str, pd.Series], *, fold: bool, must_overlap: bool = True
+) -> Coded:
+    """Code the `columns` of text, one for each list, so that equal codes mean equal values.
+
+    With `must_overlap`, warn of a list that has no value in common with the others.
+    """
+    found = {key: arrays.distinct(pa.array(column, arrays.TEXT)) for key, column in columns.items()}
+    profiles = {
+        key: profile(values, arrays.tally(places, len(values)))
+        for key, (values, places) in found.items()
+    }
+    spellings, warnings = decide(name, profiles)
+    respelled = [normalise(values, spellings[key], fold) for key, (values, _) in found.items()]
+    values, merged = arrays.distinct(pa.concat_arrays(respelled))
+    order = pc.sort_indices(values).to_numpy()
+    rank = np.full(len(values) + 1, -1, np.int32)  # a missing value's place, -1, finds the last
+    rank[order] = np.arange(len(values))
+    ends = np.cumsum([len(part) for part in respelled])
+    tables = dict(zip(found, np.split(rank[merged], ends[:-1]), strict=True))
+    codes = {
+        key: np.append(tables[key], np.int32(-1))[places] for key, (_, places) in found.items()
+    }
+    compared = {key: tables[key] for key in found if profiles[key]["rows"] >= _ENOUGH_ROWS}
+    warnings += [
+        f"Column {name!r} of list {key!r} shares no value with the other lists. Check that it "
+        "means the same there, and if it is coded differently, give read_lists a recode."
+        for key in _strangers(compared, len(values))
+        if must_overlap
+    ]
+    kind = next(iter(spellings.values())).kind
+    return Coded(name, kind, values.take(order).cast(pa.string()), codes, tuple(warnings))
+
+
+def _strangers(used: Mapping[str, np.ndarray], size: int) -> list[str]:
+    """Return the lists whose codes no other list has. Of just two, that is the second."""
+    lists_with = np.zeros(size + 1, np.int8)
+    for codes in used.values():
+        lists_with[codes] += 1  # once for each list, however often the code repeats
+    lists_with[-1] = 0
+    alone = [key for key, codes in used.items() if lists_with[codes].max() == 1]
+    return alone[1:] if len(alone) == len(used) else alone

@@ -1,0 +1,185 @@
+"""The columns of a count table: which are lists, covariates and counts, and what they hold."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from wcrc import limits
+from wcrc.errors import InputError, check_choice, suggest
+from wcrc.io import arrays, numbers, text
+from wcrc.io.read import UNNAMED, Source
+from wcrc.io.values import flags, profile
+
+_COUNT_NAMES = ("count", "counts", "freq", "frequency", "observed", "n")
+_MOST_PERSONS = 1e15
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The columns' names by role. `observed` is set for a table that `to_frame` wrote."""
+
+    lists: list[str]
+    covariates: list[str]
+    count: str | None
+    observed: str | None
+    warnings: list[str]
+
+
+def assign_roles(source: Source, lists: Any, covariates: Any, count: Any) -> Roles:
+    """Take the roles that the caller named, and work out the others or refuse to."""
+    frame = source.frame
+    named_lists = _find(source, "lists", lists)
+    named_covariates = _find(source, "covariates", covariates)
+    named_count = [] if count is None or count is False else _find(source, "count", [count])
+    named = [*named_lists, *named_covariates, *named_count]
+    if twice := [name for name in named if named.count(name) > 1]:
+        raise InputError(f"The column {twice[0]!r} is named twice. Give each column one role.")
+    free = [name for name in frame.columns if name not in named and not _is_label(frame[name])]
+
+    by_key = {text.name_key(name): name for name in [*free, *named_count]}
+    pair = [by_key[key] for key in ("frequency", "observed") if key in by_key]
+    observed = None
+    if len(pair) == 2 and count is not False and set(named_count) <= set(pair):
+        free = [name for name in free if name not in pair]
+        counted = (named_count or pair)[0]
+        observed = pair[1]
+    else:
+        counted = _guess_count(source, free) if count is None else next(iter(named_count), None)
+        free = [name for name in free if name != counted]
+
+    found = named_lists if lists is not None else [n for n in free if _is_list(source, n)]
+    if len(found) < 2:
+        raise InputError(
+            f"{source.label} needs a column of 0 and 1 (or TRUE and FALSE, or yes and no) for each "
+            f"of at least two lists, and has {len(found)}. Check its header; for lists of records, "
+            "use estimate or link."
+        )
+    limits.LISTS.check(len(found), source.label)
+    free = [name for name in free if name not in found]
+    if counted is None and count is None:
+        _refuse_possible_count(source, free, [*found, *named_covariates])
+    if covariates is not None:
+        return Roles(found, named_covariates, counted, observed, [])
+    idle = [name for name in free if not observed and _says_nothing(frame[name])]
+    warnings = [
+        f"{source.label}: column {name!r} was not taken as a covariate, as it is constant or "
+        "mostly empty. Name it in covariates if it is one."
+        for name in idle
+    ]
+    return Roles(found, [name for name in free if name not in idle], counted, observed, warnings)
+
+
+def read_membership(source: Source, name: str) -> np.ndarray:
+    """Return a list's column as 0 and 1."""
+    member = flags(source.frame[name])
+    if (member < 0).any():
+        raise InputError(
+            f"{source.label}: column {name!r} is empty, or neither 0 nor 1 (TRUE or FALSE, yes or "
+            f"no), in {source.name_rows(member < 0)}. Correct that or, if the column is not a "
+            "list, name the lists and covariates."
+        )
+    return member
+
+
+def read_counts(source: Source, name: str, decimal: str | None) -> np.ndarray:
+    """Return a column of counts as floats, with NaN where it is empty."""
+    values, places = arrays.distinct(pa.array(source.frame[name], arrays.TEXT))
+    values = text.tidy(values)
+    shapes = profile(values, arrays.tally(places, len(values)))
+    mark = numbers.shown_mark(shapes)
+    if decimal is not None:
+        mark = check_choice("decimal", decimal, (".", ","))
+    elif mark is None:
+        # A count of 1234 without a thousands mark shows that 1.234 has none either.
+        for doubt in (",", "."):
+            if shapes[f"either {doubt}"] and not shapes["ungrouped"] and source.decimal != doubt:
+                raise numbers.ambiguous(f"{source.label}: column {name!r}", doubt, "read_table")
+        mark = "," if shapes["either ,"] else "."
+    plain = numbers.read(values, mark)
+    valid = arrays.matches(plain, r"-?\d+(?:\.\d+)?")
+    persons = np.full(len(values) + 1, np.nan)
+    persons[:-1][valid] = plain.filter(valid).cast(pa.float64()).to_numpy()
+    persons = persons[places]
+    for wrong, fault in (
+        ((places >= 0) & ~(np.abs(persons) < _MOST_PERSONS), "is not a number of persons"),
+        (persons < 0, "is negative"),
+    ):
+        if wrong.any():
+            raise InputError(
+                f"{source.label}: the count in column {name!r} {fault} in "
+                f"{source.name_rows(wrong)}. Give each row a plain number, 0 or more."
+            )
+    return persons
+
+
+def _find(source: Source, argument: str, wanted: Any) -> list[str]:
+    if wanted is None:
+        return []
+    found = []
+    for name in wanted if pd.api.types.is_list_like(wanted) else [wanted]:
+        column = text.find_name(name, source.frame.columns)
+        if column is None:
+            raise InputError(
+                f"{source.label} has no column {name!r}, which {argument} names. "
+                f"{suggest(name, source.frame.columns)}"
+            )
+        found.append(column)
+    return found
+
+
+def _is_label(column: pd.Series) -> bool:
+    """Whether this is the unnamed column of row labels that R and pandas write."""
+    return str(column.name).startswith(UNNAMED) and column.is_unique
+
+
+def _guess_count(source: Source, free: Sequence[str]) -> str | None:
+    found = [name for name in free if text.name_key(name) in _COUNT_NAMES]
+    # N may as well be a list, unless it holds what no list can.
+    found = [n for n in found if len(n) > 1 or _is_numeric(source.frame[n])]
+    if len(found) > 1:
+        raise InputError(
+            f"{source.label} has the columns {found[0]!r} and {found[1]!r}, and either may hold "
+            "the counts. Name the right one with count=, and the covariates too."
+        )
+    return next(iter(found), None)
+
+
+def _is_list(source: Source, name: str) -> bool:
+    """Whether a column is a list's. One that nearly is counts too, so that its flaw is reported."""
+    column = source.frame[name]
+    member, empty = flags(column), column.isna().to_numpy()
+    stray = (member < 0) & ~empty
+    if not stray.any():
+        return bool((member == 1).any() or not empty.any())
+    both = (member == 0).any() and (member == 1).any()
+    return bool(both and stray.sum() <= max(len(column) // 50, len(column) > 3))
+
+
+def _is_numeric(column: pd.Series) -> bool:
+    """Whether a column holds numbers, and others than 0 and 1."""
+    values, _ = arrays.distinct(pa.array(column, arrays.TEXT))
+    numeric = arrays.matches(text.tidy(values), numbers.PATTERN).sum() > len(values) / 2
+    return bool(numeric and (flags(column.dropna()) < 0).any())
+
+
+def _refuse_possible_count(source: Source, free: Sequence[str], others: Sequence[str]) -> None:
+    """Refuse to take each row as one person while a column of numbers may hold the counts."""
+    frame = source.frame
+    for name in free:
+        if not _is_numeric(frame[name]):
+            continue
+        # Among persons, whole rows repeat. Among counts they hardly do.
+        if frame.duplicated([*others, *free]).mean() < 0.5:
+            raise InputError(
+                f"{source.label} has no column named count, and {name!r} holds numbers. If those "
+                f"are the counts, give count={name!r}. If each row is one person, give "
+                "count=False and name the covariates."
+            )
+
+
+def _says_nothing(column: pd.Series) -> bool:
+    return column.nunique() < 2 or column.isna().mean() > 0.5

@@ -1,0 +1,232 @@
+"""CSV and its kin, with any separator and line end."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.csv
+
+from wcrc import limits
+from wcrc.errors import InputError
+from wcrc.io import arrays, layout, text
+
+_SEPARATORS = ("\t", ";", "|", ",")  # in the order in which ties fall: commas also occur in values
+_HINT = re.compile(rb'"?sep=([\t -!#-~])"?[\t,;]*(?:\r\n|\r|\n)')  # a line for Excel
+_LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n|$)")
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
+_BLOCK = 1 << 22
+
+
+@dataclass(frozen=True)
+class _File:
+    """A file's text, and what its first rows have shown."""
+
+    data: bytes
+    label: str
+    separator: str
+    start: int  # where the records begin, in bytes
+    first_row: int
+    width: int
+
+
+def read_delimited(data: bytes, label: str, expect: Sequence[str]) -> layout.Grid:
+    """Return the table in the UTF-8 text `data`."""
+    _check_text(data, label)
+    hint = _HINT.match(data)
+    data = data[hint.end() :] if hint else data
+    separator = hint[1].decode() if hint else _find_separator(data, label)
+    head, ends = _head(data, label, separator)
+    header = layout.find_header(head, expect)
+    if header is None:
+        raise InputError(f"{label} is empty. Give a file with a header and a row for each record.")
+    names = _full_header(head[header], head[header + 1 :])
+    limits.COLUMNS.check(len(names), label)
+    file = _File(data, label, separator, ends[header], header + 2, len(names))
+    # R quotes its header and all text, so there a bare NA is missing and a quoted one is a value.
+    line = data[ends[header - 1] if header else 0 : file.start].strip()
+    columns = _parse(file, ["", "NA"] if line.startswith(b'"') and line.endswith(b'"') else [""])
+    return layout.Grid(
+        names,
+        [pa.chunked_array(map(text.trim, column.chunks), arrays.TEXT) for column in columns],
+        first_row=file.first_row,
+        decimal="." if separator == "," else None,
+        warnings=[] if expect else layout.title_warning(label, head, header),
+    )
+
+
+def _check_text(data: bytes, label: str) -> None:
+    start = data[:4096]
+    if len(_CONTROL.findall(start)) > 0.02 * len(start) + 1:
+        kind = "not text, nor in a format that wcrc reads"
+    elif re.match(rb'\s*(?:\{\s*"|\[\s*[\[{])', start):
+        kind = "JSON"
+    elif re.match(rb"(?i)\s*(?:<\?xml|<!doctype|<html|<table|%PDF)", start):
+        kind = "a web page, XML or PDF"
+    else:
+        return
+    raise InputError(f"{label} is {kind}. Save the table as CSV, Excel or Parquet.")
+
+
+def _records(data: bytes, start: int, separator: str) -> Iterator[tuple[list[str], int]]:
+    """Yield each record from byte `start` on, with the byte at which it ends."""
+    end = start
+
+    def lines() -> Iterator[str]:
+        nonlocal end
+        for line in _LINE.finditer(data, start):
+            if line.end() > line.start():
+                end = line.end()
+                yield line[0].decode()
+
+    for record in csv.reader(lines(), delimiter=separator, skipinitialspace=True):
+        yield record, end
+
+
+def _head(data: bytes, label: str, separator: str) -> tuple[list[list[str]], list[int]]:
+    """Return the first rows and their ends. Trouble after the header is for the full reading."""
+    rows, ends = [], []
+    try:
+        for record, end in itertools.islice(_records(data, 0, separator), layout.HEAD_ROWS):
+            rows.append(record)
+            ends.append(end)
+    except csv.Error:
+        if not rows:
+            raise limits.FIELD_LENGTH.refusal(label) from None
+    return rows, ends
+
+
+def _find_separator(data: bytes, label: str) -> str:
+    """Return the separator that cuts most of the first rows into the same number of fields."""
+    start = data[: 1 << 18].decode(errors="ignore").encode()
+
+    def score(separator: str) -> tuple[int, int]:
+        try:
+            rows, _ = _head(start, label, separator)
+        except InputError:
+            return 0, 0
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        width, count = max(widths.items(), key=lambda item: item[::-1], default=(0, 0))
+        named = rows[layout.find_header(rows) or 0] if rows else []
+        # The header counts even if its length is off: it holds no decimal commas or free text.
+        return count + (len(named) != width and len(named) > 1), width
+
+    scores = {mark: score(mark) for mark in _SEPARATORS if mark.encode() in start}
+    best = max(scores, key=scores.__getitem__, default=",")
+    lines = sum(map(bool, start.splitlines()[: layout.HEAD_ROWS]))
+    if scores.get(best, (0, 0))[0] < lines / 2 and b" " in start and score(" ")[0] >= lines > 1:
+        return " "
+    return best
+
+
+def _full_header(names: list[str], below: list[list[str]]) -> list[str]:
+    """Add the name that R's write.table leaves out, which is that of its row labels."""
+    rows = [row for row in below if row]
+    if rows and all(len(row) == len(names) + 1 for row in rows):
+        if not any(row[-1] for row in rows):
+            return [*names, ""]
+        labels = [row[0] for row in rows]
+        if labels == [str(number + 1) for number in range(len(rows))]:
+            return ["", *names]
+    return names
+
+
+def _parse(file: _File, missing: list[str]) -> list[pa.ChunkedArray]:
+    """Read the records with Arrow, after a slower check and repair if it stumbles."""
+    body = pa.py_buffer(file.data)[file.start :]
+    quoted = file.data.find(b'"', file.start) >= 0
+    spaced = file.data.find(f'{file.separator} "'.encode(), file.start) >= 0 if quoted else False
+    if not spaced:
+        try:
+            columns = _read(body, file, missing, quoted)
+        except pa.ArrowInvalid:
+            pass
+        else:
+            if quoted and any(map(_has_line_break, columns)):
+                for _ in _checked(file):  # a stray quote may have swallowed records
+                    pass
+            return columns
+    clean = io.BytesIO()
+    stream = io.TextIOWrapper(clean, "utf-8", newline="")
+    csv.writer(stream, delimiter=file.separator).writerows(_checked(file))
+    stream.flush()
+    try:
+        return _read(pa.py_buffer(clean.getvalue()), file, [""], quoted=True)
+    except pa.ArrowInvalid:
+        raise limits.FIELD_LENGTH.refusal(file.label) from None
+
+
+def _read(body: pa.Buffer, file: _File, missing: list[str], quoted: bool) -> list[pa.ChunkedArray]:
+    if not body.size:
+        return [pa.chunked_array([], arrays.TEXT)] * file.width
+    names = [str(place) for place in range(file.width)]
+    return pyarrow.csv.read_csv(
+        pa.BufferReader(body),
+        pyarrow.csv.ReadOptions(column_names=names, block_size=_BLOCK),
+        pyarrow.csv.ParseOptions(
+            delimiter=file.separator, newlines_in_values=quoted, ignore_empty_lines=False
+        ),
+        pyarrow.csv.ConvertOptions(
+            column_types=dict.fromkeys(names, arrays.TEXT),
+            null_values=missing,
+            strings_can_be_null=True,
+            quoted_strings_can_be_null=False,
+            check_utf8=False,
+        ),
+    ).columns
+
+
+def _has_line_break(column: pa.ChunkedArray) -> bool:
+    cells = (arrays.raw(chunk)[0] for chunk in column.chunks)
+    return any(((data == ord("\n")) | (data == ord("\r"))).any() for data in cells)
+
+
+def _checked(file: _File) -> Iterator[list[str]]:
+    """Yield each record with the header's number of fields, or refuse it by its row."""
+    row, start, after_gap, note = file.first_row, file.start, False, None
+    try:
+        for record, end in _records(file.data, file.start, file.separator):
+            filled = sum(bool(cell.strip(text.PADDING)) for cell in record)
+            if any("\n" in cell or "\r" in cell for cell in record):
+                _check_quotes(file, file.data[start:end].decode(), row)
+            if len(record) < file.width and filled == 1 and (after_gap or note):
+                note = note or _ragged(file, row, len(record))  # fine if no record follows
+            elif filled and note:
+                raise note
+            elif filled and (len(record) < file.width or any(map(str.strip, record[file.width :]))):
+                raise _ragged(file, row, len(record))
+            yield (record + [""] * file.width)[: file.width]
+            row, start, after_gap = row + 1, end, not filled
+    except csv.Error:
+        raise limits.FIELD_LENGTH.refusal(f"{file.label}: row {row:,}") from None
+
+
+def _check_quotes(file: _File, lines: str, row: int) -> None:
+    """Refuse a field over several lines whose quotes don't pair up, or that holds whole records."""
+    separators = {line.count(file.separator) for line in lines.splitlines()}
+    sound = file.width < 3 or separators != {file.width - 1}
+    try:
+        next(csv.reader([lines], delimiter=file.separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        sound = False
+    if not sound:
+        raise InputError(
+            f"{file.label}: row {row:,} opens a quote that is not closed, so the rows after it "
+            'would be lost. Remove the stray ", or save the file again as CSV.'
+        )
+
+
+def _ragged(file: _File, row: int, fields: int) -> InputError:
+    cause = (
+        f"Put quotes around values that hold {file.separator!r}"
+        if fields > file.width
+        else "The file may be cut short or the row broken in two. Complete or remove the row"
+    )
+    return InputError(
+        f"{file.label}: row {row:,} has {fields:,} field{'s' * (fields > 1)}, but the header has "
+        f"{file.width:,}. {cause}, or save the file again from its source."
+    )

@@ -1,0 +1,81 @@
+"""Excel and OpenDocument workbooks."""
+
+import io
+import re
+import zipfile
+from collections.abc import Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from wcrc import limits
+from wcrc.errors import InputError, suggest
+from wcrc.io import arrays, layout, text
+from wcrc.io.typed import cell_text, to_text
+
+_DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="([A-Z]+)(\d+):([A-Z]+)(\d+)"')
+_GROUPED = re.compile(r"[1-9]\d{0,2}\.\d\d\d")
+
+
+def read_workbook(data: bytes, label: str, sheet: str | None, expect: Sequence[str]) -> layout.Grid:
+    """Return the table on `sheet`, else on the sheet that has `expect`, else the first table."""
+    import python_calamine as calamine
+
+    _check_size(data, label)
+    book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+    sheets = [s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
+    names = [s.name for s in sheets if s.visible == calamine.SheetVisibleEnum.Visible]
+    if sheet is not None:
+        found = text.find_name(sheet, book.sheet_names)
+        if found is None:
+            raise InputError(f"{label} has no sheet {sheet!r}. {suggest(sheet, book.sheet_names)}")
+        names = [found]
+    heads = {name: _head(book.get_sheet_by_name(name)) for name in names}
+    expected = [name for name in names if layout.find_expected(heads[name], expect) is not None]
+    tables = expected or [name for name in names if _holds_table(heads[name])]
+    chosen = next(iter(tables or [name for name in names if any(map(any, heads[name]))]), None)
+    header = layout.find_header(heads[chosen], expect) if chosen is not None else None
+    if chosen is None or header is None:
+        raise InputError(f"{label} is empty. Give a sheet with a header and a row for each record.")
+    warnings = [] if expect else layout.title_warning(label, heads[chosen], header)
+    if len(tables) > 1:
+        warnings.append(
+            f"{label} has tables on several sheets ({', '.join(map(repr, tables))}), and only the "
+            f"first was read. Name the one you mean, as in sheet={tables[1]!r}."
+        )
+    titles = heads[chosen][header]
+    limits.COLUMNS.check(len(titles), label)
+    rows = book.get_sheet_by_name(chosen).to_python(skip_empty_area=False)[header + 1 :]
+    columns = list(zip(*rows, strict=True)) or [()] * len(titles)
+    typed_in = any(type(c) is str and _GROUPED.fullmatch(c) for cells in columns for c in cells)
+    return layout.Grid(
+        titles,
+        [to_text(pa.array(map(cell_text, cells), arrays.TEXT)) for cells in columns],
+        first_row=header + 2,
+        decimal=None if typed_in else ".",
+        warnings=warnings,
+    )
+
+
+def _head(sheet: Any) -> list[list[str]]:
+    rows = sheet.to_python(skip_empty_area=False, nrows=layout.HEAD_ROWS)
+    return [[cell_text(cell) for cell in row] for row in rows]
+
+
+def _holds_table(head: list[list[str]]) -> bool:
+    return sum(sum(map(bool, row)) > 1 for row in head) > 1
+
+
+def _check_size(data: bytes, label: str) -> None:
+    """Refuse a sheet by its stated extent, as the reader sets memory aside for every empty cell."""
+    if not data.startswith(b"PK"):
+        return
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+                with archive.open(name) as part:
+                    extent = _DIMENSION.search(part.read(4096))
+                if extent:
+                    letters = enumerate(reversed(extent[3]))
+                    width = sum((letter - ord("@")) * 26**power for power, letter in letters)
+                    limits.SHEET_CELLS.check(width * int(extent[4]), f"A sheet of {label}")
