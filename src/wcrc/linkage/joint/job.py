@@ -1,0 +1,72 @@
+"""A whole linkage, on any backend."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from wcrc import progress
+from wcrc.errors import EstimationError
+from wcrc.linkage.joint import description, diagnosis
+from wcrc.linkage.joint.backend import Backend, Closing
+from wcrc.linkage.joint.options import Options
+from wcrc.linkage.joint.relatives import fit_relatives
+from wcrc.linkage.joint.setting import Setting, study_lists
+from wcrc.linkage.joint.step import Step
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The fields of a `Linkage` that don't grow with the lists. The backend holds the others."""
+
+    keys: dict[str, str]
+    model: dict[str, Any]
+    unsearched: dict[str, float]
+    warnings: list[str]
+
+
+def run(backend: Backend, options: Options) -> Outcome:
+    """Link each list to the entities of those before it, and look for duplicates."""
+    names = backend.names
+    with progress.task("Linking", len(names)) as advance:
+        setting = study_lists(backend, options)
+        advance()
+        steps = []
+        for position in range(1, len(names)):
+            steps.append(_add_list(backend, setting, position))
+            advance()
+    # Duplicates are judged by m, which only the links can tell.
+    repeats = [_mark_duplicates(backend, k, steps[max(k - 1, 0)][0]) for k in range(len(names))]
+    if options.merge and any(repeats):
+        positions = progress.track(range(1, len(names)), "Linking without the duplicates")
+        steps = [_add_list(backend, setting, position) for position in positions]
+    if all(closing.found < diagnosis.NO_OVERLAP for _, closing in steps):
+        raise EstimationError(
+            "The lists show no overlap: no record seems to match one on another list. Check that "
+            "they cover one population, and that the keys hold the same things on each."
+        )
+
+    described, unsearched, warnings = [], {}, []
+    for name, (step, closing) in zip(names[1:], steps, strict=True):
+        described.append(description.describe_step(name, step, closing))
+        unsearched[name] = max(min(described[-1]["matches"], *step.sizes) - closing.kept, 0.0)
+        warnings += diagnosis.step_warnings(name, step, closing)
+    for name, count, survey in zip(names, repeats, setting.surveys, strict=True):
+        if count:
+            warnings.append(diagnosis.duplicate_warning(name, count, survey.records, options.merge))
+    keys = description.describe_keys(setting.keys, setting.chance.ceiling)
+    comparators = {key.name: key.comparator for key in setting.keys}
+    return Outcome(comparators, {"keys": keys, "steps": described}, unsearched, warnings)
+
+
+def _add_list(backend: Backend, setting: Setting, position: int) -> tuple[Step, Closing]:
+    step = Step(backend.begin(position), setting, position)
+    return step, step.run()
+
+
+def _mark_duplicates(backend: Backend, position: int, step: Step) -> int:
+    setting, m = step.setting, step.parameters.m
+    survey = setting.surveys[position]
+    relatives, rate = fit_relatives(survey, m, setting.chance)
+    # A list that shows no duplicates is given the odds of holding half a one.
+    floor = 1 / (rate + 0.5 / max(survey.pairs, 1))
+    scorer = setting.scorer(m, relatives)
+    return backend.mark_duplicates(position, scorer, floor, setting.options.merge)

@@ -1,0 +1,143 @@
+"""One step: linking a list to the entities so far, in rounds of ever looser joins."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wcrc.errors import LimitError
+from wcrc.linkage.blocking import check_pairs
+from wcrc.linkage.joint.backend import Closing, Matching
+from wcrc.linkage.joint.lattice import Lattice
+from wcrc.linkage.joint.learning import Gaps, Parameters, maximise
+from wcrc.linkage.joint.planning import Wish, plan
+from wcrc.linkage.joint.pool import Search, Weighing
+from wcrc.linkage.joint.records import Join
+from wcrc.linkage.joint.relatives import Survey, fit_relatives
+from wcrc.linkage.joint.setting import Setting
+from wcrc.linkage.joint.values import WHOLE
+
+# For each round, the matches that a join must be expected to gain for each pair of its cost. The
+# last is there for when the one before has changed m.
+ROUNDS = (0.1, 5e-3, 2e-4, 2e-4)
+SMALL_LIST = 500_000  # a search of shorter lists is cheap, so it may go as far as theirs
+LEAST_WEIGHT = 1e-4
+SURE_ODDS = 1000
+SWEEPS, LAST_SWEEPS = 6, 200
+
+
+class Step:
+    """The state of the search and of EM. `run` takes it to the end.
+
+    Attributes
+    ----------
+    sizes : (int, int)
+        The entities on the left and the records on the right.
+    joins : dict of Join to int
+        The joins that were run, with their numbers of pairs.
+    parameters : Parameters
+    relatives : Relatives
+    iterations : int
+    converged : bool
+    """
+
+    def __init__(self, matching: Matching, setting: Setting, position: int) -> None:
+        self.matching, self.setting = matching, setting
+        left, right = matching.presence()
+        self.sizes = left.total(), right.total()
+        self.lattice = Lattice(setting.keys, setting.chance.u, left, right)
+        self.survey = self._best_survey(setting.surveys[: position + 1])
+        self.parameters = Parameters(setting.prior.m, min(self.sizes) / 2, 0.0)
+        self.relatives = fit_relatives(self.survey, setting.prior.m, setting.chance)[0]
+        self.gaps = Gaps(self.lattice, ~self.lattice.found([]), 0.0)
+        self.joins: dict[Join, int] = {}
+        self.settled = self.iterations = 0
+        self.converged = False
+
+    def run(self) -> Closing:
+        """Search, estimate and link."""
+        passes = self.setting.options.passes
+        if passes is None:
+            for worth in ROUNDS:
+                self._round(self._plan(worth))
+            if not self.joins:
+                self._refuse()
+        else:
+            sizes = self.matching.measure(passes)
+            check_pairs(sum(sizes), self.setting.options.max_pairs)
+            self._round(dict(zip(passes, sizes, strict=True)))
+        self._learn(self.setting.options.max_iterations)
+        return self.matching.close(replace(self._weighing(), sweeps=LAST_SWEEPS))
+
+    @property
+    def unseen(self) -> float:
+        """The persons on neither side."""
+        return self.parameters.unseen(*self.sizes)
+
+    @property
+    def _open(self) -> tuple[int, int]:
+        return self.sizes[0] - self.settled, self.sizes[1] - self.settled
+
+    def _best_survey(self, surveys: list[Survey]) -> Survey:
+        """Return the survey of the longest list that has all of this step's keys."""
+        able = [s for s in surveys if set(s.lattice.shared) >= set(self.lattice.shared)]
+        return max(able, key=lambda survey: survey.records)
+
+    def _weighing(self) -> Weighing:
+        scorer = self.setting.scorer(self.parameters.m, self.relatives)
+        population = self.sizes[0] * self.sizes[1] / (self.parameters.matches + 0.5)
+        return Weighing(scorer, 1 / (self.unseen + 1), SURE_ODDS * population, SWEEPS)
+
+    def _plan(self, worth: float) -> dict[Join, int]:
+        left, right = self._open
+        if not left * right:
+            return {}
+        # A share of the matches counts for the same whether the overlap is large or small.
+        stake = min(self.sizes)
+        if worth == ROUNDS[-1]:
+            stake = max(stake, max(self.sizes) / 10, SMALL_LIST / 10)
+        budget = min(self.setting.options.max_pairs, 3_000_000 + 10 * sum(self.sizes))
+        wish = Wish(
+            left + right, left * right, worth / stake, budget - sum(self.joins.values()), 24
+        )
+        unfound = self.lattice.spread(self.parameters.m) * self.gaps.unfound
+        rates = self.setting.join_rates(self.lattice)
+        # Matches are pairs too.
+        rates += self.lattice.reach(unfound) * self.parameters.matches / (left * right)
+        return plan(self.lattice, unfound, rates, wish, self.matching.measure)
+
+    def _round(self, joins: dict[Join, int]) -> None:
+        if not joins:
+            return
+        floor = LEAST_WEIGHT * min(self.unseen + 1, 4 * max(self.sizes))
+        search = Search(tuple(joins), tuple(self.joins), self._weighing().scorer, floor)
+        # Non-matches with ratios that add up to their number stand for all of m.
+        sifted = self.matching.search(search) / (self._open[0] * self._open[1])
+        self.joins |= joins
+        # Nothing shows what the user's own passes miss, unless they happen to be varied enough.
+        automatic = self.setting.options.passes is None
+        unfound = ~self.lattice.found(self.joins if automatic else [()])
+        self.gaps = Gaps(self.lattice, unfound, self.gaps.sifted + sifted)
+        self._learn(1)
+        self.relatives = fit_relatives(self.survey, self.parameters.m, self.setting.chance)[0]
+        self.settled += self.matching.settle(self._weighing())
+        self._learn(3)
+
+    def _learn(self, most: int) -> None:
+        self.converged = False
+        for _ in range(min(most, self.setting.options.max_iterations - self.iterations)):
+            before = self.parameters
+            counts = self.matching.believe(self._weighing())
+            after = maximise(counts, before.m, self.setting.prior, self.gaps, min(self.sizes))
+            self.parameters, self.iterations = after, self.iterations + 1
+            steady = abs(after.matches - before.matches) < 0.005 + 2e-6 * after.matches
+            self.converged = steady and bool(np.abs(after.m - before.m).max() < 1e-4)
+            if self.converged:
+                return
+
+    def _refuse(self) -> None:
+        (size,) = self.matching.measure([tuple((k, WHOLE) for k in sorted(self.lattice.axes))])
+        raise LimitError(
+            f"The keys can't tell persons apart, so the model is not identified: {size:,} pairs of "
+            f"records agree on all of them, for at most {min(self.sizes):,} matches. Add keys with "
+            "more distinct values, or raise max_pairs if you have lowered it."
+        )

@@ -1,0 +1,144 @@
+"""`Values`: the keys' distinct values, in the form that the kernels compare."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numba import njit
+
+from wcrc.linkage.hashing import hash_text, mix, utf8_buffers
+from wcrc.linkage.joint.keys import CODE, DATE, TEXT, Key
+
+# The columns of `Values.table`. The first three are hashes on which records can be joined: of the
+# whole value, and of two parts that tend to survive an error. LETTERS has a bit for each letter.
+WHOLE, HEAD, TAIL, LETTERS, START, LENGTH, RARITY = range(7)
+_WIDTH = 8  # so that no row straddles two cache lines
+
+
+def tidy(key: Key, text: pa.Array) -> pa.Array:
+    """Drop the spaces and punctuation from names and codes. What is left empty becomes null."""
+    if key.comparator not in ("name", "code"):
+        return text
+    untidy = pc.invert(pc.fill_null(pc.utf8_is_alnum(text), True))
+    if not pc.any(untidy).as_py():
+        return text
+    bare = pc.replace_substring_regex(text.filter(untidy), r"[^\pL\pN\pM]+", "")
+    bare = pc.if_else(pc.equal(bare, ""), pa.scalar(None, bare.type), bare)
+    return pc.replace_with_mask(text, untidy, bare)
+
+
+@dataclass(frozen=True)
+class Values:
+    """The distinct values of all keys, one key after another.
+
+    Attributes
+    ----------
+    keys : tuple of Key
+    first : int array
+        Where each key's values begin.
+    table : uint32 array, values × 8
+    symbols : uint32 array
+        Each value's characters or, for long text, the sorted hashes of its trigrams.
+    numbers : float array
+    """
+
+    keys: tuple[Key, ...]
+    first: np.ndarray
+    table: np.ndarray
+    symbols: np.ndarray
+    numbers: np.ndarray
+
+    @classmethod
+    def build(
+        cls, keys: Sequence[Key], texts: Sequence[pa.Array], rarities: Sequence[np.ndarray]
+    ) -> "Values":
+        """Describe each key's distinct tidy values, given with their rarities."""
+        first = np.cumsum([0, *map(len, texts)])
+        table = np.zeros((first[-1], _WIDTH), np.uint32)
+        numbers = np.zeros(first[-1])
+        symbols, used = [], 0
+        for k, (key, text) in enumerate(zip(keys, texts, strict=True)):
+            rows = table[first[k] : first[k + 1]]
+            characters, starts = _characters(text)
+            if key.method == TEXT:
+                characters, starts = _trigrams(characters, starts, rows)
+            else:
+                _describe(characters, starts, key.method, rows)
+            rows[:, WHOLE] = hash_text(text)
+            rows[:, START], rows[:, LENGTH] = starts[:-1] + used, np.diff(starts)
+            rows[:, RARITY] = rarities[k]
+            if key.comparator == "number":
+                numbers[first[k] : first[k + 1]] = text.cast(pa.float64())
+            symbols.append(characters)
+            used += len(characters)
+        return cls(tuple(keys), first[:-1], table, np.concatenate(symbols), numbers)
+
+
+def _characters(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    data, starts = utf8_buffers(text)
+    data = data[starts[0] : starts[-1]]
+    if data.max(initial=0) < 128:
+        return data.astype(np.uint32), starts - starts[0]
+    points = np.frombuffer(data.tobytes().decode().encode("utf-32-le"), np.uint32).copy()
+    return points, np.cumsum(np.append(0, pc.utf8_length(text)), dtype=np.int64)
+
+
+def _trigrams(
+    characters: np.ndarray, starts: np.ndarray, rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each value's set of trigrams. They stay within words, so word order doesn't count."""
+    tagged = _tag_trigrams(characters, starts, rows)
+    tagged.sort()
+    tagged = tagged[np.append(True, tagged[1:] != tagged[:-1])[: len(tagged)]]
+    bounds = np.arange(len(starts), dtype=np.uint64) << np.uint64(32)
+    return tagged.astype(np.uint32), np.searchsorted(tagged, bounds)
+
+
+@njit(cache=True, nogil=True)
+def _describe(characters: np.ndarray, starts: np.ndarray, method: int, rows: np.ndarray) -> None:
+    # A date's head is its year and month, and its tail is its month and day.
+    width = 7 if method == DATE else 4 if method == CODE else 3
+    for value in range(len(rows)):
+        start, stop = starts[value], starts[value + 1]
+        head = tail = np.uint64(0)
+        letters = 0
+        for at in range(start, stop):
+            letters |= 1 << (characters[at] & 31)
+            if at < start + width:
+                head = mix(head + characters[at])
+            if at >= stop - (5 if method == DATE else width):
+                tail = mix(tail + characters[at])
+        rows[value, HEAD], rows[value, TAIL], rows[value, LETTERS] = head, tail, letters
+
+
+@njit(cache=True, nogil=True)
+def _tag_trigrams(characters: np.ndarray, starts: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return the trigrams' hashes, each under its value's number, and fill in heads and tails.
+
+    Those are the words that come first under two hashes, which similar texts are likely to share.
+    """
+    tagged = np.empty(len(characters) + len(rows), np.uint64)
+    used = 0
+    for value in range(len(rows)):
+        head = tail = np.uint64(1 << 63)
+        window = word = np.uint64(0)
+        length = 0
+        for at in range(starts[value], starts[value + 1] + 1):
+            c = characters[at] if at < starts[value + 1] else np.uint32(0)
+            inside = c > 127 or 48 <= c <= 57 or 97 <= (c | 32) <= 122
+            if inside or length:
+                window = (window << np.uint64(22) >> np.uint64(1)) | np.uint64(c if inside else 0)
+                tagged[used] = np.uint64(value << 32) | mix(window) >> np.uint64(32)
+                used += 1
+            if inside:
+                word, length = mix(word + c), length + 1
+            elif length:
+                short = np.uint64((length < 4) << 32)  # short words are mostly common ones
+                head = min(head, short | word >> np.uint64(32))
+                tail = min(tail, short | mix(word) >> np.uint64(32))
+                window = word = np.uint64(0)
+                length = 0
+        rows[value, HEAD], rows[value, TAIL] = head, tail
+    return tagged[:used]
