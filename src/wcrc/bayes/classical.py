@@ -1,0 +1,54 @@
+"""Jaro's classical linkage: EM on the patterns of all pairs, then the best one-to-one assignment."""
+
+import numpy as np
+
+from wcrc.bayes.records import Block
+from wcrc.dual import subsets
+from wcrc.limits import Limit
+from wcrc.linkage.classic.em import MISSING, Mixture, fit_mixture
+from wcrc.linkage.classic.selection import optimal
+
+_KEYS = Limit(12, "keys", "Use the keys that best tell persons apart.")
+_ASSIGNED = Limit(
+    30_000_000,
+    "pairs that look more like matches than not",
+    "Block on a column that is recorded reliably, or add keys.",
+)
+_PAIRS_AT_ONCE = 1_000_000
+
+
+def fit(blocks: list[Block]) -> Mixture:
+    """Fit one mixture to the pairs within all the blocks, as most are too small for their own."""
+    keys = blocks[0].codes.shape[1]
+    _KEYS.check(keys, "The classical linkage, which the hybrid and tiny blocks use,")
+    sides = [part.codes[: part.n1] for part in blocks] + [part.codes[part.n1 :] for part in blocks]
+    block = np.repeat(np.tile(np.arange(len(blocks), dtype=np.int32), 2), list(map(len, sides)))
+    n1 = sum(part.n1 for part in blocks)
+    codes = np.ascontiguousarray(np.concatenate(sides).T - 1)
+    sums = subsets.subset_sums(codes, n1, block, np.zeros(n1, np.int64), 1)
+    counts = subsets.invert(sums, keys)[0]
+    occurring = np.flatnonzero(counts)
+    patterns = subsets.digits(occurring, keys)
+    patterns[patterns == subsets.MISSING] = MISSING
+    most = sum(min(part.n1, part.n2) for part in blocks)
+    return fit_mixture(patterns, counts[occurring], p=most / counts.sum() / 2)
+
+
+def assign(block: Block, model: Mixture) -> np.ndarray:
+    """Return the links, as two of the block's records, with the largest sum of weights."""
+    first, second = block.codes[: block.n1], block.codes[block.n1 :].T
+    if not (block.n1 and block.n2):
+        return np.zeros((0, 2), np.int64)
+    agree, differ = np.log(model.m / model.u), np.log1p(-model.m) - np.log1p(-model.u)
+    base = np.where(second > 0, differ[:, None], 0)
+    step, found = max(_PAIRS_AT_ONCE // block.n2, 1), []
+    for start in range(0, block.n1, step):
+        part = first[start : start + step]
+        weights = (part > 0) @ base
+        for key, (x, y) in enumerate(zip(part.T, second, strict=True)):
+            weights[np.where(x > 0, x, -1)[:, None] == y] += agree[key] - differ[key]
+        a, b = np.nonzero(weights > 0)
+        found.append((start + a, block.n1 + b, weights[a, b]))
+        _ASSIGNED.check(sum(len(pairs[0]) for pairs in found), "The classical linkage")
+    a, b, weight = (np.concatenate(column) for column in zip(*found, strict=True))
+    return np.column_stack([a, b])[optimal(a, b, weight)]

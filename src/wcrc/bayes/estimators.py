@@ -1,0 +1,192 @@
+"""The three estimators that start from the lists."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from wcrc import progress
+from wcrc.bayes import classical, sampling, totals
+from wcrc.bayes.agreement import Agreement
+from wcrc.bayes.hit_miss import HitMiss
+from wcrc.bayes.known import FEW_MATCHES, check_proper
+from wcrc.bayes.layout import lay_out, table_shapes
+from wcrc.bayes.prior import read_prior
+from wcrc.bayes.records import read_records
+from wcrc.bayes.results import HierarchicalPosterior, LinkedPosterior, SampledPosterior
+from wcrc.bayes.size import Distribution, check_g, size_given
+from wcrc.bayes.theta import Theta
+from wcrc.errors import warn
+from wcrc.randomness import Seed, generator
+
+_HYBRID_DRAWS = 20_000
+
+
+def hierarchical(
+    lists: Any,
+    on: Sequence[str],
+    *,
+    g: float = 2.0,
+    dependent: Sequence[Sequence[str]] = (),
+    dirichlet: float | Mapping[Any, float] = 1.0,
+    levels: Mapping[str, int] | None = None,
+    block: str | Sequence[str] | None = None,
+    sampling_fraction: float = 1.0,
+    chains: int = 4,
+    draws: int = 1000,
+    thin: int | None = None,
+    seed: Seed = None,
+) -> HierarchicalPosterior:
+    """Estimate the linkage and the population size together, by Tancredi and Liseo's model.
+
+    The two lists are independent random samples. Each key shows the person's true value with
+    chance β, and otherwise any of its values at random. True values are drawn from θ.
+
+    Parameters
+    ----------
+    lists : mapping of two names to paths or frames
+    on : list of str
+        The keys, each taken as a category. A missing value is no evidence.
+    g : float
+        The prior on N is Γ(N - g + 1) / N!, which falls off like 1 / N^g.
+    dependent : list of sets of keys
+        Keys whose true values depend on each other, such as ``[("sex", "education")]``. A set that
+        shares keys with an earlier one has its other keys conditioned on those.
+    dirichlet : float or dict
+        The prior weight of each value in θ; 1 is uniform. A dict gives it for some keys, or for
+        sets in `dependent` as tuples.
+    levels : dict of str to int, optional
+        How many values a key can take. By default, as many as the lists hold.
+    block : str or list of str, optional
+        Columns that are taken to have no errors. Each block gets a model of its own, and the
+        result is their total. A blocking column among the keys is left out of them.
+    sampling_fraction : float
+        The share of all blocks that the lists cover.
+    chains, draws : int
+        Each chain keeps `draws` draws after its warm-up.
+    thin : int, optional
+        The sweeps to a draw. By default it is raised until the chains mix, within a budget.
+    seed : int, optional
+
+    Returns
+    -------
+    Estimate
+        ``population`` is the posterior median. There are also ``mean``, ``quantile(q)``,
+        ``posterior``, ``diagnostics``, ``theta(key)``, ``linkage``, ``blocks``,
+        ``expected_table()``, ``false_match_rates(truth)`` and ``plot_trace()``.
+    """
+    records, fraction = read_records(lists, on, block), totals.check_fraction(sampling_fraction)
+    prior = read_prior(records, dependent, dirichlet, levels)
+    cells = sum(math.prod(shape) for part in records.blocks for shape in table_shapes(part, prior))
+    plan, rng = sampling.make_plan(records, g, chains, draws, thin, cells), generator(seed)
+    fixed = sampling.tiny_findings(records)
+    runs = sampling.run_blocks(
+        records, lambda part: partial(HitMiss, lay_out(part, prior)), plan, rng
+    )
+    rates = {"beta": np.argsort(np.concatenate(prior.groups))}
+    kept = {position: run.theta for position, run in runs.items()}
+    return HierarchicalPosterior.of(
+        method="Hierarchical Bayesian model (Tancredi and Liseo)",
+        _theta=Theta(records, prior, kept, plan.theta_step),
+        **sampling.gather(records, runs, fixed, rates, plan, fraction),
+    )
+
+
+def jaro_constrained(
+    lists: Any,
+    on: Sequence[str],
+    *,
+    g: float = 2.0,
+    block: str | Sequence[str] | None = None,
+    sampling_fraction: float = 1.0,
+    chains: int = 4,
+    draws: int = 1000,
+    thin: int | None = None,
+    seed: Seed = None,
+) -> SampledPosterior:
+    """Estimate the linkage and the population size together, from whether values agree.
+
+    This is Jaro's model, with uniform priors on m and u, under the hierarchical model's prior on
+    one-to-one matchings. The arguments are those of `hierarchical`, and so is the result, with
+    ``m`` and ``u`` in place of β and θ.
+    """
+    records, fraction = read_records(lists, on, block), totals.check_fraction(sampling_fraction)
+    plan, rng = sampling.make_plan(records, g, chains, draws, thin), generator(seed)
+    fixed = sampling.tiny_findings(records)
+    runs = sampling.run_blocks(records, lambda part: partial(Agreement, part), plan, rng)
+    places = np.arange(len(records.keys))
+    rates = {"m": places, "u": len(places) + places}
+    return SampledPosterior.of(
+        method="Jaro's model with one-to-one constraints",
+        **sampling.gather(records, runs, fixed, rates, plan, fraction),
+    )
+
+
+def hybrid(
+    lists: Any,
+    on: Sequence[str],
+    *,
+    g: float = 2.0,
+    block: str | Sequence[str] | None = None,
+    sampling_fraction: float = 1.0,
+    seed: Seed = None,
+) -> LinkedPosterior:
+    """Link by Jaro's classical method, and then take the links as true in `given_matches`.
+
+    It is here for comparison: it links too much, and its interval is far too short. The arguments
+    are those of `hierarchical`. Only a total over blocks uses the seed.
+
+    Returns
+    -------
+    Estimate
+        ``population`` is the posterior median. There are also ``mean``, ``quantile(q)``,
+        ``linkage``, ``blocks``, ``expected_table()`` and ``false_match_rates(truth)``.
+    """
+    records, fraction = read_records(lists, on, block), totals.check_fraction(sampling_fraction)
+    g, rng, tiny = check_g(g), generator(seed), totals.find_tiny(records)
+    model, given = classical.fit(records.blocks), cache(size_given)
+    findings, total = [], np.zeros(_HYBRID_DRAWS)
+    for position in progress.track(range(len(tiny)), "Linking"):
+        part = records.blocks[position]
+        if tiny[position]:
+            findings.append(totals.tiny_finding(part, model))
+            total += findings[-1].quantiles[1]
+            continue
+        links = classical.assign(part, model)
+        check_proper(len(links), g)
+        size, count = given(part.n1, part.n2, len(links), g), len(links)
+        quantiles = size.quantiles(totals.QUANTILES)
+        findings.append(
+            totals.Finding(quantiles, count, count < FEW_MATCHES, links, np.ones(count))
+        )
+        total += rng.choice(size.values, _HYBRID_DRAWS, p=size.chances)
+    blocks = totals.block_table(records, findings, tiny)
+    linking = list(records.warnings)
+    if not model.converged:
+        linking.append("The EM for m and u did not converge. Add keys that tell persons apart.")
+    notes = [
+        *linking,
+        *totals.cautions(records, findings, blocks, fraction),
+        "The hybrid takes its links as true, so its interval is too short and its estimate tends "
+        "to run low. Publish the hierarchical model's instead.",
+    ]
+    warn(notes)
+    linkage = totals.point_linkage(
+        records,
+        findings,
+        method="classic",
+        probabilities=False,
+        converged=model.converged,
+        iterations=model.iterations,
+        warnings=[*records.lists.warnings, *linking],
+    )
+    law = Distribution.of_draws(total) if len(tiny) > 1 else size
+    return LinkedPosterior.of(
+        method="Hybrid: classical links taken as true",
+        g=g,
+        linkage=linkage,
+        warnings=[*records.lists.warnings, *notes],
+        **totals.common_fields(records, blocks, law, fraction),
+    )

@@ -1,0 +1,123 @@
+"""Compiled hit-miss arithmetic for groups of dependent keys.
+
+A group has a table of θ with one more index than levels on each axis. Index 0 stands for any
+value, so the table holds all its own margins, and a sum over true values is a few look-ups.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+
+class Groups(NamedTuple):
+    """The dependent keys, group after group, and one chain's values for them."""
+
+    offset: np.ndarray  # where each group's table starts in `theta`
+    first: np.ndarray  # each group's first key, and then the number of keys
+    stride: np.ndarray  # of each key's axis
+    extent: np.ndarray  # of each key's axis
+    codes: np.ndarray  # (records + 1) × keys: the index on the axis times its stride
+    theta: np.ndarray
+    beta: np.ndarray
+    miss: np.ndarray  # (1 - β) / k: the chance of any one value by a miss
+    chance: np.ndarray  # of each record's values
+    cells: np.ndarray  # room for the terms of one sum
+    weights: np.ndarray
+
+
+def no_groups() -> Groups:
+    """Return the `Groups` of a model in which no keys depend on each other."""
+    whole, real = np.zeros(0, np.int64), np.zeros(0)
+    codes = np.zeros((0, 0), np.int32)
+    return Groups(whole, whole, whole, whole, codes, real, real, real, real, whole, real)
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _expand(groups: Groups, group: int, a: int, b: int) -> int:
+    """List the terms of the chance of two records of one person, and return how many there are.
+
+    On each key the true value is any, or a's, or b's. With b = -1 this is the chance of a alone.
+    """
+    cells, weights = groups.cells, groups.weights
+    cells[0], weights[0], terms = groups.offset[group], 1.0, 1
+    for key in range(groups.first[group], groups.first[group + 1]):
+        x, y = groups.codes[a, key], groups.codes[b, key]
+        beta = groups.beta[key]
+        miss_x = groups.miss[key] if x else 1.0
+        miss_y = groups.miss[key] if y else 1.0
+        before = terms
+        for term in range(before):
+            cell, weight = cells[term], weights[term]
+            weights[term] = weight * miss_x * miss_y
+            if x:
+                cells[terms] = cell + x
+                weights[terms] = weight * beta * (beta + 2 * miss_y if x == y else miss_y)
+                terms += 1
+            if y and x != y:
+                cells[terms], weights[terms] = cell + y, weight * beta * miss_x
+                terms += 1
+    return terms
+
+
+@njit(cache=True, nogil=True)
+def joint_chance(groups: Groups, a: int, b: int) -> float:
+    """Return the chance that one person's records show a's and b's dependent values."""
+    chance = 1.0
+    for group in range(len(groups.offset)):
+        total = 0.0
+        for term in range(_expand(groups, group, a, b)):
+            total += groups.weights[term] * groups.theta[groups.cells[term]]
+        chance *= total
+    return chance
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def draw_truth(
+    groups: Groups, a: int, b: int, counts: np.ndarray, hits: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Draw one person's true cell in each group, and add it to `counts` and the hits to `hits`."""
+    theta, cells, weights = groups.theta, groups.cells, groups.weights
+    for group in range(len(groups.offset)):
+        total = 0.0
+        for term in range(_expand(groups, group, a, b)):
+            total += weights[term] * theta[cells[term]]
+            weights[term] = total
+        point, term = rng.random() * total, 0
+        while weights[term] < point:
+            term += 1
+        cell = cells[term]
+        for key in range(groups.first[group], groups.first[group + 1]):
+            stride, extent = groups.stride[key], groups.extent[key]
+            if (cell - groups.offset[group]) // stride % extent:
+                hits[key] += 1
+                if groups.codes[a, key] == groups.codes[b, key]:
+                    beta = groups.beta[key]
+                    hits[key] += rng.random() * (beta + 2 * groups.miss[key]) < beta
+                continue
+            point = rng.random() * theta[cell]
+            for _ in range(extent - 1):
+                cell += stride
+                point -= theta[cell]
+                if point < 0:
+                    break
+        counts[cell] += 1
+
+
+@njit(cache=True, nogil=True)
+def refresh(groups: Groups) -> None:
+    """Work out the margins and each record's chance, after θ or β has changed."""
+    theta = groups.theta
+    for group in range(len(groups.offset)):
+        start, lead = groups.offset[group], groups.first[group]
+        end = start + groups.stride[lead] * groups.extent[lead]
+        for key in range(lead, groups.first[group + 1]):
+            stride, span = groups.stride[key], groups.stride[key] * groups.extent[key]
+            for outer in range(start, end, span):
+                for cell in range(outer, outer + stride):
+                    total = 0.0
+                    for level in range(1, groups.extent[key]):
+                        total += theta[cell + level * stride]
+                    theta[cell] = total
+    for a in range(len(groups.chance)):
+        groups.chance[a] = joint_chance(groups, a, -1)

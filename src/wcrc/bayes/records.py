@@ -1,0 +1,217 @@
+"""Two lists as integer codes, split into blocks."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wcrc import limits
+from wcrc.errors import InputError, suggest
+from wcrc.io.lists import Coded, Lists, read_lists
+
+_PAIRS = limits.Limit(
+    10_000_000_000,
+    "pairs of records to compare",
+    "Block on a column that is recorded reliably, such as region or sex, or use wcrc.link.",
+)
+_RECORDS = limits.Limit(
+    500_000, "records", "Block on a column that is recorded reliably, or use wcrc.link."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Records that may match each other: the first list's `n1`, and then the second's.
+
+    Attributes
+    ----------
+    rows : int array
+        Each record's row on its list.
+    codes : int32 array, records × keys
+        0 where the value is missing, else one more than its place in `values`.
+    values : list of int arrays
+        For each key, the values that occur here, as the lists' own codes.
+    """
+
+    n1: int
+    rows: np.ndarray
+    codes: np.ndarray
+    values: list[np.ndarray]
+
+    @property
+    def size(self) -> int:
+        return len(self.rows)
+
+    @property
+    def n2(self) -> int:
+        return self.size - self.n1
+
+    @property
+    def padded(self) -> np.ndarray:
+        """The codes with a last row of missing values, so that partner -1 needs no special case."""
+        return np.pad(self.codes, ((0, 1), (0, 0)))
+
+    @cached_property
+    def counts(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each key, how often each value occurs on the first list and on the second."""
+
+        def count(codes: np.ndarray, values: np.ndarray) -> np.ndarray:
+            return np.bincount(codes, minlength=len(values) + 1)[1:]
+
+        return [
+            (count(codes[: self.n1], values), count(codes[self.n1 :], values))
+            for codes, values in zip(self.codes.T, self.values, strict=True)
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """The lists as the models see them.
+
+    Attributes
+    ----------
+    labels : DataFrame
+        A row per block, with its values of the blocking columns, if there are any.
+    """
+
+    lists: Lists
+    keys: list[Coded]
+    blocks: list[Block]
+    labels: pd.DataFrame
+    warnings: list[str]
+
+    @property
+    def names(self) -> list[str]:
+        return [key.name for key in self.keys]
+
+    @property
+    def blocked(self) -> bool:
+        return len(self.labels.columns) > 0
+
+
+def key_index(name: object, keys: Sequence[str], argument: str) -> int:
+    """Return the place among `keys` of the one that `name` means, whatever its case."""
+    for index, key in enumerate(keys):
+        if _fold(key) == _fold(name):
+            return index
+    raise InputError(f"{argument} names {name!r}, which is not a key. {suggest(name, keys)}")
+
+
+def read_records(sources: Any, on: Any, block: Any) -> Records:
+    """Read two lists, and code their keys within each block."""
+    lists = read_lists(sources)
+    if len(lists) != 2:
+        raise InputError(
+            f"The Bayesian models take two lists, not {len(lists)}. Choose two, or use "
+            "wcrc.estimate's log-linear method."
+        )
+    if isinstance(on, Mapping) and any(str(kind).casefold() != "exact" for kind in on.values()):
+        raise InputError(
+            "The Bayesian models take each key as a category, with no comparator but 'exact'. "
+            "Give on as a list of column names."
+        )
+    blocking = [] if block is None else _column_names("block", block)
+    names = [name for name in _column_names("on", on) if _fold(name) not in map(_fold, blocking)]
+    if not names:
+        raise InputError("Every key is also a blocking column. Add a key that varies in a block.")
+    limits.KEYS.check(len(names), "The model")
+    keys, dividers = ([_encode(lists, name) for name in group] for group in (names, blocking))
+    notes = [note for coded in keys + dividers for note in coded.warnings]
+    n1, n2 = (len(frame) for frame in lists.values())
+    codes, places = _stack(keys, n1 + n2), _stack(dividers, n1 + n2)
+
+    placed = np.flatnonzero((places >= 0).all(axis=1))
+    if len(placed) < n1 + n2:
+        notes.append(
+            f"{n1 + n2 - len(placed):,} records lack a value of a blocking column. They stay "
+            "unlinked, and the estimate treats their persons as missed by that list, which is "
+            "right if the gaps are random. Block on a complete column to use them."
+        )
+    combinations, which = np.unique(places[placed], axis=0, return_inverse=True)
+    order = np.argsort(which.ravel(), kind="stable")
+    members = np.split(placed[order], np.cumsum(np.bincount(which.ravel()))[:-1])
+    blocks = [_block(codes, numbers, n1) for numbers in members]
+    subject = "The largest block" if blocking else "The job"
+    _PAIRS.check(max(part.n1 * part.n2 for part in blocks), subject)
+    _RECORDS.check(max(part.size for part in blocks), subject)
+    if not any(part.n1 and part.n2 for part in blocks):
+        raise InputError(
+            "No block has records of both lists. Check that the lists code "
+            f"{', '.join(blocking)} alike."
+        )
+    labels = pd.DataFrame(index=range(len(blocks)))
+    for coded, column in zip(dividers, combinations.T, strict=True):
+        labels[coded.name] = coded.values.take(column).to_pylist()
+    for name, numbers in zip(lists, (placed[placed < n1], placed[placed >= n1]), strict=True):
+        notes += _repeats(name, np.hstack([codes, places])[numbers], len(keys))
+    return Records(lists, keys, blocks, labels, notes)
+
+
+def _fold(name: object) -> str:
+    return str(name).strip().casefold()
+
+
+def _column_names(argument: str, given: Any) -> list[str]:
+    names = list(given) if pd.api.types.is_list_like(given) else [given]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise InputError(f"{argument} must be a column's name or a list of names, not {given!r}.")
+    if len(set(map(_fold, names))) < len(names):
+        raise InputError(f"{argument} names a column twice: {names}. Name each once.")
+    return names
+
+
+def _encode(lists: Lists, column: str) -> Coded:
+    coded = lists.encode(column, fold=True)
+    for name, codes in coded.codes.items():
+        if not (codes >= 0).any():
+            raise InputError(
+                f"The list {name!r} has no values in a column {column!r}. Use columns that both "
+                "lists have."
+            )
+    return coded
+
+
+def _stack(columns: list[Coded], records: int) -> np.ndarray:
+    stacked = np.empty((records, len(columns)), np.int32)
+    for place, coded in enumerate(columns):
+        stacked[:, place] = np.concatenate(list(coded.codes.values()))
+    return stacked
+
+
+def _block(codes: np.ndarray, numbers: np.ndarray, n1: int) -> Block:
+    local, values = codes[numbers], []
+    for column in local.T:
+        values.append(np.unique(column[column >= 0]))
+        column[:] = np.searchsorted(values[-1], column, side="right")
+    return Block(int((numbers < n1).sum()), numbers - n1 * (numbers >= n1), local, values)
+
+
+def _repeats(name: str, codes: np.ndarray, keys: int) -> list[str]:
+    """Warn if one list's records equal each other far more often than independent keys would.
+
+    `codes` has the keys first, and then the blocking columns.
+    """
+    frame = pd.DataFrame(codes[(codes >= 0).all(axis=1)])
+    if len(frame) < 2:
+        return []
+    blocking = list(frame.columns[keys:])
+
+    def equal_pairs(columns: list[int]) -> float:
+        sizes = frame.value_counts(columns, sort=False).to_numpy() if columns else len(frame)
+        return float(np.sum(sizes * (sizes - 1) / 2))
+
+    pairs, equal = equal_pairs(blocking), equal_pairs(list(frame.columns))
+    if not equal:
+        return []
+    by_chance = pairs * math.prod(equal_pairs([key, *blocking]) / pairs for key in range(keys))
+    if equal <= 2 * by_chance + 4 * math.sqrt(by_chance):
+        return []
+    return [
+        f"In the list {name!r}, {equal:,.0f} pairs of records are equal on every key, where chance "
+        f"would give {by_chance:,.1f}. Each record counts as its own person: remove any "
+        "duplicates, or else allow for keys that depend on each other."
+    ]
