@@ -1,11 +1,20 @@
 """`Audit`: sampled records, each with its true match on every other list."""
 
 from dataclasses import dataclass, field
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from wcrc.audit.design import Design
+from wcrc import display
+from wcrc.audit import rates
+from wcrc.audit.design import Design, check_linkage
+from wcrc.errors import InputError
+from wcrc.linkage.linkage import Linkage
+
+DISAGREEMENT_COLUMNS = [
+    "question", "list", "row", "other_list", "file", "file_row", "answer", "taken"
+]  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -24,13 +33,22 @@ class Audit:
     matches : int32 array, records × lists
         The row on each list that is truly the same person, or -1. On its own list, its own row.
     strata : dict of str to int array, or None
-        For each list, the sampling stratum of every row, sampled or not. None means one stratum.
+        For each list, the sampling stratum of every row, sampled or not; -1 for a merged duplicate.
+        None means one stratum.
     sampled : {"records", "persons"}
         Whether records were drawn list by list, or persons with all their records, as an
         identifier does. With persons, the lists' samples are not independent.
     fingerprint : str
         That of the linkage which was audited.
     warnings : list of str
+    design : Design or None
+        How the sample was drawn, for a further wave to build on; None if it was not planned.
+    unanswered : DataFrame
+        The non-response: ``list``, ``row`` and ``stratum``.
+    disagreements : DataFrame
+        A line for each reviewer's ``answer`` to a disputed ``question``: the record's ``list`` and
+        ``row``, the ``other_list``, the ``file`` and ``file_row`` where the answer stands, and the
+        answer that was ``taken``, which is missing where none was.
     """
 
     names: tuple[str, ...]
@@ -41,4 +59,63 @@ class Audit:
     fingerprint: str = ""
     warnings: list[str] = field(default_factory=list)
     design: Design | None = None
-    unanswered: pd.DataFrame = field(default_factory=pd.DataFrame)
+    unanswered: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["list", "row", "stratum"])
+    )
+    disagreements: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=DISAGREEMENT_COLUMNS)
+    )
+
+    def error_rates(self, linkage: Linkage, level: float = 0.95) -> pd.DataFrame:
+        """Estimate the share of links that are false, and of matches that were missed.
+
+        Parameters
+        ----------
+        linkage : Linkage
+            The one that was audited.
+        level : float
+            Of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            For each two ``lists``, after "all" of them if there are more: the ``error`` ("false
+            link" or "missed link"), its ``rate``, the ``lower`` and ``upper`` limit, and the
+            estimated ``count`` of such pairs. NaN where the answers can't tell.
+        """
+        check_linkage(linkage, self.fingerprint)
+        if not isinstance(level, Real) or not 0 < level < 1:
+            raise InputError(f"The level must lie between 0 and 1, such as 0.95, not {level!r}.")
+        return rates.error_rates(self, linkage, float(level))
+
+    def summary(self, linkage: Linkage | None = None) -> str:
+        """Return the answers' counts and the warnings as text; with `linkage`, its error rates."""
+        return display.as_text("Audit", summary_rows(self, linkage), self.warnings)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return display.as_html("Audit", summary_rows(self), self.warnings)
+
+
+def summary_rows(audit: Audit, linkage: Linkage | None = None) -> list[tuple[str, str]]:
+    """Return the labelled values of `Audit.summary`."""
+    counts = audit.records["list"].value_counts()
+    by_list = "; ".join(f"{name} {counts.get(name, 0):,}" for name in audit.names)
+    rows = [("Records answered", f"{len(audit.records):,} ({by_list})")]
+    if audit.design is not None:
+        rows += [
+            ("Design", audit.design.describe()),
+            ("Non-response", f"{len(audit.unanswered):,}"),
+        ]
+    if outside := int((~audit.records["in_scope"].astype(bool)).sum()):
+        rows.append(("Out of scope", f"{outside:,}"))
+    if len(audit.disagreements):
+        rows.append(("Disagreements", f"{audit.disagreements['question'].nunique():,}"))
+    if linkage is not None:
+        overall = audit.error_rates(linkage).head(2).itertuples()
+        for line, whole in zip(overall, ("links", "matches"), strict=True):
+            text = f"{line.rate:.2%} of {whole} (95% interval {line.lower:.2%} to {line.upper:.2%})"
+            rows.append((f"{line.error.capitalize()}s", "unknown" if np.isnan(line.rate) else text))
+    return rows

@@ -13,7 +13,7 @@ from wcrc.audit.frame import Frame
 # Off the round numbers, where tied records would sit on an edge and rounding could move them.
 _DOUBT_EDGES = np.array([0.00093, 0.0047, 0.0137, 0.041, 0.117, 0.293, 0.553, 0.787, 0.927])
 _LEVERAGE_EDGES = np.array([0.353, 0.707, 1.41, 2.83, 5.66])
-_DETAIL_BITS = 8
+_DETAIL_BITS = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Sums:
     ----------
     on_list : float array, groups × lists
         The group's size in the column of its own list, and 0 elsewhere.
-    linked, chance : float arrays, groups × lists
+    linked, chance, tied : float arrays, groups × lists
     alone : float array
         The records that are linked to nothing.
     leverage : float array
@@ -34,6 +34,7 @@ class Sums:
     on_list: np.ndarray
     linked: np.ndarray
     chance: np.ndarray
+    tied: np.ndarray
     alone: np.ndarray
     leverage: np.ndarray
 
@@ -58,12 +59,12 @@ def add_by(group: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def classify(frame: Frame) -> np.ndarray:
-    """Return each record's class: its list, history, leverage, missing keys and doubt."""
+    """Return each record's class: its list, history, leverage, ties, missing keys and doubt."""
     lists = frame.linked.shape[1]
     history = frame.linked @ (1 << np.arange(lists))
     doubt = np.searchsorted(_DOUBT_EDGES, np.abs(frame.linked - frame.chance).max(axis=1))
     leverage = np.searchsorted(_LEVERAGE_EDGES, frame.leverage)
-    detail = leverage << 5 | frame.incomplete.astype(np.int64) << 4 | doubt
+    detail = leverage << 6 | frame.tied.any(axis=1) << 5 | frame.incomplete << 4 | doubt
     return (frame.position << lists | history) << _DETAIL_BITS | detail
 
 
@@ -76,4 +77,5 @@ def sums_of(frame: Frame, group: np.ndarray) -> Sums:
     """Return the sums of the frame's records by `group`, which counts from 0."""
     on_list = frame.position[:, None] == np.arange(frame.linked.shape[1])
     alone = frame.linked.sum(axis=1) == 1
-    return Sums(on_list, frame.linked, frame.chance, alone, frame.leverage**2).merged(group)
+    each = Sums(on_list, frame.linked, frame.chance, frame.tied, alone, frame.leverage**2)
+    return each.merged(group)

@@ -15,6 +15,7 @@ from wcrc.linkage.linkage import Linkage
 
 VERSION = 1
 _PREFIX = "wcrc"
+_REMEDY = "Load the linkage that the audit was planned on, or plan a new audit."
 _LONGEST_TEXT = 10_000_000
 
 
@@ -82,6 +83,11 @@ class Design:
                 "sheet as it was written."
             ) from error
 
+    def describe(self) -> str:
+        """Return a few words for a summary."""
+        kind = "simple random" if self.simple else f"optimal, {len(self.waves[0]):,} strata"
+        return kind + (f", {len(self.waves)} waves" if len(self.waves) > 1 else "")
+
     def continues(self, other: "Design") -> bool:
         """Return whether this is `other`, or `other` with later waves."""
         return replace(self, waves=self.waves[: len(other.waves)]) == other
@@ -113,17 +119,12 @@ class Classified:
     @classmethod
     def again(cls, linkage: Linkage, design: Design, source: str) -> "Classified":
         """Rebuild the classes that `design` was made on, or refuse a linkage that gives others."""
-        remedy = "Load the linkage that the audit was planned on, or plan a new audit."
-        if design.fingerprint != linkage.fingerprint:
-            raise InputError(
-                f"{source} belongs to another linkage ({design.fingerprint}, not "
-                f"{linkage.fingerprint}). {remedy}"
-            )
+        check_linkage(linkage, design.fingerprint, source)
         classified = cls.of(linkage, design.covariates, design.keys)
         if classified.checksum != design.checksum:
             raise InputError(
                 f"{source} belongs to another linkage, with the same links but other match "
-                f"probabilities or values. {remedy}"
+                f"probabilities or values. {_REMEDY}"
             )
         return classified
 
@@ -137,15 +138,15 @@ def checksum(classes: np.ndarray, sizes: np.ndarray) -> int:
     return zlib.crc32(np.r_[classes, sizes].astype("<i8").tobytes())
 
 
-def ticket(seed: int, position: np.ndarray | int, row: np.ndarray) -> np.ndarray:
-    """Return each record's lottery number. A stratum's sample is its lowest numbers.
-
-    This is the SplitMix64 mixer, which never gives two records the same number.
-    """
-    state = (np.asarray(position, np.uint64) << np.uint64(48)) + row.astype(np.uint64)
-    for _ in range(2):
-        state = (state + np.uint64(seed)) * np.uint64(0x9E3779B97F4A7C15)
-        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-            state = (state ^ state >> np.uint64(shift)) * np.uint64(factor)
-        state ^= state >> np.uint64(31)
-    return state
+def check_linkage(linkage: object, fingerprint: str = "", source: str = "The audit") -> None:
+    """Refuse what is no linkage, or not the one with `fingerprint`."""
+    if not isinstance(linkage, Linkage):
+        raise InputError(
+            f"An audit needs a Linkage, not {type(linkage).__name__}. "
+            "Make one with wcrc.link, or read a saved one with wcrc.load."
+        )
+    if fingerprint and fingerprint != linkage.fingerprint:
+        raise InputError(
+            f"{source} belongs to another linkage ({fingerprint}, not {linkage.fingerprint}). "
+            f"{_REMEDY}"
+        )

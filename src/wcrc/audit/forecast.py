@@ -13,7 +13,7 @@ from wcrc.audit.outlook import Outlook, outlook_of
 
 @dataclass(frozen=True, eq=False)
 class Earlier:
-    """The earlier waves: their strata, their sample sizes, and each answer's stratum and history."""
+    """The earlier waves: their strata and sample sizes, and each answer's stratum and history."""
 
     strata: np.ndarray
     drawn: np.ndarray

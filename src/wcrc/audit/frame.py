@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from wcrc.audit import variance
+from wcrc.io.lists import Coded
 from wcrc.linkage.linkage import Linkage
-from wcrc.linkage.quality import _pair_entities
+from wcrc.linkage.quality import pair_entities
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,9 @@ class Frame:
         The probability of a match on each list; `linked` where the linkage has no probabilities.
     incomplete : bool array
         Whether it lacks a linking key.
+    tied : bool array, records × lists
+        Whether its keys occur on that list, but on more records of its own. Only for linkages
+        whose probabilities don't already allow for that.
     leverage : float array
         How far one error moves the estimate in its covariate cell, against no covariates.
     """
@@ -33,6 +37,7 @@ class Frame:
     linked: np.ndarray
     chance: np.ndarray
     incomplete: np.ndarray
+    tied: np.ndarray
     leverage: np.ndarray
 
 
@@ -44,16 +49,22 @@ def frame_of(linkage: Linkage, covariates: Sequence[str], keys: Sequence[str]) -
     start = np.cumsum([0, *map(len, linkage.lists.values())])
     place = start[position] + row
 
-    incomplete = np.zeros(len(row), bool)
-    for key in keys:
-        incomplete |= np.concatenate(list(linkage.lists.encode(key).codes.values()))[place] < 0
+    def codes(coded: Coded) -> np.ndarray:
+        return np.concatenate(list(coded.codes.values()))[place]
 
-    cell = np.zeros(len(row), np.int64)
-    for name in covariates:
-        level = np.concatenate(list(linkage.lists.covariate(name).codes.values()))[place]
-        known = (cell >= 0) & (level >= 0)
-        combined = cell[known] * (int(level.max()) + 1) + level[known]
-        cell[known], cell[~known] = np.unique(combined, return_inverse=True)[1], -1
+    values = [codes(linkage.lists.encode(key, fold=True)) for key in keys]
+    incomplete = np.zeros(len(row), bool)
+    for value in values:
+        incomplete |= value < 0
+    tied = np.zeros_like(linked)
+    if values and linkage.method != "joint":
+        key = _combined(values)
+        counts = _counts(key, position, len(linkage.names))[key]
+        tied = (counts > 0) & (counts < counts[np.arange(len(row)), position, None])
+    leverage = np.ones(len(row))
+    if covariates:
+        cell = _combined([codes(linkage.lists.covariate(name)) for name in covariates])
+        leverage = _leverage(position, linked, cell)
 
     return Frame(
         position=position,
@@ -61,7 +72,8 @@ def frame_of(linkage: Linkage, covariates: Sequence[str], keys: Sequence[str]) -
         linked=linked,
         chance=_chances(linkage, position, entity),
         incomplete=incomplete,
-        leverage=_leverage(position, linked, cell) if covariates else np.ones(len(row)),
+        tied=tied,
+        leverage=leverage,
     )
 
 
@@ -70,7 +82,7 @@ def _chances(linkage: Linkage, position: np.ndarray, entity: np.ndarray) -> np.n
     chance = present[entity].astype(float)
     if linkage.pairs is None:
         return chance
-    step, own, other, probability = _pair_entities(linkage)
+    step, own, other, probability = pair_entities(linkage)
     for k, name in enumerate(linkage.names[1:], start=1):
         mine, theirs, weight = own[step == k], other[step == k], probability[step == k]
         joins = np.bincount(mine, weight, len(present))
@@ -90,11 +102,27 @@ def _chances(linkage: Linkage, position: np.ndarray, entity: np.ndarray) -> np.n
     return np.clip(chance, 0, 1)
 
 
+def _combined(columns: list[np.ndarray]) -> np.ndarray:
+    """Number the combinations of codes from 0; -1 where any of them is missing."""
+    known = np.logical_and.reduce([codes >= 0 for codes in columns])
+    combined = np.where(known, 0, -1)
+    for codes in columns:
+        pair = combined[known] * (int(codes.max()) + 1) + codes[known]
+        combined[known] = np.unique(pair, return_inverse=True)[1]
+    return combined
+
+
+def _counts(group: np.ndarray, position: np.ndarray, lists: int) -> np.ndarray:
+    """Count the records, groups × lists. An extra last row, of zeros, is that of group -1."""
+    known = group >= 0
+    cells = (int(group.max()) + 2) * lists
+    return np.bincount(group[known] * lists + position[known], minlength=cells).reshape(-1, lists)
+
+
 def _leverage(position: np.ndarray, linked: np.ndarray, cell: np.ndarray) -> np.ndarray:
     """A record with no value of a covariate (cell -1) gets the leverage of the whole."""
-    known, cells, lists = cell >= 0, int(cell.max()) + 1, linked.shape[1]
-    if not cells:
+    known, sizes = cell >= 0, _counts(cell, position, linked.shape[1])
+    if not known.any():
         return np.ones(len(cell))
-    sizes = np.bincount(cell[known] * lists + position[known], minlength=cells * lists)
-    persons = np.bincount(cell[known], 1 / linked[known].sum(axis=1), cells)
-    return np.append(variance.leverage(sizes.reshape(cells, lists), persons), 1.0)[cell]
+    persons = np.bincount(cell[known], 1 / linked[known].sum(axis=1), len(sizes))
+    return variance.leverage(sizes, persons)[cell]

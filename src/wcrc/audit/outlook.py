@@ -12,6 +12,8 @@ from wcrc.audit.classes import Sums, add_by
 _FALSE_LINKS = 0.1
 _MISSED_OF_LINKS = 0.15
 _MISSED_OF_UNLINKED = 0.5
+# Two records that tie for one partner: one is its match, and the other may have a match elsewhere.
+_TIED = 2 / 3
 # The earlier waves' answers weigh against the expectation as against this many records.
 _PRIOR_RECORDS = 40
 # With more lists than this, only the histories near the commonest observed ones are followed.
@@ -101,7 +103,8 @@ def _rough_chances(sums: Sums) -> np.ndarray:
     fewer = np.minimum(unlinked, unlinked.T)
     missed = np.minimum(_MISSED_OF_UNLINKED * fewer, _MISSED_OF_LINKS * links) / unlinked
     false = np.minimum(_FALSE_LINKS * np.minimum(unlinked, 2 * fewer) / links, _FALSE_LINKS)
-    return sums.linked * (1 - false[position]) + unlinked_here * missed[position]
+    chances = sums.linked * (1 - false[position]) + unlinked_here * missed[position]
+    return chances * (1 - sums.tied / sums.size[:, None]) + _TIED * sums.tied
 
 
 def _histories(sums: Sums) -> np.ndarray:

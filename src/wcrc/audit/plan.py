@@ -15,7 +15,7 @@ import pandas as pd
 from wcrc import display, plotting
 from wcrc.audit.audit import Audit
 from wcrc.audit.classes import sums_of
-from wcrc.audit.design import Classified, Design
+from wcrc.audit.design import Classified, Design, check_linkage
 from wcrc.audit.forecast import Choice, Earlier, Forecast
 from wcrc.audit.sample import Sample
 from wcrc.audit.truth import true_answers
@@ -103,7 +103,8 @@ class AuditPlan:
         """
         from wcrc.audit.review import write_review
 
-        write_review(self._sample, path, columns, candidates, show_decision)
+        shown = None if columns is None else _columns(columns)
+        write_review(self._sample, path, shown, candidates, show_decision)
 
     def resolve(self, truth: str) -> Audit:
         """Return the audit that a faultless reviewer would give, earlier waves included.
@@ -183,11 +184,10 @@ class AuditPlan:
         design, choice = self._sample.design, self._choice
         counts = self.records["list"].value_counts()
         by_list = "; ".join(f"{n} {counts.get(n, 0):,}" for n in self._sample.linkage.names)
-        kind = "simple random" if design.simple else f"optimal, {len(choice.drawn)} strata"
         curve = self.precision()
         return [
             ("Records to review", f"{len(self.records):,} ({by_list})"),
-            ("Design", kind + (f", wave {len(design.waves)}" if len(design.waves) > 1 else "")),
+            ("Design", design.describe()),
             ("Expected margin", f"±{_margin(choice):.2%} of the population (95%)"),
             (
                 "Expected std. error",
@@ -250,11 +250,7 @@ def plan_audit(
     -------
     AuditPlan
     """
-    if not isinstance(linkage, Linkage):
-        raise InputError(
-            f"plan_audit needs a Linkage, not {type(linkage).__name__}. "
-            "Make one with wcrc.link, or read a saved one with wcrc.load."
-        )
+    check_linkage(linkage)
     if empty := [
         n for n, rows in zip(linkage.names, linkage.members.T, strict=True) if (rows < 0).all()
     ]:

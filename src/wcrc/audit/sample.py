@@ -7,13 +7,20 @@ import numpy as np
 import pandas as pd
 
 from wcrc.audit.audit import Audit
-from wcrc.audit.design import Classified, Design, ticket
+from wcrc.audit.design import Classified, Design
+from wcrc.linkage.hashing import mix
 from wcrc.linkage.linkage import Linkage
 
 UNKNOWN = -2  # in place of a matching row: no usable answer
 _WORRYING_NON_RESPONSE = 0.1
 # An out-of-scope rate that rests on fewer unlinked records than this is little more than a guess.
 _FEW_FOR_SCOPE = 20
+
+
+def ticket(seed: int, position: np.ndarray, row: np.ndarray) -> np.ndarray:
+    """Return each record's lottery number; no two are equal. A stratum gives its lowest."""
+    record = (position.astype(np.uint64) << np.uint64(48)) + row.astype(np.uint64)
+    return mix(mix(record) ^ mix(np.array([seed], np.uint64)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,8 +133,8 @@ class Sample:
         silent = np.bincount(self.stratum[answered], minlength=len(self.sizes)) == 0
         if silent.any():
             notes.append(
-                f"{silent.sum():,} of the {len(silent):,} strata, with {self.sizes[silent].sum():,} "
-                "records, have no answer at all. Review more of the sample."
+                f"{silent.sum():,} of the {len(silent):,} strata, with "
+                f"{self.sizes[silent].sum():,} records, have no answer. Review more of the sample."
             )
         return notes
 

@@ -1,0 +1,235 @@
+"use strict";
+// Values reach the page as text nodes only, so nothing in a list can become markup.
+const byId = (id) => document.getElementById(id);
+const { code, columns, header, words, questions } = JSON.parse(byId("data").textContent);
+const ANOTHER = /^(row\s*\d+|[^=+\-@][^=]*=\s*\S.*)$/i;
+
+// Answers are kept by question number, and a candidate by its row, so that they still hold
+// when the page is written again with other columns or candidates.
+const fresh = () => ({ answers: {}, notes: {}, reviewer: "" });
+let state = fresh();
+let at = 0;
+let atRisk = false;
+
+function load() {
+  try {
+    state = { ...fresh(), ...JSON.parse(localStorage.getItem(code)) };
+    localStorage.setItem(code, JSON.stringify(state));
+  } catch {
+    byId("unkept").hidden = false;
+  }
+}
+
+function save() {
+  try {
+    localStorage.setItem(code, JSON.stringify(state));
+  } catch {
+    byId("unkept").hidden = false;
+    atRisk = true;
+  }
+}
+
+function element(tag, className, ...children) {
+  const node = document.createElement(tag);
+  node.className = className;
+  node.append(...children);
+  return node;
+}
+
+const answerTo = (question) => state.answers[question.number];
+const answerFor = (line) => `row ${line.row}`;
+const picked = (question) => question.candidates.find((line) => answerFor(line) === answerTo(question));
+
+function say(text, wrong = false) {
+  byId("status").textContent = text;
+  byId("status").className = wrong ? "wrong" : "";
+}
+
+function nextOpen(from) {
+  const places = questions.map((_, step) => (from + step) % questions.length);
+  return places.find((place) => !answerTo(questions[place]));
+}
+
+function go(place) {
+  at = Math.max(0, Math.min(place ?? at, questions.length - 1));
+  show();
+}
+
+// An empty answer clears the question.
+function answer(text) {
+  const question = questions[at];
+  // Scope is a fact about the record, so it covers its questions on all the lists.
+  const whole = text === words.outside || answerTo(question) === words.outside;
+  for (const other of questions) {
+    if (whole && other.record.list === question.record.list && other.record.row === question.record.row) {
+      state.answers[other.number] = text === words.outside ? text : "";
+    }
+  }
+  state.answers[question.number] = text;
+  save();
+  say(`Question ${question.number}: ${picked(question)?.letter ?? (text || "cleared")}`);
+  go(text ? nextOpen(at) : at);
+}
+
+function valueCell([kind, ...runs], className) {
+  const parts = runs.map((run, place) => (place % 2 ? element("mark", "", run) : run));
+  return element("td", className || kind, ...parts.filter((part) => part !== ""));
+}
+
+function table(question) {
+  const { record, candidates } = question;
+  const chosen = picked(question);
+  const heads = candidates.map((line) => {
+    const button = element("button", "", element("b", "", line.letter), line.linked ? " · linked" : "");
+    button.append(element("small", "", `row ${line.row}`));
+    button.setAttribute("aria-pressed", line === chosen);
+    button.onclick = () => answer(answerFor(line));
+    return element("th", "", button);
+  });
+  const own = element("th", "record", "Record", element("small", "", `row ${record.row}`));
+  const body = element("tbody", "");
+  columns.forEach((name, column) => {
+    if (![record, ...candidates].some((line) => line.cells[column].slice(1).join(""))) return;
+    const cells = candidates.map((line) => {
+      const cell = valueCell(line.cells[column]);
+      cell.classList.toggle("chosen", line === chosen);
+      return cell;
+    });
+    body.append(element("tr", "", element("th", "", name), valueCell(record.cells[column], "record"), ...cells));
+  });
+  return [element("thead", "", element("tr", "", element("td", ""), own, ...heads)), body];
+}
+
+function show() {
+  const question = questions[at];
+  const given = answerTo(question) ?? "";
+  const [own, other] = [question.record, question.candidates[0]].map((line) => element("b", "", line.list));
+  byId("ask").replaceChildren("Is this person from ", own, " also on ", other, "?");
+  byId("place").textContent = `Question ${question.number} of ${questions.at(-1).number}`;
+  byId("records").replaceChildren(...table(question));
+  for (const id of ["none", "unsure", "outside"]) byId(id).setAttribute("aria-pressed", given === words[id]);
+  const typed = ANOTHER.test(given) && !picked(question);
+  byId("another").value = typed ? given : "";
+  byId("another").classList.toggle("chosen", typed);
+  byId("note").value = state.notes[question.number] ?? "";
+  byId("reviewer").value = state.reviewer;
+
+  const done = questions.filter(answerTo).length;
+  Object.assign(byId("bar"), { max: questions.length, value: done });
+  byId("count").textContent = `${done} of ${questions.length} answered`;
+  byId("finished").hidden = done < questions.length;
+  byId("previous").disabled = at === 0;
+  byId("next").disabled = at === questions.length - 1;
+  [...byId("overview").children].forEach((square, place) => {
+    const text = answerTo(questions[place]);
+    square.className = text === words.unsure ? "unsure" : text ? "answered" : "";
+    square.classList.toggle("current", place === at);
+  });
+}
+
+function quoted(value) {
+  const text = String(value).replace(/^(?=\s*[=+\-@])/, "'");
+  return /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
+
+function download() {
+  const lines = [[...header, "note"]];
+  for (const question of questions) {
+    const chosen = picked(question);
+    const given = chosen?.letter ?? answerTo(question) ?? "";
+    lines.push([question.number, words.record, given, question.record.row, code, state.notes[question.number] ?? ""]);
+    if (chosen) lines.push([question.number, chosen.letter, "", chosen.row, "", ""]);
+  }
+  const text = "\ufeff" + lines.map((line) => line.map(quoted).join(",") + "\r\n").join("");
+  const name = ["answers", ...(state.reviewer.match(/[\p{L}\p{N}]+/gu) ?? [])].join("-");
+  const href = URL.createObjectURL(new Blob([text], { type: "text/csv" }));
+  Object.assign(document.createElement("a"), { href, download: `${name}.csv` }).click();
+  atRisk = false;
+  say(`Downloaded ${questions.filter(answerTo).length} answers.`);
+}
+
+function submitAnother() {
+  const text = byId("another").value.trim();
+  if (!ANOTHER.test(text)) return say("Write COLUMN=value, such as case_no=80412, or row 1234.", true);
+  byId("another").blur();
+  answer(text.replace(/^row\s*0*(\d+)$/i, "row $1"));
+}
+
+const actions = {
+  none: () => answer(words.none),
+  unsure: () => answer(words.unsure),
+  outside: () => answer(words.outside),
+  clear: () => answer(""),
+  previous: () => go(at - 1),
+  next: () => go(at + 1),
+  skip: () => go(nextOpen(at + 1)),
+  download,
+  reset() {
+    if (!confirm("Erase every answer and note in this review? Download them first if you need them.")) return;
+    state = fresh();
+    save();
+    go(0);
+  },
+};
+const keys = {
+  n: actions.none,
+  0: actions.none,
+  u: actions.unsure,
+  "?": actions.unsure,
+  o: actions.outside,
+  delete: actions.clear,
+  backspace: actions.clear,
+  arrowleft: actions.previous,
+  arrowright: actions.next,
+  j: actions.skip,
+  s: download,
+  r: () => byId("another").focus(),
+  t: () => byId("note").focus(),
+};
+
+document.addEventListener("keydown", (event) => {
+  if (event.ctrlKey || event.metaKey || event.altKey || event.isComposing) return;
+  if (event.target instanceof HTMLInputElement) {
+    if (event.key === "Enter" && event.target.id === "another") submitAnother();
+    else if (event.key === "Enter" || event.key === "Escape") event.target.blur();
+    return;
+  }
+  const key = event.key.toLowerCase();
+  const line = questions[at].candidates.find((c, place) => key === c.letter.toLowerCase() || key === `${place + 1}`);
+  const action = line ? () => answer(answerFor(line)) : keys[key];
+  if (!action) return;
+  event.preventDefault();
+  // A key that is held down must not answer questions that nobody has seen.
+  if (!event.repeat || key.startsWith("arrow")) action();
+});
+
+for (const [id, action] of Object.entries(actions)) byId(id).onclick = action;
+// Nor must a double click.
+document.querySelector(".card").addEventListener("click", (event) => {
+  if (event.detail > 1) event.stopPropagation();
+}, true);
+byId("note").oninput = (event) => {
+  state.notes[questions[at].number] = event.target.value;
+  save();
+};
+byId("reviewer").oninput = (event) => {
+  state.reviewer = event.target.value;
+  save();
+};
+questions.forEach((question, place) => {
+  const square = Object.assign(element("button", ""), { title: `Question ${question.number}`, tabIndex: -1 });
+  square.onclick = () => go(place);
+  byId("overview").append(square);
+});
+// The same review, open in another tab.
+addEventListener("storage", (event) => {
+  if (event.key !== code) return;
+  load();
+  show();
+});
+addEventListener("beforeunload", (event) => {
+  if (atRisk) event.preventDefault();
+});
+
+load();
+go(nextOpen(0) ?? 0);

@@ -1,0 +1,83 @@
+"""Linkages with a known truth, and a faultless clerk, for the audit's tests."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+
+import wcrc
+from wcrc.io.lists import Lists
+
+COVERAGE = {"census": 0.8, "tax": 0.6, "clinic": 0.4}
+SHOWN = ["forename", "surname", "sex", "dob_day", "dob_mon", "dob_year", "postcode"]
+
+
+def people(population=600, lists=2, seed=1):
+    coverage = dict(itertools.islice(COVERAGE.items(), lists))
+    return wcrc.simulate.registers(population, coverage=coverage, seed=seed).lists
+
+
+def linked_on(lists, keys):
+    """Link on full agreement, pairing off ties in row order: false and missed links abound."""
+    frames = {}
+    for name, frame in lists.items():
+        key = frame[keys].astype(str).fillna("").agg("|".join, axis=1)
+        frames[name] = frame.assign(cluster=key + "#" + key.groupby(key).cumcount().astype(str))
+    return wcrc.Linkage.from_entities(frames, "cluster")
+
+
+def with_probabilities(linked, alone, method="joint"):
+    """Two lists from a probability for each link, and the numbers of records that are alone."""
+    links = len(linked)
+    own = [np.arange(links, links + count) for count in alone]
+    members = np.r_[
+        np.c_[np.arange(links), np.arange(links)],
+        np.c_[own[0], np.full(alone[0], -1)],
+        np.c_[np.full(alone[1], -1), own[1]],
+    ]
+    pairs = pd.DataFrame(
+        {
+            "list": pd.Categorical(["b"] * links, ["a", "b"]),
+            "row": np.arange(links),
+            "other_list": pd.Categorical(["a"] * links, ["a", "b"]),
+            "other_row": np.arange(links),
+            "probability": linked,
+        }
+    )
+    frames = {
+        name: pd.DataFrame({"id": [*map(str, range(links)), *(f"{name}{r}" for r in rows)]})
+        for name, rows in zip("ab", own, strict=True)
+    }
+    lists = Lists({name: frame.astype("string[pyarrow]") for name, frame in frames.items()})
+    return wcrc.Linkage(lists=lists, members=members.astype(np.int32), method=method, pairs=pairs)
+
+
+def written(plan, path, **options):
+    plan.write(path, **options)
+    read = pd.read_excel if path.suffix == ".xlsx" else pd.read_csv
+    return read(path, dtype=str, keep_default_na=False)
+
+
+def right_answer(linkage, own, row, other, offered):
+    """`offered` maps the candidates' rows to their letters."""
+    person = linkage.lists[own]["person_id"][row]
+    found = np.flatnonzero(linkage.lists[other]["person_id"] == person)
+    return offered.get(found[0], f"person_id={person}") if len(found) else "none"
+
+
+def fill(sheet, linkage):
+    sheet = sheet.copy()
+    for _, lines in sheet.groupby("question"):
+        record, offered = lines.iloc[0], lines.iloc[1:]
+        letters = dict(zip(offered["row"].astype(int), offered["option"], strict=True))
+        sheet.loc[lines.index[0], "answer"] = right_answer(
+            linkage, record["list"], int(record["row"]), offered["list"].iloc[0], letters
+        )
+    return sheet
+
+
+def assert_same(audit, expected):
+    pd.testing.assert_frame_equal(audit.records, expected.records)
+    np.testing.assert_array_equal(audit.matches, expected.matches)
+    for name in expected.names:
+        np.testing.assert_array_equal(audit.strata[name], expected.strata[name])

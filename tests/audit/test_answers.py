@@ -1,0 +1,215 @@
+import dataclasses
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import wcrc
+from audit.clerk import SHOWN, assert_same, fill, linked_on, people, with_probabilities, written
+
+
+@pytest.fixture(scope="module")
+def linkage():
+    return linked_on(people(), ["dob_day", "dob_mon"])
+
+
+@pytest.fixture(scope="module")
+def plan(linkage):
+    return wcrc.plan_audit(linkage, 40, seed=1)
+
+
+@pytest.fixture(scope="module")
+def blank(plan, tmp_path_factory):
+    return written(plan, tmp_path_factory.mktemp("sheet") / "review.csv", columns=SHOWN)
+
+
+@pytest.fixture
+def sheet(blank, linkage):
+    return fill(blank, linkage)
+
+
+@pytest.fixture
+def read(linkage, tmp_path):
+    def read(*sheets, linkage=linkage):
+        paths = [tmp_path / f"reviewer{n}.csv" for n in range(len(sheets))]
+        for sheet, path in zip(sheets, paths, strict=True):
+            sheet.to_csv(path, index=False)
+        return wcrc.read_audit(paths, linkage)
+
+    return read
+
+
+def answered(sheet, answers):
+    """Return the sheet with other answers on some lines."""
+    return sheet.assign(answer=sheet["answer"].mask(sheet.index.isin(answers), pd.Series(answers)))
+
+
+def matched(sheet):
+    """Return the first line whose answer is a candidate, and that candidate's line."""
+    at = sheet.index[sheet["answer"].str.len() == 1][0]
+    return at, at + 1 + "ABCD".index(sheet["answer"][at])
+
+
+def test_a_shuffled_sheet_gives_the_true_answers(read, sheet, plan):
+    audit = read(sheet.sample(frac=1, random_state=1))
+    assert_same(audit, plan.resolve("person_id"))
+    assert audit.warnings == [] and audit.disagreements.empty
+
+
+def test_title_rows_semicolons_and_another_encoding_change_nothing(sheet, plan, linkage, tmp_path):
+    text = "Review by the north office\n\n" + sheet.iloc[:, ::-1].to_csv(index=False, sep=";")
+    (tmp_path / "review.csv").write_text(text, encoding="utf-16")
+    assert_same(wcrc.read_audit(tmp_path / "review.csv", linkage), plan.resolve("person_id"))
+
+
+def test_every_way_to_name_a_record_means_the_same(read, sheet, plan, linkage):
+    at, chosen = matched(sheet)
+    row = int(sheet["row"][chosen])
+    person = linkage.lists[sheet["list"][chosen]]["person_id"][row]
+    for answers in (
+        {at: f" {sheet['answer'][at].lower()}. "},
+        {at: f"Row {row}"},
+        {at: f"PERSON_ID = {person}"},
+        {at: "", chosen: "X"},
+    ):
+        assert_same(read(answered(sheet, answers)), plan.resolve("person_id"))
+
+
+def test_a_row_counted_from_one_draws_a_warning(read, sheet):
+    at, chosen = matched(sheet)
+    row = int(sheet["row"][chosen])
+    audit = read(answered(sheet[sheet["question"] == sheet["question"][at]], {at: f"row {row + 1}"}))
+    assert f"much more like row {row} " in audit.warnings[0]
+
+
+def test_blank_deleted_and_undecided_questions_are_non_response(read, sheet, plan):
+    audit = read(answered(sheet, {0: "", 5: "Can’t tell", 10: "?"}).query("question != '4'"))
+    assert audit.unanswered["row"].tolist() == plan.records["row"][:4].tolist()
+    np.testing.assert_array_equal(audit.matches, plan.resolve("person_id").matches[4:])
+    assert "4 of the 40 sampled records have no usable answer" in audit.warnings[0]
+
+
+def test_with_three_lists_a_record_needs_both_answers_unless_it_is_out_of_scope(read, tmp_path):
+    linkage = linked_on(people(lists=3), ["surname"])
+    plan = wcrc.plan_audit(linkage, 12, seed=1)
+    sheet = fill(written(plan, tmp_path / "three.csv"), linkage)
+    audit = read(answered(sheet, {0: "", 10: "out of scope", 15: ""}), linkage=linkage)
+    assert audit.unanswered["row"].tolist() == [plan.records["row"][0]]
+    assert audit.records["in_scope"].tolist() == [False] + [True] * 10
+    assert sorted(audit.matches[0]) == [-1, -1, plan.records["row"][1]]
+    assert "too few unlinked records" in audit.warnings[-1]
+
+
+def test_reviewers_may_split_the_work(read, sheet, plan):
+    assert_same(read(sheet[:100], sheet[100:]), plan.resolve("person_id"))
+
+
+def test_disagreements_are_listed_and_a_majority_settles_them(read, sheet, plan):
+    at, chosen = matched(sheet)
+    other = answered(sheet, {at: "none"})
+    split = read(sheet, other)
+    assert split.unanswered["row"].tolist() == [int(sheet["row"][at])]
+    assert split.disagreements["answer"].tolist() == [f"row {sheet['row'][chosen]}", "none"]
+    assert split.disagreements["file_row"].tolist() == [at + 2] * 2
+    assert split.disagreements["taken"].isna().all() and "disagree on 1" in split.warnings[0]
+    settled = read(sheet, other, sheet)
+    assert_same(settled, plan.resolve("person_id"))
+    assert set(settled.disagreements["taken"]) == {f"row {sheet['row'][chosen]}"}
+    assert_same(read(sheet, answered(sheet, {at: "can't tell"})), settled)
+
+
+def test_a_file_named_twice_votes_once(read, sheet, linkage, tmp_path):
+    read(sheet, answered(sheet, {matched(sheet)[0]: "none"}))
+    files = [tmp_path / f"reviewer{n}.csv" for n in (0, 0, 1)]
+    assert len(wcrc.read_audit(files, linkage).unanswered) == 1
+
+
+def two_claims(sheet):
+    """Return two lines that give one match to two records, and the second's answer."""
+    at, chosen = matched(sheet)
+    same_list = sheet.query("option == 'record' and list == @sheet.list[@at]").index
+    return at, same_list[-1], f"row {sheet['row'][chosen]}"
+
+
+def test_one_match_for_two_records_is_refused_naming_the_rows(read, sheet):
+    first, second, answer = two_claims(sheet)
+    with pytest.raises(wcrc.WcrcError, match=f"rows {first + 2} and {second + 2}: one person is"):
+        read(answered(sheet, {second: answer}))
+
+
+def test_the_same_clash_between_reviewers_is_a_disagreement(read, sheet):
+    _, second, answer = two_claims(sheet)
+    audit = read(sheet[:second], answered(sheet, {second: answer})[second:])
+    assert len(audit.unanswered) == len(audit.disagreements) == 2
+
+
+@pytest.mark.parametrize(
+    ("answer", "message"), [("none", "both to be on"), ("out of scope", "is given as another's")]
+)
+def test_a_match_that_its_partner_denies_is_refused(read, tmp_path, answer, message):
+    frame = pd.DataFrame({"person_id": ["p", "q"], "link": [1, 2]})
+    linkage = wcrc.Linkage.from_entities({"a": frame, "b": frame}, "link")
+    sheet = fill(written(wcrc.plan_audit(linkage, 4), tmp_path / "all.csv"), linkage)
+    with pytest.raises(wcrc.WcrcError, match=rf"rows 2 and \d+: .*{message}"):
+        read(answered(sheet, {0: answer}), linkage=linkage)
+
+
+@pytest.mark.parametrize(
+    ("answers", "message"),
+    [
+        ({0: "maybe", 5: "2"}, r"row 2: the answer must be.*\n.*row 7: the answer must be"),
+        ({0: "F"}, "row 2: the question needs one line for candidate F"),
+        ({0: "row 99999"}, "row 2: .* has only the rows 0 to"),
+        ({0: "sex=F"}, r"row 2: \d+ records of .* name exactly one"),
+        ({0: "nino=1"}, "row 2: .* not a column"),
+        ({1: "no"}, "row 3: a candidate's line takes only an x"),
+        ({0: "", 1: "x", 2: "x"}, "rows 3 and 4: question 1 has contradictory answers"),
+        ({0: "none", 1: "x"}, "rows 2 and 3: question 1 has contradictory answers"),
+    ],
+)
+def test_unreadable_answers_are_refused_naming_the_rows(read, sheet, answers, message):
+    with pytest.raises(wcrc.WcrcError, match=message):
+        read(answered(sheet, answers))
+
+
+def test_damaged_sheets_are_refused(read, sheet, blank):
+    for damaged, message in (
+        (blank, "No record is fully answered"),
+        (sheet.drop(columns="plan"), "plan"),
+        (sheet.assign(plan=""), "lost its plan code"),
+        (sheet.assign(plan=sheet["plan"].str[:-9]), "damaged"),
+        (sheet.assign(plan=sheet["plan"].str.replace("wcrc1", "wcrc2")), "later wcrc"),
+        (sheet.assign(row=sorted(sheet["row"])), "sorted without the rest"),
+        (sheet.assign(question="0"), "row 2: its question number"),
+    ):
+        with pytest.raises(wcrc.WcrcError, match=message):
+            read(damaged)
+
+
+def test_a_sheet_from_another_linkage_or_plan_is_refused(read, sheet, linkage, tmp_path):
+    with pytest.raises(wcrc.WcrcError, match=r"rows 2, 7, .* belongs to another linkage"):
+        read(sheet, linkage=linked_on(people(), ["surname"]))
+    other = written(wcrc.plan_audit(linkage, 40, seed=2), tmp_path / "other.csv")
+    with pytest.raises(wcrc.WcrcError, match="different plans"):
+        read(sheet, other)
+
+
+def test_the_same_links_with_other_probabilities_are_another_linkage(read, tmp_path):
+    linkage = with_probabilities([0.99] * 30, alone=(5, 5))
+    sheet = answered(written(wcrc.plan_audit(linkage, 10), tmp_path / "p.csv"), {0: "none"})
+    other = dataclasses.replace(linkage, pairs=linkage.pairs.assign(probability=0.6))
+    with pytest.raises(wcrc.WcrcError, match="other match probabilities"):
+        read(sheet, linkage=other)
+
+
+def test_two_waves_combine_from_their_files_alone(read, sheet, linkage, tmp_path):
+    wave = wcrc.plan_audit(linkage, 25, after=read(answered(sheet, {0: ""})))
+    later = fill(written(wave, tmp_path / "wave.csv"), linkage)
+    assert later["question"].astype(int).unique().tolist() == list(range(41, 66))
+    assert_same(read(later, sheet), wave.resolve("person_id"))
+    assert len(read(later).unanswered) == 40
+
+
+def test_the_page_itself_is_not_taken_for_answers(linkage):
+    with pytest.raises(wcrc.WcrcError, match="Download answers"):
+        wcrc.read_audit("review.html", linkage)

@@ -1,0 +1,161 @@
+import shutil
+import subprocess
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import wcrc
+from audit.clerk import SHOWN, assert_same, fill, linked_on, people, written
+from support import require
+from wcrc.audit.questions import _cell
+
+AWKWARD = ["=1+1", "<script>alert(1)</script>", "+1+1", "@SUM(A1)", "-2+3", "<r>x</r>", "http://a.b"]
+
+
+@pytest.fixture(scope="module")
+def linkage():
+    return linked_on(people(lists=3), ["dob_day", "dob_mon"])
+
+
+@pytest.fixture(scope="module")
+def plan(linkage):
+    return wcrc.plan_audit(linkage, 60, covariates="sex", seed=1)
+
+
+def libreoffice(path, kind, profile):
+    require(shutil.which("soffice"), "LibreOffice is not installed")
+    folder = path.parent / "saved"
+    command = ["soffice", f"-env:UserInstallation={profile.as_uri()}", "--headless", "--convert-to"]
+    subprocess.run([*command, kind, "--outdir", folder, path], check=True, capture_output=True)
+    return folder / f"{path.stem}.{kind}"
+
+
+@pytest.fixture(scope="module")
+def profile(tmp_path_factory):
+    return tmp_path_factory.mktemp("libreoffice")
+
+
+def test_each_record_stands_above_its_candidates_on_each_other_list(plan, linkage, tmp_path):
+    sheet = written(plan, tmp_path / "review.csv", candidates=3)
+    assert sheet["option"].tolist() == ["record", "A", "B", "C"] * 120
+    records = sheet[sheet["option"] == "record"][::2]
+    assert records["row"].astype(int).tolist() == plan.records["row"].tolist()
+    assert (sheet.groupby("question")["list"].nunique() == 2).all()
+    for line in sheet.itertuples():
+        assert line.person_id == linkage.lists[line.list]["person_id"][int(line.row)]
+
+
+def test_the_search_finds_matches_that_the_linker_missed(plan, linkage, tmp_path):
+    sheet = written(plan, tmp_path / "review.csv", columns=SHOWN, show_decision=True)
+    answers = fill(sheet, linkage).query("option == 'record'")["answer"]
+    assert not answers.str.contains("=").any()
+    chosen = sheet.merge(pd.DataFrame({"question": sheet["question"][answers.index], "option": answers}))
+    assert (chosen["software"] != "linked").sum() > 15
+
+
+def test_the_softwares_decision_is_hidden_unless_asked(plan, linkage, tmp_path):
+    hidden = written(plan, tmp_path / "hidden.csv")
+    shown = written(plan, tmp_path / "shown.csv", show_decision=True)
+    assert set(shown) - set(hidden) == {"software", "cluster"}
+    assert not {"stratum", "probability", "entity"} & set(hidden)
+    assert hidden["plan"].nunique() == 2
+    marked = shown[shown["software"] == "linked"]
+    records = shown[shown["option"] == "record"]
+    links = (linkage.members >= 0).sum(axis=1) - 1
+    assert len(marked) == sum(links[linkage.entity_of[r.list][r.row]] for r in plan.records.itertuples())
+    assert len(marked.merge(records, on=["question", "cluster"])) == len(marked)
+    assert marked["option"].value_counts(normalize=True).max() < 0.45
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "csv"])
+def test_the_same_plan_gives_the_same_file(plan, tmp_path, kind):
+    paths = [tmp_path / f"{name}.{kind}" for name in "ab"]
+    for path in paths:
+        plan.write(path)
+    assert paths[0].read_bytes() == paths[1].read_bytes()
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "ods", "csv"])
+def test_filled_sorted_and_saved_by_libreoffice_reads_the_same(
+    plan, linkage, tmp_path, profile, kind
+):
+    path = tmp_path / "review.xlsx"
+    answers = fill(written(plan, path), linkage)["answer"]
+    book = openpyxl.load_workbook(path)
+    lines = list(book["Review"].iter_rows(min_row=2))
+    values = [[cell.value for cell in line] for line in lines]
+    for line, answer in zip(values, answers, strict=True):
+        line[2] = answer or None
+    for cells, line in zip(lines, sorted(values, key=lambda line: line[5] or ""), strict=True):
+        for cell, value in zip(cells, line, strict=True):
+            cell.value = value
+    book.save(path)
+    linkage.save(tmp_path / "run")
+    audit = wcrc.read_audit(libreoffice(path, kind, profile), wcrc.load(tmp_path / "run"))
+    assert_same(audit, plan.resolve("person_id"))
+
+
+@pytest.fixture(scope="module")
+def awkward():
+    frame = pd.DataFrame({"id": range(len(AWKWARD)), "=A1": AWKWARD, "Row": "01", "answer": "x"})
+    return wcrc.Linkage.from_entities({"=2+2": frame, "2019": frame}, "id")
+
+
+def test_formulas_and_markup_stay_text_in_xlsx(awkward, tmp_path):
+    wcrc.plan_audit(awkward, 14).write(tmp_path / "review.xlsx")
+    cells = [c for line in openpyxl.load_workbook(tmp_path / "review.xlsx")["Review"] for c in line]
+    assert {*AWKWARD, "=A1", "=2+2", "01"} <= {cell.value for cell in cells}
+    assert not any(cell.data_type == "f" or cell.hyperlink for cell in cells)
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "csv"])
+def test_libreoffice_runs_no_value_as_a_formula(awkward, tmp_path, profile, kind):
+    wcrc.plan_audit(awkward, 14).write(tmp_path / f"review.{kind}")
+    book = openpyxl.load_workbook(libreoffice(tmp_path / f"review.{kind}", "xlsx", profile))
+    cells = [cell for line in book.worksheets[0] for cell in line]
+    assert not any(cell.data_type == "f" for cell in cells)
+    assert set(AWKWARD) <= {str(cell.value).removeprefix("'") for cell in cells}
+
+
+def test_columns_named_like_the_sheets_own_do_not_clash(awkward, tmp_path):
+    plan = wcrc.plan_audit(awkward, 4)
+    sheet = written(plan, tmp_path / "review.csv")
+    assert {"Row (data)", "answer (data)"} <= set(sheet)
+    sheet["answer"] = np.where(sheet["question"].eq("1") & sheet["option"].eq("record"), "none", "")
+    assert len(wcrc.read_audit(sheet, awkward).records) == 1
+
+
+@given(st.text("abßA é", min_size=1), st.text("abßA é", min_size=1))
+def test_marking_differences_keeps_the_value_whole(wanted, text):
+    cell = _cell("near", wanted, text)
+    assert cell.text == text
+    remaining = iter(letter.upper() for letter in wanted)
+    assert all(letter.upper() in remaining for letter in "".join(cell.runs[::2]))
+
+
+def test_a_sheet_with_answers_is_not_written_over(plan, linkage, tmp_path):
+    path = tmp_path / "review.csv"
+    plan.write(path)
+    fill(written(plan, path), linkage).to_csv(path, index=False)
+    with pytest.raises(wcrc.WcrcError, match="holds a reviewer's answers"):
+        plan.write(path)
+    assert len(wcrc.read_audit(path, linkage).records) == 60
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("review.doc", {}, r"\.xlsx, \.csv or \.html"),
+        ("review.csv", {"candidates": 10}, "at most 9"),
+        ("review.csv", {"columns": ["surnme"]}, "Did you mean 'surname'"),
+        ("review.csv", {"columns": []}, "nothing to compare"),
+    ],
+)
+def test_bad_options_leave_no_file(plan, tmp_path, name, options, message):
+    with pytest.raises(wcrc.WcrcError, match=message):
+        plan.write(tmp_path / name, **options)
+    assert not list(tmp_path.iterdir())
