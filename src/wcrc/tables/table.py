@@ -1,11 +1,19 @@
 """`CaptureTable`: how many persons have each history, in each covariate cell."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 import pandas as pd
+
+from wcrc import display
+from wcrc.errors import InputError
+from wcrc.tables import histories
+
+_ROWS_SHOWN = 32
 
 
 class Noise(Protocol):
@@ -35,6 +43,8 @@ class CaptureTable:
         The weighting that made `frequency`.
     noise : Noise or None
         None when the frequencies are taken as exact.
+    notes : dict of str to str
+        What the weighting rests on, and what was done about the covariates.
     warnings : list of str
     """
 
@@ -44,12 +54,14 @@ class CaptureTable:
     frequency: np.ndarray
     weights: str = "none"
     noise: Noise | None = None
+    notes: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    weigh_records: Callable[["CaptureTable"], pd.DataFrame] | None = None
 
     @property
     def membership(self) -> np.ndarray:
         """A 0/1 array, histories × lists."""
-        return (np.arange(1, 1 << len(self.lists))[:, None] >> np.arange(len(self.lists))) & 1
+        return histories.membership(len(self.lists))
 
     @property
     def cells(self) -> pd.DataFrame:
@@ -60,9 +72,66 @@ class CaptureTable:
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per cell and history: the lists, the covariates, observed and frequency."""
-        cells, histories = self.frequency.shape
+        cells, columns = self.frequency.shape
         frame = pd.DataFrame(np.tile(self.membership, (cells, 1)), columns=list(self.lists))
-        levels = self.cells.iloc[np.repeat(np.arange(cells), histories)].reset_index(drop=True)
+        levels = self.cells.iloc[np.repeat(np.arange(cells), columns)].reset_index(drop=True)
         return pd.concat([frame, levels], axis=1).assign(
             observed=self.observed.ravel(), frequency=self.frequency.ravel()
         )
+
+    @cached_property
+    def record_weights(self) -> pd.DataFrame:
+        """Every record's ``list``, ``row`` (from 0) and ``weight``, in `Linkage.records`' order.
+
+        The weight is the corrected frequency of the record's cell over its observed one.
+        """
+        if self.weigh_records is None:
+            raise InputError(
+                "This table has no records at hand: it was read from counts, or made on a cluster. "
+                "Divide frequency by observed in to_frame() for the weight of each cell."
+            )
+        return self.weigh_records(self)
+
+    def describe(self, history: int) -> str:
+        """Return a history in words, such as ``"census and tax only"``."""
+        names = [name for k, name in enumerate(self.lists) if history >> k & 1]
+        words = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+        return words if len(names) == len(self.lists) else f"{words} only"
+
+    def summary(self) -> str:
+        """Return the weighting, each history's total and the warnings as text."""
+        return display.as_text(self._title(), self._rows(), self.warnings)
+
+    def _title(self) -> str:
+        return f"Capture table of {len(self.lists)} lists"
+
+    def _rows(self) -> list[tuple[str, str]]:
+        def persons(observed: float, frequency: float) -> str:
+            if self.weights == "none":
+                return display.count(frequency)
+            weight = f", weight {frequency / observed:.3f}" if observed else ""
+            return f"{display.count(frequency)} (observed {display.count(observed)}{weight})"
+
+        rows = [("Lists", ", ".join(self.lists))]
+        if self.covariates:
+            levels = [
+                f"{name} ({len(levels):,} levels)" for name, levels in self.covariates.items()
+            ]
+            rows.append(("Covariates", ", ".join(levels)))
+        observed, frequency = (
+            self.observed.sum(axis=0).round(6),
+            self.frequency.sum(axis=0).round(6),
+        )
+        rows += [("Weights", self.weights), *self.notes.items()]
+        rows.append(("Seen on a list", persons(observed.sum().round(4), frequency.sum().round(4))))
+        shown = np.sort(np.argsort(-frequency, kind="stable")[:_ROWS_SHOWN])
+        rows += [(f"  {self.describe(h + 1)}", persons(observed[h], frequency[h])) for h in shown]
+        if len(shown) < len(frequency):
+            rows.append(("  …", f"{len(frequency) - len(shown):,} rarer histories: see to_frame()"))
+        return rows
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._title(), self._rows(), self.warnings)

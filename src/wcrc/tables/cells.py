@@ -1,0 +1,154 @@
+"""From the records' covariates, with their gaps and conflicts, to the cells of the table.
+
+Each record carries an equal part of its entity into the cell of its own values. A record that
+still lacks a value is shared out over the cells that it may be in, by EM.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from wcrc.tables.counts import distinct_rows, find_rows
+from wcrc.tables.histories import bits, divide, membership, normalise
+from wcrc.tables.tally import Tally
+
+_GUIDE_RECORDS = 10  # the weight of the guide in a history where no record is complete
+_FARTHER = 0.01  # how much less a history counts in the guide for each further list that it has
+_ITERATIONS = 1_000
+_TOLERANCE = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A tally's records, placed in the cells.
+
+    Attributes
+    ----------
+    kinds : int array
+        The pairs of an observed history and a covariate pattern that occur.
+    shares : sparse array, kinds × cells
+    """
+
+    tally: Tally
+    kinds: np.ndarray
+    shares: sparse.csr_array
+
+    @classmethod
+    def of(cls, tally: Tally) -> "Cells":
+        keys, records = tally.records.keys, tally.records.sums[:, 0]
+        kinds, kind = distinct_rows(keys[:, [1, 4]])
+        entities = np.bincount(kind, records) / bits(kinds[:, 0], len(tally.lists)).sum(axis=1)
+        return cls(tally, kinds, share_out(kinds, entities, tally.shape, len(tally.lists)))
+
+    def of_records(self, history: np.ndarray, pattern: np.ndarray) -> sparse.csr_array:
+        """Return the shares, records × cells, of records with these histories and patterns."""
+        return self.shares[find_rows(self.kinds, np.column_stack([history, pattern]))]
+
+    def add_up(
+        self, kinds: np.ndarray, amount: np.ndarray, column: np.ndarray, columns: int
+    ) -> np.ndarray:
+        """Return cells × `columns`: each amount in its column, shared out as its kind is."""
+        placed = sparse.csr_array(
+            (amount, (find_rows(self.kinds, kinds), column)), (len(self.kinds), columns)
+        )
+        return (self.shares.T @ placed).toarray()
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        """The entities as linked, cells × histories."""
+        keys, lists = self.tally.records.keys, len(self.tally.lists)
+        table = self.add_up(
+            keys[:, [1, 4]], self.tally.records.sums[:, 0], keys[:, 1] - 1, (1 << lists) - 1
+        )
+        return table / membership(lists).sum(axis=1)
+
+    @cached_property
+    def list_sizes(self) -> np.ndarray:
+        """Each list's records by their own values, cells × lists."""
+        keys = self.tally.records.keys
+        records = self.tally.records.sums[:, 0]
+        return self.add_up(keys[:, [1, 4]], records, keys[:, 0], len(self.tally.lists))
+
+    def sizes(self, real_conflicts: float) -> np.ndarray:
+        """Return the lists' sizes in each cell, if this share of the conflicts lie on true links.
+
+        A true conflict splits a person between two cells, on all their lists. A false link moves
+        nobody.
+        """
+        as_linked = self.observed @ membership(len(self.tally.lists))
+        return self.list_sizes + real_conflicts * (as_linked - self.list_sizes)
+
+
+def levels_of(patterns: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Return the level of each covariate, or -1, as covariates × patterns."""
+    if not shape:
+        return np.empty((0, len(patterns)), np.int64)
+    return np.array(np.unravel_index(patterns, [levels + 1 for levels in shape])) - 1
+
+
+def share_out(
+    kinds: np.ndarray, entities: np.ndarray, shape: tuple[int, ...], lists: int
+) -> sparse.csr_array:
+    """Return each kind's shares of the cells, if values are missing at random given the history."""
+    cells = math.prod(shape)
+    kind, cell = np.arange(len(kinds)), np.zeros(len(kinds), np.int64)
+    for size, level in zip(shape, levels_of(kinds[:, 1], shape), strict=True):
+        options = np.where(level[kind] < 0, size, 1)
+        option = np.arange(options.sum()) - np.repeat(options.cumsum() - options, options)
+        kind = np.repeat(kind, options)
+        cell = np.repeat(cell, options) * size + np.maximum(level[kind], 0) + option
+    share = np.ones(len(kind))
+    unsure = np.bincount(kind)[kind] > 1
+    if unsure.any():
+        place = kinds[kind, 0] * cells + cell
+        complete = np.bincount(place[~unsure], entities[kind[~unsure]], cells << lists)
+        total = np.bincount(kinds[:, 0], entities, 1 << lists)
+        share[unsure] = _em(
+            kind[unsure], place[unsure], entities, complete.reshape(-1, cells), total
+        )
+    shares = sparse.csr_array((share, (kind, cell)), (len(kinds), cells))
+    shares.eliminate_zeros()
+    return shares
+
+
+def _em(
+    kind: np.ndarray,
+    place: np.ndarray,
+    entities: np.ndarray,
+    complete: np.ndarray,
+    total: np.ndarray,
+) -> np.ndarray:
+    """Return the share of each `kind` that goes to each `place` in `complete` (histories × cells)."""
+    guide = _guide(complete)
+    # The guide only counts where most values are missing, so that empty cells stay empty elsewhere.
+    weight = _GUIDE_RECORDS * np.maximum(1 - 2 * divide(complete.sum(axis=1), total), 0)
+    fixed = (complete + weight[:, None] * guide).ravel()[place]
+    slot = np.unique(place, return_inverse=True)[1]
+
+    def shares(frequency: np.ndarray) -> np.ndarray:
+        return frequency / np.bincount(kind, frequency)[kind]
+
+    share = shares(guide.ravel()[place])
+    for _ in range(_ITERATIONS):
+        before, share = share, shares(fixed + np.bincount(slot, share * entities[kind])[slot])
+        if np.abs(share - before).max() < _TOLERANCE:
+            break
+    return shares(np.where(share > 1e-8, share, 0))
+
+
+def _guide(complete: np.ndarray) -> np.ndarray:
+    """Return each history's distribution over the cells, from the nearest histories that hold it.
+
+    For a covariate that only one list has, persons who aren't on that list are thus taken to be
+    like those who are on it and have the same history otherwise.
+    """
+    guide = complete.astype(float)
+    histories = np.arange(len(guide))
+    for k in range(len(guide).bit_length() - 1):
+        without = histories[histories >> k & 1 == 0]
+        guide[without] += _FARTHER * guide[without | 1 << k]
+    anywhere = normalise(complete.sum(axis=0) + 1e-6)
+    return normalise(normalise(guide) + 1e-9 * anywhere)

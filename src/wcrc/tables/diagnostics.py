@@ -1,0 +1,123 @@
+"""What a reader should know about a table: notes for its summary, and warnings."""
+
+import numpy as np
+
+from wcrc import display
+from wcrc.tables.cells import Cells, levels_of
+from wcrc.tables.direct import Direct
+from wcrc.tables.histories import bits, membership
+from wcrc.tables.table import CaptureTable
+
+_FEW_RECORDS = 50
+_NOTABLE_SHARE = 0.1
+_NAMED = 4
+
+
+def covariate_findings(cells: Cells) -> tuple[dict[str, str], list[str]]:
+    """Return the notes and the warnings about missing, conflicting and suspect values."""
+    tally = cells.tally
+    if not tally.covariates:
+        return {}, []
+    keys, sums = tally.records.keys, tally.records.sums
+    length = bits(keys[:, 1], len(tally.lists)).sum(axis=1)
+    entities, conflicts = sums[:, 0] / length, (sums[:, 1] / length).sum()
+    notes, warnings, gaps = {}, [], []
+    for name, level in zip(tally.covariates, levels_of(keys[:, 4], tally.shape), strict=True):
+        missing = entities[level < 0].sum()
+        if missing:
+            gaps.append(f"{name} for {missing:,.0f} entities")
+        if missing > _NOTABLE_SHARE * entities.sum():
+            warnings.append(
+                f"{missing / entities.sum():.0%} of the entities have no value of {name!r}. They "
+                "are shared out like the entities with the nearest history that have one, and the "
+                "intervals take those shares as known. Read estimates by its levels with care."
+            )
+        warnings += _unlinked_levels(name, tally.covariates[name], level, length, entities)
+    if gaps:
+        notes["Missing values"] = f"{', '.join(gaps)}; shared out by EM"
+    if conflicts:
+        notes["Conflicts"] = f"{conflicts:,.0f} entities; split equally among their records' values"
+    if conflicts > _NOTABLE_SHARE * entities[length > 1].sum():
+        warnings.append(
+            f"The records of {conflicts / entities[length > 1].sum():.0%} of the linked entities "
+            f"disagree on {' or '.join(map(repr, tally.covariates))}. Either many links are false, "
+            "or the lists record it differently: check that its levels mean the same on each list."
+        )
+    return notes, warnings
+
+
+def _unlinked_levels(
+    name: str, labels: tuple[str, ...], level: np.ndarray, length: np.ndarray, entities: np.ndarray
+) -> list[str]:
+    linked = np.isin(np.arange(len(labels)), level[length > 1])
+    alone = np.isin(level, np.flatnonzero(~linked))
+    if not linked.any() or not alone.any():
+        return []
+    # The levels aren't named: a rare one may be a single person's value.
+    return [
+        f"{len(np.unique(level[alone])):,} of the {len(labels):,} levels of {name!r} occur only on "
+        f"records that are linked to nothing ({entities[alone].sum():,.0f} in all). The lists can't "
+        "tell how many such persons they miss. If those levels are errors or stand for 'unknown', "
+        "recode them, or read them as missing, with read_lists."
+    ]
+
+
+def audit_findings(direct: Direct, table: CaptureTable) -> tuple[dict[str, str], list[str]]:
+    """Return the notes on what the audit found, and the warnings about where it is thin."""
+    lists = direct.sample.lists
+    audited = sum(one.audited.sum() for one in lists)
+    outside = sum(one.counts[:, 0].sum() for one in lists)
+    wrong = audited - outside - sum((one.counts * one.unchanged).sum() for one in lists)
+    found = f"{audited:,.0f} records, of which {wrong:,.0f} had a wrong history"
+    notes = {"Audit": found + (f" and {outside:,.0f} were out of scope" if outside else "")}
+    records = sum(one.size.sum() for one in lists)
+    warnings = []
+    if audited < min(_FEW_RECORDS, records / 2):
+        warnings.append(
+            f"The audit is thin: it has only {audited:,.0f} records, so the correction is rough "
+            "and its interval approximate. Audit more records."
+        )
+    return notes, warnings + _unaudited(direct, table) + _loose_histories(direct, table)
+
+
+def _unaudited(direct: Direct, table: CaptureTable) -> list[str]:
+    """Warn of the entities that no list's audit speaks for."""
+    covered = np.zeros(table.observed.shape[1], bool)
+    silent = []
+    for name, one in zip(table.lists, direct.sample.lists, strict=True):
+        covered[one.history[one.audited > 0] - 1] = True
+        unanswered = one.size[~np.isin(one.stratum, one.stratum[one.audited > 0])].sum()
+        if unanswered:
+            silent.append(f"{unanswered:,.0f} records of {name!r}")
+    observed = table.observed.sum(axis=0)
+    bare = np.flatnonzero(~covered & (observed >= max(10, 0.002 * observed.sum())))
+    silent += [f"the {observed[h]:,.0f} entities on {table.describe(h + 1)}" for h in bare]
+    if not silent:
+        return []
+    return [
+        f"The audit is thin: no answer stands for {_first(silent)}. Their errors are taken from "
+        "the rest of the audit. Audit some of those records."
+    ]
+
+
+def _loose_histories(direct: Direct, table: CaptureTable) -> list[str]:
+    """Warn of histories whose frequency the audit knows far worse than chance would leave it."""
+    frequency, spread = table.frequency.sum(axis=0), direct.spread
+    loose = (spread > frequency / 3) & (spread > 2 * np.sqrt(frequency + 4))
+    if len(table.lists) == 2:  # the lists' sizes are known, so only their overlap matters
+        loose &= membership(2).all(axis=1)
+    named = [
+        f"{table.describe(h + 1)} at {display.count(frequency[h].round())} ± {spread[h]:,.0f}"
+        for h in np.flatnonzero(loose)
+    ]
+    if not named:
+        return []
+    return [
+        f"The audit is thin: it leaves the persons on {_first(named)}. An estimate that rests on "
+        "such a frequency can be far off. Audit more records, or prefer a simpler model."
+    ]
+
+
+def _first(items: list[str]) -> str:
+    more = f"; and {len(items) - _NAMED:,} more" if len(items) > _NAMED else ""
+    return "; ".join(items[:_NAMED]) + more

@@ -1,0 +1,124 @@
+"""The tally of a linkage that is held in memory."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from wcrc import limits
+from wcrc.audit.audit import Audit
+from wcrc.audit.frame import frame_of
+from wcrc.errors import InputError
+from wcrc.linkage.linkage import Linkage
+from wcrc.linkage.quality import pair_entities
+from wcrc.tables.cells import Cells
+from wcrc.tables.counts import Counts, distinct_rows, find_rows
+from wcrc.tables.expected import count_expected
+from wcrc.tables.histories import bits, divide
+from wcrc.tables.table import CaptureTable
+from wcrc.tables.tally import Part, Tally, count_answers, count_records
+
+
+def tally_of(
+    linkage: Linkage, covariates: Sequence[str], audit: Audit | None, weights: str
+) -> Tally:
+    """Count what the weighting `weights` needs. `audit` is None unless that weighting uses it."""
+    part, levels, notes = part_of(linkage, covariates)
+    answers = shifts = doubts = None
+    if audit is not None:
+        if audit.strata is not None:
+            part = replace(part, strata=_by_entity(linkage, audit.strata))
+        if linkage.pairs is not None:
+            part = replace(part, chances=frame_of(linkage, (), ()).chance)
+        answers = _answers(linkage, part, audit)
+    elif weights == "posterior":
+        shifts, doubts = count_expected(part, *pair_entities(linkage))
+    return Tally(
+        lists=linkage.names,
+        covariates=levels,
+        records=count_records(part),
+        answers=answers,
+        shifts=shifts,
+        doubts=doubts,
+        warnings=notes,
+    )
+
+
+def part_of(
+    linkage: Linkage, covariates: Sequence[str]
+) -> tuple[Part, dict[str, tuple[str, ...]], list[str]]:
+    """Return all entities as one part, each covariate's levels, and the reader's warnings."""
+    coded = [linkage.lists.covariate(name) for name in covariates]
+    shape = tuple(len(column.values) for column in coded)
+    check_shape(linkage.names, dict(zip(covariates, shape, strict=True)))
+    values = np.empty((len(coded), *linkage.members.shape), np.int32)
+    for at, column in enumerate(coded):
+        values[at] = _by_entity(linkage, column.codes)
+        for k, name in enumerate(linkage.names):
+            # A merged duplicate may have the value that its original lacks.
+            entity, codes = linkage.entity_of[name], column.codes[name]
+            lends = (codes >= 0) & (values[at, entity, k] < 0)
+            values[at, entity[lends], k] = codes[lends]
+    levels = {name: tuple(c.values.to_pylist()) for name, c in zip(covariates, coded, strict=True)}
+    part = Part(present=linkage.members >= 0, values=values, shape=shape)
+    return part, levels, [note for column in coded for note in column.warnings]
+
+
+def check_shape(lists: Sequence[str], levels: dict[str, int]) -> None:
+    """Refuse a covariate without levels, and a table that would be too large."""
+    for name, count in levels.items():
+        if not count:
+            raise InputError(f"The covariate {name!r} is empty on every list. Leave it out.")
+    limits.CELLS.check(math.prod(levels.values()) * (2 ** len(lists) - 1), "The table")
+
+
+def record_weights(linkage: Linkage, cells: Cells, table: CaptureTable) -> pd.DataFrame:
+    """Return each record's weight. One that lacks a covariate has the mean of its cells'."""
+    part = part_of(linkage, list(table.covariates))[0]
+    ratio = divide(table.frequency, table.observed)
+    shares = cells.shares.tocoo()
+    by_kind = np.bincount(
+        shares.row, shares.data * ratio[shares.col, cells.kinds[shares.row, 0] - 1]
+    )
+    weight = np.zeros(part.present.T.shape)
+    weight[part.records] = by_kind[find_rows(cells.kinds, part.groups[:, [1, 4]])]
+    weights = [
+        own[linkage.entity_of[name]] for name, own in zip(linkage.names, weight, strict=True)
+    ]
+    return pd.DataFrame(
+        {
+            "list": pd.Index(linkage.names).repeat([len(own) for own in weights]),
+            "row": np.concatenate([np.arange(len(own)) for own in weights]),
+            "weight": np.concatenate(weights),
+        }
+    )
+
+
+def _by_entity(linkage: Linkage, by_row: dict[str, np.ndarray]) -> np.ndarray:
+    """Return a value of each record as entities × lists, with -1 where there is no record."""
+    columns = zip(linkage.names, linkage.members.T, strict=True)
+    return np.column_stack([np.append(by_row[name], -1)[rows] for name, rows in columns])
+
+
+def _answers(linkage: Linkage, part: Part, audit: Audit) -> Counts:
+    lists = len(linkage.names)
+    position = pd.Index(linkage.names).get_indexer(audit.records["list"])
+    # The entity of each true match, so that a merged duplicate stands for its original.
+    matched = np.column_stack(
+        [
+            np.append(linkage.entity_of[name], -1)[rows]
+            for name, rows in zip(linkage.names, audit.matches.T, strict=True)
+        ]
+    )
+    entity = matched[np.arange(len(position)), position]
+    truth = (matched >= 0) @ (1 << np.arange(lists)) * audit.records["in_scope"].to_numpy(bool)
+    unit = distinct_rows(matched)[1] if audit.sampled == "persons" else np.arange(len(entity))
+    linked = bits(part.histories[entity], lists) > 0
+    conflicted = part.conflicted[entity]
+    confirmed = ((matched == entity[:, None]) | ~linked).all(axis=1)
+    record = np.empty(part.present.T.shape, np.int64)
+    record[part.records] = np.arange(len(part.groups))
+    conflicts = np.column_stack([conflicted, conflicted & confirmed])
+    return count_answers(part.groups[record[position, entity]], truth, unit, conflicts, lists)

@@ -1,0 +1,158 @@
+"""`Sample`: the audit of each list, laid out beside the records that it stands for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from wcrc import limits
+from wcrc.tables.cells import Cells
+from wcrc.tables.counts import Counts, distinct_rows, find_rows
+from wcrc.tables.histories import bits
+
+FLOWS = limits.Limit(
+    40_000_000,
+    "flows (covariate cells times groups of records times true histories)",
+    "Use fewer covariates, group their levels, or merge lists.",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class ListSample:
+    """One list's records and answers, in groups of one observed history, stratum and band.
+
+    Attributes
+    ----------
+    position : int
+    history, stratum : int array
+        Of each group.
+    sizes : float array, cells × groups
+    doubts : float array, groups × lists
+        The share that the match probabilities expect to be wrongly on or off each list.
+    outcomes : int array
+        The true histories that a record of this list can have, after 0 for out of scope.
+    group : int array
+        For each kind of sampling unit, the group of its record on this list, or -1.
+    placement : sparse array, kinds of unit × (cells · groups · outcomes)
+    counts : float array, groups × outcomes
+        The audited records.
+    """
+
+    position: int
+    history: np.ndarray
+    stratum: np.ndarray
+    sizes: np.ndarray
+    doubts: np.ndarray
+    outcomes: np.ndarray
+    group: np.ndarray
+    placement: sparse.csr_array
+    counts: np.ndarray
+
+    @cached_property
+    def size(self) -> np.ndarray:
+        """The records in each group."""
+        return self.sizes.sum(axis=0).round()
+
+    @cached_property
+    def audited(self) -> np.ndarray:
+        """The audited records in each group."""
+        return self.counts.sum(axis=1)
+
+    @cached_property
+    def unchanged(self) -> np.ndarray:
+        """Groups × outcomes: 1 where the true history is the observed one."""
+        return (self.history[:, None] == self.outcomes).astype(float)
+
+    @cached_property
+    def as_linked(self) -> np.ndarray:
+        """Cells × outcomes: the records by their observed history."""
+        return self.sizes @ self.unchanged
+
+    @cached_property
+    def families(self) -> np.ndarray:
+        """Groups × observed histories: 1 where the group has that history."""
+        return (self.history[:, None] == np.unique(self.history)).astype(float)
+
+    @cached_property
+    def linked(self) -> np.ndarray:
+        """Groups × lists: 1 where the group's entities are on that list."""
+        return bits(self.history, self.doubts.shape[1])
+
+    def in_family(self, values: np.ndarray) -> np.ndarray:
+        """Return, for each group, the sum of `values` over the groups with its history."""
+        return values @ self.families @ self.families.T
+
+    @cached_property
+    def sampled_apart(self) -> np.ndarray:
+        """Whether each group's stratum holds no other observed history."""
+        strata = distinct_rows(np.column_stack([self.stratum, self.history]))[0][:, 0]
+        return (self.stratum[:, None] == strata).sum(axis=1) == 1
+
+    def answers(self, units: np.ndarray) -> np.ndarray:
+        """Return draws × cells × groups × outcomes, given each draw's number of each unit."""
+        return (units @ self.placement).reshape(len(units), *self.sizes.shape, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The audit of all lists.
+
+    Attributes
+    ----------
+    lists : list of ListSample
+    units : float array
+        The sampled persons or records of each kind.
+    real_conflicts : float
+        The share of the conflicts in covariates that lie on true links; 1 if none was audited.
+    """
+
+    cells: Cells
+    lists: list[ListSample]
+    units: np.ndarray
+    real_conflicts: float
+
+    @classmethod
+    def of(cls, cells: Cells, answers: Counts) -> "Sample":
+        tally = cells.tally
+        groups = len(distinct_rows(tally.records.keys[:, :4])[0])
+        FLOWS.check(cells.shares.shape[1] * groups << len(tally.lists) - 1, "The correction")
+        conflicts, real = answers.sums[:, 1:].sum(axis=0)
+        lists = [_list_sample(cells, answers, k) for k in range(len(tally.lists))]
+        return cls(cells, lists, answers.sums[:, 0], real / conflicts if conflicts else 1.0)
+
+    @property
+    def out_of_scope(self) -> bool:
+        """Whether any audited record is no member of the population."""
+        return any(one.counts[:, 0].any() for one in self.lists)
+
+
+def _list_sample(cells: Cells, answers: Counts, k: int) -> ListSample:
+    records, lists = cells.tally.records, len(cells.tally.lists)
+    keys, sums = (part[records.keys[:, 0] == k] for part in (records.keys, records.sums))
+    totals = Counts.of(keys[:, 1:4], sums)
+    groups = totals.keys
+    histories = np.arange(1 << lists)
+    outcomes = np.r_[0, histories[histories >> k & 1 == 1]]
+
+    own = answers.keys[:, 1 + 4 * k : 5 + 4 * k]
+    unit = np.flatnonzero(own[:, 0])
+    group = np.full(len(own), -1)
+    group[unit] = find_rows(groups, own[unit, :3])
+    flow = group[unit] * len(outcomes) + np.searchsorted(outcomes, answers.keys[unit, 0])
+    flows = len(groups) * len(outcomes)
+    shares = cells.of_records(own[unit, 0], own[unit, 3]).tocoo()
+    place = (unit[shares.row], shares.col.astype(np.int64) * flows + flow[shares.row])
+    return ListSample(
+        position=k,
+        history=groups[:, 0],
+        stratum=groups[:, 1],
+        sizes=cells.add_up(
+            keys[:, [1, 4]], sums[:, 0], find_rows(groups, keys[:, 1:4]), len(groups)
+        ),
+        doubts=totals.sums[:, 2:] / totals.sums[:, :1],
+        outcomes=outcomes,
+        group=group,
+        placement=sparse.csr_array((shares.data, place), (len(own), shares.shape[1] * flows)),
+        counts=np.bincount(flow, answers.sums[unit, 0], flows).reshape(len(groups), -1) * 1.0,
+    )

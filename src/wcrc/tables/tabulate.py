@@ -1,0 +1,176 @@
+"""`tabulate`: from a linkage to its table of histories, corrected for linkage errors."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from wcrc import display
+from wcrc.audit.audit import Audit
+from wcrc.errors import InputError, check_choice, warn
+from wcrc.linkage.linkage import Linkage
+from wcrc.tables import diagnostics, local
+from wcrc.tables.audit_noise import AuditNoise, Estimator
+from wcrc.tables.cells import Cells
+from wcrc.tables.counts import Counts
+from wcrc.tables.direct import Direct
+from wcrc.tables.error_model import fit_error_model
+from wcrc.tables.histories import settle
+from wcrc.tables.posterior import posterior
+from wcrc.tables.sample import Sample
+from wcrc.tables.sequential import Sequential
+from wcrc.tables.table import CaptureTable
+
+WEIGHTS = ("direct", "sequential", "posterior", "none")
+_BY_AUDIT = WEIGHTS[:2]
+
+
+def tabulate(
+    linkage: Linkage,
+    covariates: str | Sequence[str] | None = (),
+    audit: Audit | None = None,
+    weights: str | None = None,
+) -> CaptureTable:
+    """Count the entities by history and covariates, and correct the counts for linkage errors.
+
+    Parameters
+    ----------
+    linkage : Linkage
+    covariates : column name or names
+        Categorical columns. An entity whose records disagree is split equally among their values,
+        and one with no value is shared out by EM.
+    audit : Audit, optional
+        From `audit_from_id`, `read_audit` or `AuditPlan.resolve`, for this same linkage.
+    weights : {"direct", "sequential", "posterior", "none"}, optional
+        ``"direct"`` estimates every true history from the audit. ``"sequential"`` is the weighted
+        capture-recapture model, which corrects the overlap of one list at a time. ``"posterior"``
+        is the table that the match probabilities expect. The default is the first of direct,
+        posterior and none that the audit and the linkage allow.
+
+    Returns
+    -------
+    CaptureTable
+    """
+    remote = hasattr(linkage, "tally")
+    if not remote and not isinstance(linkage, Linkage):
+        raise InputError(
+            f"tabulate needs a Linkage, not {type(linkage).__name__}. "
+            "Call link first, or read a table of counts with read_table."
+        )
+    names = _check_covariates(covariates, linkage.names)
+    chosen, own = _choose_weights(weights, audit, linkage.pairs is not None)
+    used = _check_audit(audit, linkage) if chosen in _BY_AUDIT else None
+    count = getattr(linkage, "tally", partial(local.tally_of, linkage))
+    tally = count(names, used, chosen)
+
+    cells = Cells.of(tally)
+    notes, about_covariates = diagnostics.covariate_findings(cells)
+    table = CaptureTable(
+        lists=tally.lists,
+        covariates=tally.covariates,
+        observed=cells.observed,
+        frequency=cells.observed.copy(),
+        weights=chosen,
+        weigh_records=None if remote else partial(local.record_weights, linkage, cells),
+    )
+    if tally.answers is not None:
+        table = _by_audit(table, cells, tally.answers)
+    elif tally.shifts is not None and tally.doubts is not None:
+        table = _by_probabilities(table, cells, tally.shifts, tally.doubts, linkage.unsearched)
+
+    earlier = [*linkage.warnings, *(used.warnings if used else ())]
+    own = [*own, *tally.warnings, *about_covariates, *table.warnings]
+    own = [message for message in dict.fromkeys(own) if message not in earlier]
+    warn(own)
+    return replace(table, notes=table.notes | notes, warnings=[*dict.fromkeys(earlier), *own])
+
+
+def _by_audit(table: CaptureTable, cells: Cells, answers: Counts) -> CaptureTable:
+    if not len(answers.keys):
+        raise InputError(
+            "The audit has no audited record. Fill in the review sheet, or leave the audit out."
+        )
+    sample = Sample.of(cells, answers)
+    direct = Direct(sample, fit_error_model(sample))
+    estimator: Estimator = direct if table.weights == "direct" else Sequential(sample, direct)
+    noise = AuditNoise(sample, direct.models, estimator)
+    table = replace(table, frequency=settle(noise.estimate), noise=noise)
+    notes, warnings = diagnostics.audit_findings(direct, table)
+    return replace(table, notes=notes, warnings=warnings)
+
+
+def _by_probabilities(
+    table: CaptureTable,
+    cells: Cells,
+    shifts: Counts,
+    doubts: Counts,
+    unsearched: Mapping[str, float],
+) -> CaptureTable:
+    noise = posterior(cells, shifts, doubts, unsearched)
+    hidden = round(sum(unsearched.values()), 1)
+    notes = {"Unsearched": f"{display.count(hidden)} matches outside the pairs"} if hidden else {}
+    warning = (
+        "The table is corrected by the match probabilities and not by an audit, so it is only as "
+        "right as the linkage model. An audit (plan_audit or audit_from_id) would check it."
+    )
+    return replace(table, frequency=noise.table, noise=noise, notes=notes, warnings=[warning])
+
+
+def _check_covariates(covariates: Any, lists: Sequence[str]) -> list[str]:
+    if covariates is None or isinstance(covariates, str):
+        covariates = [covariates] if covariates else []
+    names = list(covariates) if isinstance(covariates, Iterable) else [covariates]
+    taken = {name.casefold(): "a list" for name in lists}
+    taken |= dict.fromkeys(["observed", "frequency"], "a column of the table")
+    for name in names:
+        if not isinstance(name, str):
+            raise InputError(f"covariates must be names of columns, not {type(name).__name__}.")
+        folded = name.strip().casefold()
+        if folded in taken:
+            raise InputError(
+                f"The covariate {name!r} has the name of {taken[folded]}. "
+                "Name each covariate once, and rename a column or a list that clashes."
+            )
+        taken[folded] = "another covariate"
+    return names
+
+
+def _choose_weights(
+    weights: str | None, audit: Audit | None, probabilities: bool
+) -> tuple[str, list[str]]:
+    """Return the weighting, and any warning that the choice calls for."""
+    if weights is None:
+        if audit is not None or probabilities:
+            return "direct" if audit is not None else "posterior", []
+        return "none", [
+            "The links are taken at face value, as there is no audit and the linkage has no match "
+            "probabilities. Each missed link adds a person who doesn't exist. Give an audit, or "
+            "weights='none' if the links are known to be right."
+        ]
+    weights = check_choice("weights", weights, WEIGHTS)
+    if weights in _BY_AUDIT and audit is None:
+        raise InputError(
+            f"The weighting {weights!r} needs an audit. "
+            "Give one from audit_from_id or read_audit, or choose 'posterior' or 'none'."
+        )
+    if weights == "posterior" and not probabilities:
+        raise InputError(
+            "The weighting 'posterior' needs match probabilities, and this linkage has none. "
+            "Link with link, give from_pairs a column of probabilities, or use an audit."
+        )
+    unused = audit is not None and weights not in _BY_AUDIT
+    return weights, [f"The weighting {weights!r} doesn't use the audit; 'direct' does."] * unused
+
+
+def _check_audit(audit: Any, linkage: Linkage) -> Audit:
+    if not hasattr(audit, "fingerprint") or isinstance(audit, Linkage):
+        raise InputError(
+            f"audit must be an Audit, not {type(audit).__name__}. "
+            "Make one with audit_from_id, read_audit or a plan's resolve."
+        )
+    if audit.names != linkage.names or audit.fingerprint not in ("", linkage.fingerprint):
+        raise InputError(
+            f"The audit belongs to another linkage ({audit.fingerprint}, not "
+            f"{linkage.fingerprint}). Use the linkage that was audited, or audit this one."
+        )
+    return audit
