@@ -42,6 +42,7 @@ def tally_of(
         answers=answers,
         shifts=shifts,
         doubts=doubts,
+        sources=linkage.lists.sources,
         warnings=notes,
     )
 

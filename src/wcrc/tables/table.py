@@ -45,7 +45,11 @@ class CaptureTable:
         None when the frequencies are taken as exact.
     notes : dict of str to str
         What the weighting rests on, and what was done about the covariates.
+    sources : dict
+        For each list or table that came from a file, its ``file`` name and ``sha256``.
     warnings : list of str
+    weigh_records : callable or None
+        Makes `record_weights`, for a table whose records are at hand.
     """
 
     lists: tuple[str, ...]
@@ -55,6 +59,7 @@ class CaptureTable:
     weights: str = "none"
     noise: Noise | None = None
     notes: dict[str, str] = field(default_factory=dict)
+    sources: dict[str, dict[str, str]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     weigh_records: Callable[["CaptureTable"], pd.DataFrame] | None = None
 

@@ -71,6 +71,7 @@ def tabulate(
         observed=cells.observed,
         frequency=cells.observed.copy(),
         weights=chosen,
+        sources=tally.sources,
         weigh_records=None if remote else partial(local.record_weights, linkage, cells),
     )
     if tally.answers is not None:

@@ -32,6 +32,8 @@ class Tally:
         The audit, from `count_answers`.
     shifts, doubts : Counts or None
         What the match probabilities change in the table, and how surely, from `count_expected`.
+    sources : dict
+        As `Lists.sources`.
     warnings : list of str
         From reading the covariates.
     """
@@ -42,6 +44,7 @@ class Tally:
     answers: Counts | None = None
     shifts: Counts | None = None
     doubts: Counts | None = None
+    sources: dict[str, dict[str, str]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     @property
