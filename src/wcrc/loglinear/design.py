@@ -238,7 +238,7 @@ def _code(terms: Sequence[Term]) -> list[Coding]:
                 if numbers.union(subset) not in spanned:
                     spanned.add(numbers.union(subset))
                     parts.append(dict.fromkeys(subset, False))
-        for factor in categories:
+        for factor in reversed(categories):
             parts = _absorb(parts, factor)
         codings += [
             tuple((f, part.get(f, False)) for f in term if f in part or f in numbers)

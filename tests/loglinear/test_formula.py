@@ -1,0 +1,177 @@
+import contextlib
+
+import numpy as np
+import patsy
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import wcrc
+from loglinear.made_up import SEX, random_table, table_of
+from wcrc.errors import InputError, LimitError
+from wcrc.loglinear.design import Layout
+from wcrc.loglinear.formula import parse
+from wcrc.loglinear.terms import write
+
+LEVELS = {**SEX, "age": ("a", "b", "c")}
+TABLE = table_of(random_table(1, 3, LEVELS).frequency, ["A", "B", "D"], LEVELS)
+FRAME = TABLE.to_frame()
+
+
+def design_of(formula):
+    design = Layout(TABLE).design(parse(formula, TABLE))
+    return design.names, design.seen.toarray()[:, design.place]
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "A + B + D + sex",
+        "(A + B + D)**2 + sex*age",
+        "(A + B + D)*sex*age - D:sex:age",
+        "A + B + D + A:sex + sex:age",
+        "0 + sex + age + A:B",
+        "sex/(A + B) + D",
+        "A:sex:age - 1 + age",
+        "C(A)*C(B) + C(D):C(sex)",
+        "Q('A') + Q(\"sex\")*B",
+        "C(age, Treatment('b'))*A + C(sex, Treatment(reference='M'))",
+    ],
+)
+def test_columns_and_names_are_patsys(formula):
+    theirs = patsy.dmatrix(formula, FRAME, return_type="dataframe")
+
+    def plain(name):
+        for wrapper in (", Treatment('b')", ", Treatment(reference='M')", "C(", "Q(", *")'\""):
+            name = name.replace(wrapper, "")
+        return frozenset(name.split(":"))
+
+    names, matrix = design_of(formula)
+    assert dict(zip(map(plain, names), matrix.T.tolist(), strict=True)) == {
+        plain(name): column.tolist() for name, column in theirs.items()
+    }
+
+
+def _combine(parts):
+    return st.one_of(
+        st.tuples(parts, st.sampled_from("+-*:/"), parts).map(lambda p: f"({' '.join(p)})"),
+        parts.map(lambda part: f"({part}**2)"),
+    )
+
+
+@settings(max_examples=120)
+@given(st.recursive(st.sampled_from(["A", "B", "C(D)", "sex", "age"]), _combine, max_leaves=7))
+def test_any_formula_spans_what_patsys_does(formula):
+    theirs, (_, ours) = np.asarray(patsy.dmatrix(formula, FRAME)), design_of(formula)
+    assert ours.shape == theirs.shape
+    assert np.linalg.matrix_rank(np.hstack([ours, theirs])) == np.linalg.matrix_rank(ours)
+    assert np.linalg.matrix_rank(ours) == np.linalg.matrix_rank(theirs)
+    again = parse(write(parse(formula, TABLE)), TABLE)
+    assert set(map(frozenset, again)) == set(map(frozenset, parse(formula, TABLE)))
+
+
+@pytest.mark.parametrize(
+    ("formula", "meaning"),
+    [
+        ("~ .", "~ A + B + D + sex + age"),
+        ("count ~ . - age + A:B", "~ A + B + D + sex + A:B"),
+        ("~ (A + B + D)^2 - B:D", "~ A + B + D + A:B + A:D"),
+        ("a*b + factor(SEX)", "~ A + B + sex + A:B"),
+        ("~ A^2 + B:A + A:B\n + 1", "~ A + A:B"),
+        ("~ -1 + sex + A %in% sex", "~ 0 + sex + sex:A"),
+        ("~ A:B^2 + `D`", "~ D + A:B"),
+        ("M0", "~ captures() + sex + age"),
+        ("mth poisson1.5", "~ A + B + D + sex + age + poisson(1.5)"),
+    ],
+)
+def test_r_spellings(formula, meaning):
+    assert write(parse(formula, TABLE)) == meaning
+
+
+@pytest.mark.parametrize("lists", [["police file", "2019", "class"], ["a`b\\", "1", "Zoë:~"]])
+def test_awkward_names_work_in_formulas_and_the_search(lists):
+    frequency = [[300, 200, 400, 250, 60, 50, 100]]
+    plain = wcrc.select(table_of(frequency))
+    chosen = wcrc.select(table_of(frequency, lists))
+    assert ":" in plain.formula
+    assert chosen.population == plain.population
+    assert wcrc.fit(chosen.formula, chosen.table).population == pytest.approx(plain.population)
+
+
+def test_awkward_names_in_every_spelling():
+    table = table_of(random_table(2).frequency, ["police file", "2019", "class"])
+    for formula in ("~ `police file`*`2019` + class", "Q('police file')*2019 + Q('class')"):
+        assert wcrc.fit(formula, table).params.index[-1] == "police file:2019"
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("~ A + B + sexx", "Did you mean 'sex'"),
+        ("~ A + B + D + count", "'count' is no list or covariate"),
+        ("~ A*B*D", "A:B:D holds all 3 lists"),
+        ("~ . + C(A):B:D:sex", "holds all 3 lists"),
+        ("~ A + B + D - 1", "no intercept"),
+        ("A ~ B + D", "response is always the frequency"),
+        ("~ (A + B", "closing bracket"),
+        ("~ A +", "ends where"),
+        ("", "ends where"),
+        ("~ A B", "backticks"),
+        ("~ `A", "never closed"),
+        ("~ (A + B)^0", "whole number"),
+        ("~ C(sex, Sum)", "only coding"),
+        ("~ C(sex, Treatment('X'))", "no level"),
+        ("~ . + chao():sex", "interaction"),
+        ("~ . + poisson(1)", "differ from 1"),
+        ("Mt Chao", "Mh or Mth"),
+        (TABLE, "must be text"),
+    ],
+)
+def test_a_bad_formula_is_refused_with_its_cause(formula, message):
+    with pytest.raises(InputError, match=message):
+        wcrc.fit(formula, TABLE)
+
+
+@pytest.mark.parametrize("wrapper", ["{}", "I({})", "C({})", "Q({})", "{{{}}}", "A + `{}`"])
+def test_a_formula_runs_no_code(tmp_path, wrapper):
+    marker = tmp_path / "written"
+    with pytest.raises(InputError):
+        wcrc.fit("~ " + wrapper.format(f"open({str(marker)!r}, 'w')"), TABLE)
+    assert not marker.exists()
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "~ " + "A + " * 6000 + "B",
+        "~ " + "(" * 500 + "A" + ")" * 500,
+        "~ .^13",
+        "~ " + "*".join("ABCDEFGHIJKLM"),
+        "~ " + " + ".join(["(.^4):(.^4)"] * 1000),
+        "~ " + " + ".join([".^4"] * 3000),
+    ],
+    ids=["long", "deep", "power", "product", "products", "powers"],
+)
+def test_an_oversized_formula_is_refused(formula):
+    with pytest.raises(LimitError):
+        wcrc.fit(formula, table_of(np.ones(2**14 - 1)))
+
+
+def test_too_many_parameters_are_refused():
+    table = random_table(1, 2, {"area": tuple(map(str, range(2000)))})
+    with pytest.raises(LimitError, match="6,000 parameters"):
+        wcrc.fit("~ (A + B)*area", table)
+
+
+PIECES = [
+    *"ABD.01~+-*:/^(),`'\"= \\2²", "sex", "age", "**", "%in%", "C(", "Q(", "Treatment(", "'M'",
+    "reference", "chao(", "poisson(", "gamma(", "darroch()", "captures()", "9" * 400, "Mth",
+]  # fmt: skip
+
+
+@settings(max_examples=600)
+@given(st.text(max_size=20) | st.lists(st.sampled_from(PIECES), max_size=12).map("".join))
+def test_any_text_gives_an_estimate_or_a_wcrc_error(text):
+    for formula in (text, f"~ . + {text}"):
+        with contextlib.suppress(wcrc.WcrcError):
+            assert wcrc.fit(formula, TABLE, replications=40).population >= TABLE.frequency.sum()
