@@ -38,8 +38,8 @@ class Matching(Protocol):
     def measure(self, joins: Sequence[Join]) -> list[int]:
         """Return the number of pairs of open rows that each join finds, without making them."""
 
-    def search(self, search: Search) -> float:
-        """Add to the pool what `Search.sift` keeps, and return the sum of the ratios it drops."""
+    def search(self, search: Search) -> np.ndarray:
+        """Add to the pool what `Search.sift` keeps, and return the sum of its other results."""
 
     def believe(self, weighing: Weighing) -> np.ndarray:
         """Update the pool's probabilities; return `count_outcomes` of it and of what has left it."""

@@ -12,6 +12,7 @@ from numba import njit
 from numba.extending import register_jitable
 
 from wcrc.linkage.joint.keys import (
+    CODE,
     DATE,
     DIFFERENT,
     EQUAL,
@@ -24,10 +25,12 @@ from wcrc.linkage.joint.keys import (
     TEXT,
 )
 from wcrc.linkage.joint.records import Join, Records
-from wcrc.linkage.joint.values import HEAD, LENGTH, LETTERS, RARITY, START, TAIL, WHOLE
+from wcrc.linkage.joint.values import HEAD, LENGTH, LETTERS, OPENING, RARITY, START, TAIL, WHOLE
 
 OUTCOMES = 4 * LEVELS
-_MEMO = 1 << 13
+_PARTS, _LEVEL_RARITY = np.uint16(0x0300), np.uint16(0xFCFF)
+_MEMO = 1 << 14
+_SHORT_NAME = 6  # longer names are still alike after three edits
 _LONGEST = 64  # differing stretches that are longer count as different
 
 
@@ -37,10 +40,35 @@ def compare(left: Records, right: Records, i: np.ndarray, j: np.ndarray) -> np.n
     Both sides must have the same `values`. An entity is judged by its closest value.
     """
     values = left.values
-    methods = np.array([(key.method, key.partner) for key in values.keys])
-    steps = np.array([key.step for key in values.keys], float)
     ours, theirs = left.codes.take(i, axis=0), right.codes.take(j, axis=0)
-    return _compare(ours, theirs, values.table, values.symbols, values.numbers, methods, steps)
+    cells = np.zeros(ours.shape[:2], np.uint16)
+    for k, key in enumerate(values.keys):
+        for slot in range(ours.shape[2]):
+            pairs = np.flatnonzero(ours[:, k, slot] >= 0) if slot else slice(None)
+            x, y = ours[pairs, k, slot].copy(), theirs[pairs, k, 0].copy()
+            found, doubtful = _glance(values.table, x, y, key.method)
+            _grade(
+                values.table,
+                values.symbols,
+                values.numbers,
+                x,
+                y,
+                key.method,
+                key.step,
+                doubtful,
+                found,
+            )
+            if slot:
+                held = cells[pairs, k]
+                found = (
+                    np.minimum(held & _LEVEL_RARITY, found & _LEVEL_RARITY)
+                    | (held | found) & _PARTS
+                )
+            cells[pairs, k] = found
+    for k, key in enumerate(values.keys):
+        if key.partner > k:
+            _mark_swaps(ours, theirs, values.table, k, key.partner, cells)
+    return cells
 
 
 def first_found(cells: np.ndarray, join: Join, earlier: Sequence[Join]) -> np.ndarray:
@@ -71,64 +99,79 @@ def _first_found(cells: np.ndarray, masks: np.ndarray) -> np.ndarray:
 
 
 @njit(cache=True, nogil=True)
-def _compare(
-    left: np.ndarray,
-    right: np.ndarray,
+def _glance(
+    table: np.ndarray, xs: np.ndarray, ys: np.ndarray, method: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Grade values as equal or different, and list the pairs that may yet be similar."""
+    cells, doubtful = np.empty(len(xs), np.uint16), np.empty(len(xs), np.uint32)
+    doubts = 0
+    for pair in range(len(xs)):  # free of branches, which would mostly be mispredicted
+        x, y = np.uint32(max(xs[pair], 0)), np.uint32(max(ys[pair], 0))
+        present, tail = min(xs[pair], ys[pair]) >= 0, table[x, TAIL] == table[y, TAIL]
+        cell = (DIFFERENT - (DIFFERENT - EQUAL) * (x == y)) << 10 | tail << 9
+        cell |= (table[x, HEAD] == table[y, HEAD]) << 8 | min(table[x, RARITY], table[y, RARITY])
+        cells[pair] = cell * present
+        doubt = method != EXACT
+        if method == NAME or method == CODE:  # noqa: SIM109 - numba compiles `in` far more slowly
+            # Each edit loses at most one letter.
+            ours, theirs = np.int64(table[x, LETTERS]), np.int64(table[y, LETTERS])
+            lost, gained = ours & ~theirs, theirs & ~ours
+            for _ in range(2):
+                lost, gained = lost & (lost - 1), gained & (gained - 1)
+            third = (method == NAME) & (max(table[x, LENGTH], table[y, LENGTH]) > _SHORT_NAME)
+            doubt = lost & (lost - third) | gained & (gained - third) == 0
+            shown = 0xFFFF if min(table[x, LENGTH], table[y, LENGTH]) == 1 else 0xFFFFFFFF
+            doubt |= tail | ((table[x, OPENING] ^ table[y, OPENING]) & shown == 0)
+        doubtful[doubts] = pair
+        doubts += doubt & present & (x != y)
+    return cells, doubtful[:doubts]
+
+
+@njit(cache=True, nogil=True)
+def _grade(
     table: np.ndarray,
     symbols: np.ndarray,
     numbers: np.ndarray,
-    methods: np.ndarray,
-    steps: np.ndarray,
-) -> np.ndarray:
-    cells = np.zeros((len(left), len(methods)), np.uint16)
+    xs: np.ndarray,
+    ys: np.ndarray,
+    method: int,
+    step: float,
+    doubtful: np.ndarray,
+    cells: np.ndarray,
+) -> None:
     # Pairs of values recur, so recent answers are kept in a table that fits the cache.
-    asked, answers = np.zeros(_MEMO, np.int64), np.zeros(_MEMO, np.int64)
+    asked, answers = np.zeros(_MEMO, np.int64), np.zeros(_MEMO, np.uint8)
     work = np.empty((3, _LONGEST + 1), np.int64)
-    for key in range(len(methods)):
-        method = methods[key, 0]
-        for pair in range(len(left)):
-            y, best, parts = right[pair, key, 0], 0, 0
+    for pair in doubtful:
+        x, y = min(xs[pair], ys[pair]), max(xs[pair], ys[pair])
+        question, place = np.int64(x) << 32 | y, np.uint64((x * 127 + y) & (_MEMO - 1))
+        if asked[place] != question:
+            asked[place] = question
+            if method == TEXT:
+                answers[place] = _text_level(table, symbols, x, y)
+            elif method == NUMBER and abs(numbers[x] - numbers[y]) <= 4.001 * step:
+                answers[place] = SIMILAR + (abs(numbers[x] - numbers[y]) > 1.001 * step)
+            else:
+                answers[place] = _spelling_level(table, symbols, x, y, method, work)
+        cells[pair] = answers[place] << 10 | cells[pair] & 0x3FF
+
+
+@njit(cache=True, nogil=True)
+def _mark_swaps(
+    left: np.ndarray, right: np.ndarray, table: np.ndarray, key: int, other: int, cells: np.ndarray
+) -> None:
+    for pair in range(len(cells)):
+        if min(cells[pair, key], cells[pair, other]) >> 10 > EQUAL:
+            forth = back = False
             for slot in range(left.shape[2]):
                 x = left[pair, key, slot]
-                if x < 0 or y < 0:
-                    break
-                if x == y:
-                    best, parts = EQUAL << 10 | table[x, RARITY], 3
-                    break
-                question = np.int64(x) << 32 | y
-                place = (x * 181 + y) & (_MEMO - 1)
-                if asked[place] != question:
-                    level = DIFFERENT
-                    if method == TEXT:
-                        level = _text_level(table, symbols, x, y)
-                    elif method == NUMBER and abs(numbers[x] - numbers[y]) <= 4.001 * steps[key]:
-                        level = SIMILAR + (abs(numbers[x] - numbers[y]) > 1.001 * steps[key])
-                    elif method != EXACT:
-                        level = _spelling_level(table, symbols, x, y, method, work)
-                    same = (table[x, HEAD] == table[y, HEAD]) + 2 * (
-                        table[x, TAIL] == table[y, TAIL]
-                    )
-                    asked[place] = question
-                    answers[place] = (
-                        level << 10 | same << 8 | min(table[x, RARITY], table[y, RARITY])
-                    )
-                cell = answers[place] & ~0x300
-                best, parts = min(best, cell) if best else cell, parts | answers[place] >> 8 & 3
-            cells[pair, key] = best | parts << 8
-    for key in range(len(methods)):
-        other = methods[key, 1]
-        for pair in range(len(left) if other > key else 0):
-            if cells[pair, key] >> 10 <= EQUAL or cells[pair, other] >> 10 <= EQUAL:
-                continue
-            crossed = 0
-            for slot in range(left.shape[2]):
-                x, y = left[pair, key, slot], left[pair, other, slot]
-                crossed |= x >= 0 and table[x, WHOLE] == table[right[pair, other, 0], WHOLE]
-                crossed |= (y >= 0 and table[y, WHOLE] == table[right[pair, key, 0], WHOLE]) << 1
-            if crossed == 3:
+                forth |= x >= 0 and table[x, WHOLE] == table[right[pair, other, 0], WHOLE]
+            for slot in range(left.shape[2] * forth):
+                y = left[pair, other, slot]
+                back |= y >= 0 and table[y, WHOLE] == table[right[pair, key, 0], WHOLE]
+            if back:
                 cells[pair, key] = SWAPPED << 10 | cells[pair, key] & 0x3FF
                 cells[pair, other] = SWAPPED << 10 | cells[pair, other] & 0x3FF
-    return cells
 
 
 @register_jitable
@@ -143,19 +186,10 @@ def _spelling_level(
         front += 1
     while back < short and symbols[a + size_a - 1 - back] == symbols[b + size_b - 1 - back]:
         back += 1
-    most = min(long // 2, 1 if method >= NUMBER else 3 if method == NAME and long > 6 else 2)
-
-    # Each edit loses at most one letter, which rules out most pairs without an alignment.
-    lost = np.int64(table[x, LETTERS] & ~table[y, LETTERS])
-    gained = np.int64(table[y, LETTERS] & ~table[x, LETTERS])
-    for _ in range(most):
-        lost, gained = lost & (lost - 1), gained & (gained - 1)
-    edits = 9
-    same = min(front + back, short)
-    if lost | gained == 0 and long - short <= most and long - same <= _LONGEST:
-        edits = _edits(symbols, a + front, size_a - same, b + front, size_b - same, work)
-        edits = edits if edits <= most else 9
-
+    most = min(long // 2, 1 if method >= NUMBER else 2 + (method == NAME and long > _SHORT_NAME))
+    edits, same = 9, min(front + back, short)
+    if long - short <= most and long - same <= _LONGEST:
+        edits = _edits(symbols, a + front, size_a - same, b + front, size_b - same, most, work)
     if method == NUMBER:
         return SIMILAR + 2 if edits == 1 else DIFFERENT
     if method == DATE:
@@ -185,14 +219,16 @@ def _spelling_level(
 
 
 @register_jitable
-def _edits(symbols: np.ndarray, a: int, size_a: int, b: int, size_b: int, work: np.ndarray) -> int:
-    """Return the optimal string alignment distance, in which swapping neighbours is one edit."""
+def _edits(
+    symbols: np.ndarray, a: int, size_a: int, b: int, size_b: int, most: int, work: np.ndarray
+) -> int:
+    """Return the number of edits, where swapping neighbours is one, or 9 if there are over `most`."""
     for q in range(size_b + 1):
         work[0, q] = q
-    older, above, row = 1, 2, 0
+    older, above, row, least = 1, 2, 0, 0
     for p in range(1, size_a + 1):
         older, above, row = above, row, older
-        work[row, 0] = p
+        work[row, 0] = least = p
         for q in range(1, size_b + 1):
             cost = work[above, q - 1] + (symbols[a + p - 1] != symbols[b + q - 1])
             cost = min(cost, min(work[above, q], work[row, q - 1]) + 1)
@@ -201,7 +237,10 @@ def _edits(symbols: np.ndarray, a: int, size_a: int, b: int, size_b: int, work: 
                 if turned & (symbols[a + p - 2] == symbols[b + q - 1]):
                     cost = min(cost, work[older, q - 2] + 1)
             work[row, q] = cost
-    return work[row, size_b]
+            least = min(least, cost + abs(size_a - p - size_b + q))
+        if least > most:
+            break
+    return work[row, size_b] if least <= most and work[row, size_b] <= most else 9
 
 
 @register_jitable

@@ -52,7 +52,7 @@ def run(backend: Backend, options: Options) -> Outcome:
     for name, count, survey in zip(names, repeats, setting.surveys, strict=True):
         if count:
             warnings.append(diagnosis.duplicate_warning(name, count, survey.records, options.merge))
-    keys = description.describe_keys(setting.keys, setting.chance.ceiling)
+    keys = description.describe_keys(setting.keys)
     comparators = {key.name: key.comparator for key in setting.keys}
     return Outcome(comparators, {"keys": keys, "steps": described}, unsearched, warnings)
 

@@ -91,13 +91,13 @@ class Gaps:
     lattice : Lattice
     unfound : bool tensor
         The states that no join has found.
-    sifted : float
-        The share of matches among the pairs that were found but too weak to keep.
+    sifted : array, keys × outcomes
+        The share of all matches that lies in pairs that were found but too weak to keep.
     """
 
     lattice: Lattice
     unfound: np.ndarray
-    sifted: float
+    sifted: np.ndarray
 
 
 def maximise(counts: np.ndarray, m: np.ndarray, prior: Prior, gaps: Gaps, most: int) -> Parameters:
@@ -110,10 +110,10 @@ def maximise(counts: np.ndarray, m: np.ndarray, prior: Prior, gaps: Gaps, most: 
     limit = min(MOST_MISSED, max(1 - found / most, 0))
     for _ in range(25):
         lost = lattice.spread(m) * gaps.unfound
-        share = float(lost.sum()) + gaps.sifted
+        share = float(lost.sum() + gaps.sifted[0].sum())
         missed = min(share, limit)
         unsearched = found * missed / (1 - missed) / max(share, 1e-300)
-        filled = counts.copy()
+        filled = counts + unsearched * gaps.sifted
         for k, states, vector in zip(lattice.axes, lattice.states, lattice.vectors(m), strict=True):
             by_state = lost.reshape(len(vector), -1)
             filled[k] += unsearched * m[k] * (by_state.sum(axis=1) / vector)[states]

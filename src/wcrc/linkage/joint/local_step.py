@@ -120,13 +120,13 @@ class LocalMatching:
     def measure(self, joins: Sequence[Join]) -> list[int]:
         return self.joiner.measure(joins)
 
-    def search(self, search: Search) -> float:
+    def search(self, search: Search) -> np.ndarray:
         parts = self.joiner.run(
             search.joins, lambda join, i, j: search.sift(join, self.left, self.right, i, j)
         )
         pool = Pairs.concatenate([self.pool, *(kept for kept, _ in parts)], self.keys)
         self._fill(pool, np.append(self.messages, np.ones(len(pool) - len(self.pool))))
-        return sum(dropped for _, dropped in parts)
+        return sum((dropped for _, dropped in parts), np.zeros_like(self.departed))
 
     def believe(self, weighing: Weighing) -> np.ndarray:
         return self.departed + count_outcomes(self.pool.cells, self._probabilities(weighing)[1])

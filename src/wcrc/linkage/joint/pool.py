@@ -61,12 +61,12 @@ class Search:
 
     def sift(
         self, join: Join, left: Records, right: Records, i: np.ndarray, j: np.ndarray
-    ) -> tuple[Pairs, float]:
-        """Return those of a join's pairs that are kept, and the sum of the others' ratios."""
+    ) -> tuple[Pairs, np.ndarray]:
+        """Return those of a join's pairs that are kept, and the others' ratios by outcome."""
         found = self._compare(join, left, right, i, j)
         ratios = self.scorer.ratios(found.cells)
         kept = ratios >= self.floor
-        return found.take(np.flatnonzero(kept)), float(ratios[~kept].sum())
+        return found.take(np.flatnonzero(kept)), count_outcomes(found.cells, ratios * ~kept)
 
     def sift_within(
         self, join: Join, records: Records, i: np.ndarray, j: np.ndarray

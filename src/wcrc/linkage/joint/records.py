@@ -15,6 +15,8 @@ Join = tuple[tuple[int, int], ...]
 
 # An entity keeps this many different values of a key. More would multiply its join hashes.
 MOST_VALUES = 3
+_BLOCK = 2048
+_ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,29 @@ class Records:
         A row that lacks one of the keys has none, and an entity has one for each combination of
         its values.
         """
-        parts = np.array(join, np.int64).reshape(-1, 2)
-        return _join_hashes(self.codes, self.values.table, parts, rows.astype(np.int32, copy=False))
+        keys, columns = np.array(join, np.int64).reshape(-1, 2).T.copy()
+        rows = rows.astype(np.int32, copy=False)
+        codes, places = self.codes, rows
+        if codes.shape[2] > 1:
+            rows, codes = self._combinations(join, rows)
+            places, keys = np.arange(len(rows), dtype=np.int32), np.arange(len(join))
+        hashes, owners = np.zeros(len(rows), np.uint64), rows.copy()
+        used = _hash_rows(codes, self.values.table, keys, columns, places, hashes, owners)
+        return hashes[:used], owners[:used]
+
+    def _combinations(self, join: Join, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Repeat each entity for each choice of its values that the join tells apart."""
+        codes = self.codes[:, [key for key, _ in join], :1].take(rows, axis=0)
+        for part, (key, column) in enumerate(join):
+            several = np.flatnonzero(self.codes[rows, key, 1] >= 0)
+            held = self.codes[rows[several], key]
+            marks = self.values.table[held, column]
+            for slot in range(1, held.shape[1]):
+                new = (held[:, slot] >= 0) & (marks[:, :slot] != marks[:, slot, None]).all(axis=1)
+                more = codes[several[new]]
+                more[:, part, 0] = held[new, slot]
+                rows, codes = np.append(rows, rows[several[new]]), np.concatenate([codes, more])
+        return rows, np.ascontiguousarray(codes)
 
 
 def absorb(entities: np.ndarray, records: np.ndarray) -> np.ndarray:
@@ -74,7 +97,7 @@ def content_hashes(value_hashes: Sequence[np.ndarray]) -> np.ndarray:
     """Hash records, from each key's `hash_text` of their values (0 for a missing one)."""
     total = np.zeros(len(value_hashes[0]), np.uint64)
     for hashes in value_hashes:
-        total *= np.uint64(0x100000001B3)
+        total *= _ODD
         total += hashes
     return total
 
@@ -96,43 +119,30 @@ def sample_priorities(ordered_hashes: np.ndarray) -> np.ndarray:
 
 
 @njit(cache=True, nogil=True)
-def _join_hashes(
-    codes: np.ndarray, table: np.ndarray, parts: np.ndarray, rows: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    slots = codes.shape[2]
-    room = len(rows)
-    if slots > 1:
-        for row in rows:
-            ways = 1
-            for part in range(len(parts)):
-                held = 1
-                while held < slots and codes[row, parts[part, 0], held] >= 0:
-                    held += 1
-                ways *= held
-            room += ways - 1
-    hashes, owners = np.empty(room, np.uint64), np.empty(room, np.int32)
+def _hash_rows(
+    codes: np.ndarray,
+    table: np.ndarray,
+    keys: np.ndarray,
+    columns: np.ndarray,
+    rows: np.ndarray,
+    hashes: np.ndarray,
+    owners: np.ndarray,
+) -> int:
+    # A block of rows goes through one key at a time, in loops short enough for the processor to
+    # have many look-ups under way at once.
     used = 0
-    for row in rows:
-        hashes[used], ways = 0, 1
-        for part in range(len(parts)):
-            key, column = parts[part, 0], parts[part, 1]
-            if codes[row, key, 0] < 0:
-                ways = 0
-                break
-            grown = ways
-            for slot in range(1, slots):
-                if codes[row, key, slot] < 0:
-                    break
-                mark, new = table[codes[row, key, slot], column], True
-                for before in range(slot):
-                    new &= table[codes[row, key, before], column] != mark
-                for way in range(ways * new):
-                    hashes[used + grown] = mix(hashes[used + way] + mark)
-                    grown += 1
-            for way in range(ways):
-                hashes[used + way] = mix(hashes[used + way] + table[codes[row, key, 0], column])
-            ways = grown
-        for _ in range(ways):
-            owners[used] = row
-            used += 1
-    return hashes[:used], owners[:used]
+    complete = np.empty(_BLOCK, np.bool_)
+    for start in range(0, len(rows), _BLOCK):
+        block, sums = rows[start : start + _BLOCK], hashes[start : start + _BLOCK]
+        for at in range(len(block)):
+            complete[at] = True
+        for part in range(len(keys)):
+            key, column = np.uint64(keys[part]), np.uint64(columns[part])
+            for at in range(len(block)):
+                code = codes[np.uint32(block[at]), key, 0]
+                complete[at] &= code >= 0
+                sums[at] = (sums[at] + table[np.uint32(max(code, 0)), column]) * _ODD
+        for at in range(len(block)):
+            hashes[used], owners[used] = sums[at], owners[start + at]
+            used += complete[at]
+    return used

@@ -116,4 +116,5 @@ def _roles(patterns: Patterns, belonging: np.ndarray, chance: Chance) -> np.ndar
     equal = patterns.grades == 1
     pairs = belonging.T @ (equal * patterns.counts[:, None])
     rarity = belonging.T @ (equal * patterns.sums[:, :-1]) / np.maximum(pairs, 1e-300)
-    return np.where(rarity < chance.rarity.mean(axis=1), COMMON, SHARED)
+    # Misspellings make a person's value seem rarer than one that two records agree on.
+    return np.where(rarity < chance.rarity @ [0.3, 0.7], COMMON, SHARED)

@@ -18,9 +18,9 @@ from wcrc.linkage.joint.values import WHOLE
 
 # For each round, the matches that a join must be expected to gain for each pair of its cost. The
 # last is there for when the one before has changed m.
-ROUNDS = (0.1, 5e-3, 2e-4, 2e-4)
-SMALL_LIST = 500_000  # a search of shorter lists is cheap, so it may go as far as theirs
-LEAST_WEIGHT = 1e-4
+ROUNDS = (0.1, 5e-3, 1e-3, 1e-3)
+SMALL_LIST = 250_000  # a search of shorter lists is cheap, so it may go as far as theirs
+LEAST_WEIGHT = 3e-3
 SURE_ODDS = 1000
 SWEEPS, LAST_SWEEPS = 6, 200
 
@@ -48,7 +48,7 @@ class Step:
         self.survey = self._best_survey(setting.surveys[: position + 1])
         self.parameters = Parameters(setting.prior.m, min(self.sizes) / 2, 0.0)
         self.relatives = fit_relatives(self.survey, setting.prior.m, setting.chance)[0]
-        self.gaps = Gaps(self.lattice, ~self.lattice.found([]), 0.0)
+        self.gaps = Gaps(self.lattice, ~self.lattice.found([]), np.zeros_like(setting.prior.m))
         self.joins: dict[Join, int] = {}
         self.settled = self.iterations = 0
         self.converged = False
@@ -94,7 +94,7 @@ class Step:
         # A share of the matches counts for the same whether the overlap is large or small.
         stake = min(self.sizes)
         if worth == ROUNDS[-1]:
-            stake = max(stake, max(self.sizes) / 10, SMALL_LIST / 10)
+            stake = max(stake, max(self.sizes) / 10, SMALL_LIST)
         budget = min(self.setting.options.max_pairs, 3_000_000 + 10 * sum(self.sizes))
         wish = Wish(
             left + right, left * right, worth / stake, budget - sum(self.joins.values()), 24

@@ -12,9 +12,9 @@ from wcrc.linkage.hashing import hash_text, mix, utf8_buffers
 from wcrc.linkage.joint.keys import CODE, DATE, TEXT, Key
 
 # The columns of `Values.table`. The first three are hashes on which records can be joined: of the
-# whole value, and of two parts that tend to survive an error. LETTERS has a bit for each letter.
-WHOLE, HEAD, TAIL, LETTERS, START, LENGTH, RARITY = range(7)
-_WIDTH = 8  # so that no row straddles two cache lines
+# whole value, and of two parts that tend to survive an error. LETTERS has a bit for each letter, and
+# OPENING holds the first two, so that most pairs can be told apart without reading their symbols.
+WHOLE, HEAD, TAIL, LETTERS, OPENING, START, LENGTH, RARITY = range(8)
 
 
 def tidy(key: Key, text: pa.Array) -> pa.Array:
@@ -56,7 +56,7 @@ class Values:
     ) -> "Values":
         """Describe each key's distinct tidy values, given with their rarities."""
         first = np.cumsum([0, *map(len, texts)])
-        table = np.zeros((first[-1], _WIDTH), np.uint32)
+        table = np.zeros((first[-1], RARITY + 1), np.uint32)
         numbers = np.zeros(first[-1])
         symbols, used = [], 0
         for k, (key, text) in enumerate(zip(keys, texts, strict=True)):
@@ -103,14 +103,17 @@ def _describe(characters: np.ndarray, starts: np.ndarray, method: int, rows: np.
     for value in range(len(rows)):
         start, stop = starts[value], starts[value + 1]
         head = tail = np.uint64(0)
-        letters = 0
+        letters = opening = 0
         for at in range(start, stop):
             letters |= 1 << (characters[at] & 31)
+            if at < start + 2:
+                opening |= (characters[at] & 0xFFFF) << 16 * (at - start)
             if at < start + width:
                 head = mix(head + characters[at])
             if at >= stop - (5 if method == DATE else width):
                 tail = mix(tail + characters[at])
-        rows[value, HEAD], rows[value, TAIL], rows[value, LETTERS] = head, tail, letters
+        rows[value, HEAD], rows[value, TAIL] = head, tail
+        rows[value, LETTERS], rows[value, OPENING] = letters, opening
 
 
 @njit(cache=True, nogil=True)
