@@ -1,5 +1,7 @@
 """`Linkage`: which records of the lists are taken to be one person."""
 
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -7,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wcrc.io.lists import Lists, read_lists
+from wcrc import display
+from wcrc.io.lists import Lists
+from wcrc.linkage import fingerprint, quality
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -74,12 +78,124 @@ class Linkage:
             entities[name] = entity
         return entities
 
-    @classmethod
-    def from_entities(cls, lists: Any, column: str) -> "Linkage":
-        """Take the entities from a column that holds the same value on one person's records."""
-        lists = read_lists(lists)
-        coded = lists.encode(column)
-        members = np.full((len(coded.values), len(lists)), -1, np.int32)
-        for k, codes in enumerate(coded.codes.values()):
-            members[codes, k] = np.arange(len(codes))
-        return cls(lists=lists, members=members, method="entities")
+    @cached_property
+    def records(self) -> pd.DataFrame:
+        """Every record's ``list``, ``row`` (from 0), ``entity`` and ``probability``.
+
+        The probability is that of the record's link or, for a record that is alone, that of its
+        having no match. It is NaN for a linkage without probabilities.
+        """
+        sizes = [len(frame) for frame in self.lists.values()]
+        position = np.repeat(np.arange(len(sizes)), sizes)
+        entity = np.concatenate(list(self.entity_of.values()))
+        return pd.DataFrame(
+            {
+                "list": pd.Index(self.names).take(position),
+                "row": np.concatenate([np.arange(size) for size in sizes]),
+                "entity": entity.astype(np.int64),
+                "probability": quality.record_probabilities(self)[entity, position],
+            }
+        )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A short code of the lists and the entities. It survives saving and loading."""
+        return fingerprint.fingerprint(
+            {name: len(frame) for name, frame in self.lists.items()},
+            [frame.iloc[: fingerprint.HEAD_ROWS] for frame in self.lists.values()],
+            fingerprint.members_sum(self.members),
+        )
+
+    def summary(self, truth: str | None = None) -> str:
+        """Return the counts, the expected errors, m, u, convergence and the warnings as text.
+
+        With `truth`, a column that identifies persons, add precision and recall.
+        """
+        return display.as_text(self._title(), self._rows(truth), self.warnings)
+
+    def evaluate(self, truth: str) -> quality.Accuracy:
+        """Return precision, recall and F1 against `truth`, a column that identifies persons.
+
+        Records with no value in that column are left out of the comparison.
+        """
+        return quality.evaluate(self, truth)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the linkage to the folder `path`, replacing any earlier save there.
+
+        The save holds the lists themselves, so protect it as you do the lists.
+        """
+        from wcrc.linkage.storage import save
+
+        save(self, path)
+
+    @staticmethod
+    def from_entities(lists: Any, column: str) -> "Linkage":
+        """Take the entities from a column, such as another linker's cluster id.
+
+        Parameters
+        ----------
+        lists : mapping of names to paths or frames
+        column : str
+            Has one value on all of a person's records. A record with no value stands alone, and
+            records of one list that share a value are merged; both come with a warning.
+        """
+        from wcrc.linkage.from_entities import from_entities
+
+        return from_entities(lists, column)
+
+    @staticmethod
+    def from_pairs(
+        lists: Any,
+        pairs: Any,
+        *,
+        columns: Sequence[str] | None = None,
+        id_column: str | None = None,
+        probability: str | None = None,
+        selected: str | None = None,
+        threshold: float = 0.5,
+    ) -> "Linkage":
+        """Build the entities from pairs of records, such as Splink's or reclin2's.
+
+        Parameters
+        ----------
+        lists : mapping of names to paths or frames
+        pairs : path or frame
+            A row per pair, in one of these layouts: Splink's predictions; reclin2's ``.x`` and
+            ``.y`` or reclin's ``x`` and ``y``, which count rows from 1; a column named after each
+            list; or that of `Linkage.pairs`.
+        columns : two names, optional
+            For any other layout, the columns that point to the first and the second list.
+        id_column : str, optional
+            The lists' column whose values the pairs hold. By default they hold row numbers from 0,
+            except that Splink's hold ``unique_id``.
+        probability : str, optional
+            The column of match probabilities. By default ``match_probability``, ``mpost`` or
+            ``probability``, if there is one.
+        selected : str, optional
+            A true/false column that says which pairs are links. By default ``selected``, if there
+            is one; else the links are the pairs above `threshold`, or all pairs if they have no
+            probabilities.
+        threshold : float
+
+        Notes
+        -----
+        Where links would put two records of one list in an entity, the likelier link wins.
+        """
+        from wcrc.linkage.from_pairs import from_pairs
+        from wcrc.linkage.pair_layouts import read_pairs
+
+        given = read_pairs(lists, pairs, columns, id_column, probability, selected, threshold)
+        return from_pairs(given)
+
+    def _title(self) -> str:
+        return f"Linkage of {len(self.lists)} lists ({self.method})"
+
+    def _rows(self, truth: str | None = None) -> display.Rows:
+        return quality.summary_rows(self, truth)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._title(), self._rows(), self.warnings)

@@ -1,0 +1,151 @@
+"""A folder of Parquet tables under one JSON manifest, replaced in a single step.
+
+The tables go into a subfolder named after their checksums, and the manifest that points to it is
+written last. So a reader finds the old save or the new one, and other files in the folder stay.
+"""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from wcrc import __version__, threads
+from wcrc.errors import InputError
+from wcrc.io.atomic import atomic_file
+
+MANIFEST = "linkage.json"
+FORMAT = "wcrc-linkage"
+VERSION = 1
+_SUBFOLDER = re.compile(r"tables-[0-9a-f]{12}")
+_PART = re.compile(r"[\w-]+/[\w-][\w.-]*\.parquet")
+
+
+def write(path: str | os.PathLike[str], fields: dict, tables: Mapping[str, pa.Table]) -> None:
+    """Save `tables` and the plain values in `fields` to the folder `path`."""
+    with staging(path) as scratch:
+
+        def write_part(name: str) -> None:
+            (scratch / name).mkdir()
+            pq.write_table(tables[name], scratch / name / "part-0.parquet", write_statistics=False)
+
+        threads.each(write_part, tables)
+        publish(scratch, fields)
+
+
+@contextmanager
+def staging(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield an empty subfolder of `path`, to fill with ``table/part.parquet`` and `publish`."""
+    folder = Path(path)
+    if folder.is_file():
+        raise InputError(f"{folder} is a file, and a linkage is saved as a folder. Name a folder.")
+    scratch = folder / f".tables.{os.getpid()}.part"
+    created = not folder.exists()
+    try:
+        shutil.rmtree(scratch, ignore_errors=True)
+        scratch.mkdir(parents=True)
+        yield scratch
+    except OSError as error:
+        raise InputError(
+            f"Can't save to {folder}: {error.strerror or error}. Choose another folder."
+        ) from error
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+        if created:
+            with suppress(OSError):  # it only goes if it is still empty
+                folder.rmdir()
+
+
+def publish(scratch: Path, fields: dict[str, Any]) -> None:
+    """Make the tables in a `staging` folder the current save."""
+    folder = scratch.parent
+    parts = sorted(part.relative_to(scratch).as_posix() for part in scratch.glob("*/*.parquet"))
+    files = dict(zip(parts, threads.each(lambda part: _sha256(scratch / part), parts), strict=True))
+    subfolder = f"tables-{_digest(files)[:12]}"
+    for part in parts:
+        (folder / subfolder / part).parent.mkdir(parents=True, exist_ok=True)
+        (scratch / part).replace(folder / subfolder / part)
+    manifest = {"format": FORMAT, "version": VERSION, "written_by": f"wcrc {__version__}"}
+    manifest |= fields | {"folder": subfolder, "files": files}
+    manifest["sha256"] = _digest(manifest)
+    with atomic_file(folder / MANIFEST) as file:
+        file.write_text(json.dumps(manifest, indent=1, allow_nan=False), encoding="utf-8")
+    for old in folder.glob("tables-*"):
+        if old.name != subfolder and _SUBFOLDER.fullmatch(old.name):
+            shutil.rmtree(old, ignore_errors=True)
+
+
+def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, pa.Table]]:
+    """Return the manifest and the tables of a save, after checking every checksum."""
+    folder = Path(path)
+    manifest = _read_manifest(folder)
+
+    def read_part(part: str) -> pa.Table:
+        file = folder / manifest["folder"] / part
+        try:
+            if _sha256(file) != manifest["files"][part]:
+                raise damaged(folder, f"{part} has changed since it was saved")
+            return pq.ParquetFile(file).read()
+        except (OSError, pa.ArrowException) as error:
+            raise damaged(folder, f"{part} is missing or can't be read") from error
+
+    pieces: dict[str, list[pa.Table]] = {}
+    parts = list(manifest["files"])
+    for part, table in zip(parts, threads.each(read_part, parts), strict=True):
+        pieces.setdefault(part.partition("/")[0], []).append(table)
+    return manifest, {name: pa.concat_tables(tables) for name, tables in pieces.items()}
+
+
+def damaged(folder: Path, cause: str) -> InputError:
+    """Return the error for a save that can't be trusted."""
+    return InputError(
+        f"The saved linkage in {folder} is damaged: {cause}. Restore a copy, or link again."
+    )
+
+
+def _read_manifest(folder: Path) -> dict[str, Any]:
+    if not (folder / MANIFEST).is_file():
+        cause = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
+        raise InputError(
+            f"{folder} is not a saved linkage: {cause}. "
+            "Give the folder that `wcrc link --out` or `Linkage.save` wrote."
+        )
+    try:
+        manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+    except (OSError, ValueError) as error:
+        raise damaged(folder, f"{MANIFEST} can't be read as JSON") from error
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        raise damaged(folder, f"{MANIFEST} doesn't describe a wcrc linkage")
+    version = manifest.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise InputError(
+            f"{folder} was saved in format version {version} by a newer wcrc, and this one "
+            f"({__version__}) reads up to version {VERSION}. Upgrade wcrc to open it."
+        )
+    if manifest.pop("sha256", None) != _digest(manifest):
+        raise damaged(folder, f"{MANIFEST} has changed since it was saved")
+    files = manifest.get("files")
+    if not (
+        _SUBFOLDER.fullmatch(str(manifest.get("folder")))
+        and isinstance(files, dict)
+        and all(_PART.fullmatch(part) for part in files)
+    ):
+        raise damaged(folder, f"{MANIFEST} names files outside the save")
+    return manifest
+
+
+def _sha256(file: Path) -> str:
+    with file.open("rb") as handle:
+        return hashlib.file_digest(handle, "sha256").hexdigest()
+
+
+def _digest(value: dict[str, Any]) -> str:
+    text = json.dumps(value, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()

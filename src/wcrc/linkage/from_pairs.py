@@ -1,0 +1,116 @@
+"""A `Linkage` from pairs that another linker scored or selected."""
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from wcrc.errors import InputError, warn
+from wcrc.linkage.linkage import Linkage
+from wcrc.linkage.pair_layouts import GivenPairs
+
+_SURE = 1 - 1e-9  # keeps the odds of a pair given as certain finite
+_SWEEPS = 200
+
+
+def from_pairs(given: GivenPairs) -> Linkage:
+    """See `Linkage.from_pairs`. Records are numbered through all lists, in the lists' order."""
+    lists, notes = given.lists, list(given.warnings)
+    sizes = [len(frame) for frame in lists.values()]
+    start = np.cumsum([0, *sizes])
+    list_of = np.repeat(np.arange(len(sizes)), sizes)
+    ends = np.sort(start[given.side] + given.row, axis=1)
+    across = given.side[:, 0] != given.side[:, 1]
+    if within := int((given.linked & ~across).sum()):
+        notes.append(
+            f"{within:,} links join two records of one list, and were not used: each record counts "
+            "as a person. To merge duplicates, pass the clusters to Linkage.from_entities."
+        )
+    chance = np.ones(len(ends)) if given.probability is None else given.probability
+    links = np.flatnonzero(given.linked & across)
+    links = links[np.lexsort((ends[links, 1], ends[links, 0], -chance[links]))]
+    entity = _cluster(ends[links], list_of)
+    refused = len(np.unique(ends[links][np.diff(entity[ends[links]])[:, 0] != 0], axis=0))
+    if refused and given.probability is None:
+        raise InputError(
+            f"{refused:,} links would put two records of one list in one entity, and there are no "
+            "probabilities to choose by. Select one-to-one first, or give probability=."
+        )
+    if refused:
+        notes.append(
+            f"{refused:,} links would have put two records of one list in one entity, and gave "
+            "way to likelier ones. If a list holds duplicates, remove them first."
+        )
+    members = np.full((entity.max() + 1, len(sizes)), -1, np.int32)
+    members[entity, list_of] = np.arange(len(entity)) - start[list_of]
+    pairs = None
+    if given.probability is not None:
+        pairs = _step_pairs(ends[across], chance[across], given.linked[across], entity, list_of)
+        for record, columns in (("later", ["list", "row"]), ("first", ["other_list", "other_row"])):
+            number = pairs.pop(record).to_numpy()
+            pairs[columns[0]] = pd.Categorical.from_codes(list_of[number], list(lists))
+            pairs[columns[1]] = (number - start[list_of[number]]).astype(np.int32)
+        pairs["probability"] = pairs.pop("probability")
+    warn(notes)
+    return Linkage(
+        lists=lists,
+        members=members,
+        method="pairs",
+        pairs=pairs,
+        warnings=[*lists.warnings, *notes],
+    )
+
+
+def _cluster(links: np.ndarray, list_of: np.ndarray) -> np.ndarray:
+    """Return each record's entity, making the links in order unless one would repeat a list."""
+    records = len(list_of)
+    graph = coo_array((np.ones(len(links)), tuple(links.T)), shape=(records, records))
+    _, label = connected_components(graph, directed=False)
+    slots, filled = np.unique(np.column_stack([label, list_of]), axis=0, return_counts=True)
+    crowded = np.isin(label, slots[filled > 1, 0])
+    groups = {record: [record] for record in np.flatnonzero(crowded).tolist()}
+    for left, right in links[crowded[links[:, 0]]].tolist():
+        joined = groups[left] + groups[right]
+        if len(set(list_of[joined])) == len(joined):
+            groups.update(dict.fromkeys(joined, joined))
+    label[crowded] = [records + min(group) for group in groups.values()]
+    return pd.factorize(label)[0]
+
+
+def _step_pairs(
+    ends: np.ndarray,
+    chance: np.ndarray,
+    linked: np.ndarray,
+    entity: np.ndarray,
+    list_of: np.ndarray,
+) -> pd.DataFrame:
+    """Restate the pairs as each record against the entities of the earlier lists."""
+    first = np.unique(entity, return_index=True)[1][entity]
+    given = pd.DataFrame({"later": ends[:, 1], "first": first[ends[:, 0]], "probability": chance})
+    # Two records joined only through a later list are as sure as their entity's weakest link.
+    made = linked & (entity[ends[:, 0]] == entity[ends[:, 1]])
+    weakest = np.ones(entity.max() + 1)
+    np.minimum.at(weakest, entity[ends[made, 0]], chance[made])
+    later = np.flatnonzero(first != np.arange(len(entity)))
+    implied = pd.DataFrame(
+        {"later": later, "first": first[later], "probability": weakest[entity[later]]}
+    )
+    pairs = pd.concat([given, implied]).groupby(["later", "first"], as_index=False).max()
+    pairs = pairs[pairs["probability"] > 0].reset_index(drop=True)
+    for _, step in pairs.groupby(list_of[pairs["later"]]):
+        pairs.loc[step.index, "probability"] = _one_to_one(
+            *(step[column].to_numpy() for column in ("first", "later", "probability"))
+        )
+    return pairs
+
+
+def _one_to_one(left: np.ndarray, right: np.ndarray, chance: np.ndarray) -> np.ndarray:
+    """Let pairs that were scored apart compete for their records. A lone pair keeps its chance."""
+    if max(np.bincount(side, chance).max() for side in (left, right)) <= 1 + 1e-6:
+        return chance
+    from wcrc.linkage.joint.belief import Graph
+
+    graph, order = Graph.build(left.astype(np.int32), right.astype(np.int32))
+    capped, shared = np.minimum(chance[order], _SURE), np.empty(len(chance))
+    shared[order] = graph.probabilities(capped / (1 - capped), np.ones(len(chance)), _SWEEPS)
+    return shared

@@ -1,0 +1,167 @@
+"""How good a linkage is: by its own probabilities, and against a known truth."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from wcrc import display
+from wcrc.errors import InputError
+
+if TYPE_CHECKING:
+    from wcrc.linkage.linkage import Linkage
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Links against matches, over the pairs of records on different lists whose truth is known.
+
+    Attributes
+    ----------
+    links, matches, correct : int
+        The pairs that were linked, that truly are one person, and both.
+    precision, recall, f1 : float
+    """
+
+    links: int
+    matches: int
+    correct: int
+    precision: float
+    recall: float
+    f1: float
+
+
+def evaluate(linkage: "Linkage", truth: str) -> Accuracy:
+    """Compare the links with a column that has one value for each person."""
+    coded = linkage.lists.encode(truth)
+    persons = [
+        np.where(rows >= 0, coded.codes[name][rows], -1)
+        for name, rows in zip(linkage.names, linkage.members.T, strict=True)
+    ]
+    if sum((person >= 0).any() for person in persons) < 2:
+        raise InputError(
+            f"The truth column {truth!r} has values on fewer than two lists. "
+            "Name a column that identifies persons across the lists."
+        )
+    links = matches = correct = 0
+    for left, right in itertools.combinations(persons, 2):
+        judged = (left >= 0) & (right >= 0)
+        links += int(judged.sum())
+        correct += int((left == right)[judged].sum())
+        counts = [np.bincount(p[p >= 0], minlength=len(coded.values)) for p in (left, right)]
+        matches += int(counts[0] @ counts[1])
+    return Accuracy(
+        links,
+        matches,
+        correct,
+        precision=correct / links if links else math.nan,
+        recall=correct / matches if matches else math.nan,
+        f1=2 * correct / (links + matches) if links + matches else math.nan,
+    )
+
+
+def record_probabilities(linkage: "Linkage") -> np.ndarray:
+    """Return, entities × lists, the probability that each record is where it belongs.
+
+    A linked record has the probability of its link, and an entity's first record that of the
+    entity's first link. A record that is alone has the probability of matching nothing.
+    """
+    present = linkage.members >= 0
+    if linkage.pairs is None:
+        return np.full(present.shape, np.nan)
+    step, own, other, probability = pair_entities(linkage)
+    joined, alone = np.zeros(present.shape), np.ones(len(present))
+    for k in range(1, present.shape[1]):
+        here = step == k
+        made = here & (own == other)
+        joined[:, k] = np.bincount(own[made], probability[made], len(present))
+        for side in (own, other):
+            alone *= np.maximum(1 - np.bincount(side[here], probability[here], len(present)), 0)
+    place = present.cumsum(axis=1)
+    first_link = (joined * (present & (place == 2))).sum(axis=1)
+    first = np.where(place[:, -1] > 1, first_link, alone)
+    return np.minimum(np.where(place == 1, first[:, None], joined), 1)
+
+
+def expected_errors(linkage: "Linkage") -> tuple[float, float] | None:
+    """Return the false and the missed links that the match probabilities imply."""
+    if linkage.pairs is None:
+        return None
+    _, own, other, probability = pair_entities(linkage)
+    right = probability[own == other].sum()
+    missed = probability.sum() - right + sum(linkage.unsearched.values())
+    return max(float(count_links(linkage) - right), 0.0), max(float(missed), 0.0)
+
+
+def count_links(linkage: "Linkage") -> int:
+    """Return the number of records that were joined to an entity of the earlier lists."""
+    return int((linkage.members >= 0).sum()) - len(linkage.members)
+
+
+def summary_rows(linkage: "Linkage", truth: str | None = None) -> list[tuple[str, str]]:
+    """Return the labelled values of `Linkage.summary`."""
+    rows = overview_rows(
+        {name: len(frame) for name, frame in linkage.lists.items()},
+        len(linkage.members),
+        count_links(linkage),
+        expected_errors(linkage),
+    )
+    if linkage.duplicates is not None and len(linkage.duplicates):
+        merged = int(linkage.duplicates["merged"].sum())
+        rows.append(("Duplicates", f"{len(linkage.duplicates):,} found, {merged:,} merged"))
+    if truth is not None:
+        score = evaluate(linkage, truth)
+        figures = f"precision {score.precision:.4f}, recall {score.recall:.4f}, F1 {score.f1:.4f}"
+        rows.append((f"Against {truth}", figures))
+    return rows + model_rows(linkage.keys, linkage.model)
+
+
+def overview_rows(
+    sizes: dict[str, int], entities: int, links: int, errors: tuple[float, float] | None
+) -> list[tuple[str, str]]:
+    """Return the summary's rows of counts."""
+    rows = [
+        ("Records", "; ".join(f"{name} {size:,}" for name, size in sizes.items())),
+        ("Entities", f"{entities:,}"),
+        ("Links", f"{links:,}"),
+    ]
+    if errors is not None:
+        false, missed = map(display.count, errors)
+        rows.append(("Expected errors", f"{false} false links, {missed} missed links"))
+    return rows
+
+
+def model_rows(keys: dict[str, str], model: dict[str, Any]) -> list[tuple[str, str]]:
+    """Return the summary's rows on each step: convergence, the search, and m and u by key."""
+    rows = []
+    for step in model.get("steps", []):
+        state = "converged" if step["converged"] else "not converged"
+        text = f"{state} after {step['iterations']} iterations; {step['pairs']:,} candidate pairs"
+        if step.get("missed_share") is not None:
+            text += f", expected to miss {step['missed_share']:.3%} of matches"
+        rows.append((f"Adding {step['list']}", text))
+        for key, levels in step["keys"].items():
+            figures = "; ".join(
+                f"{level['level']} m {_share(level['m'])} u {_share(level['u'])}"
+                for level in levels
+            )
+            rows.append((f"  {key} ({keys[key]})" if key in keys else f"  {key}", figures))
+    return rows
+
+
+def _share(value: float | None) -> str:
+    return "unknown" if value is None else f"{value:.3g}"
+
+
+def pair_entities(linkage: "Linkage") -> tuple[np.ndarray, ...]:
+    """For each pair: its later list, the entities of its two records, and its probability."""
+    pairs = linkage.pairs
+    assert pairs is not None
+    entity = np.concatenate(list(linkage.entity_of.values()))
+    start = np.cumsum([0, *map(len, linkage.entity_of.values())])
+    step = pairs["list"].cat.codes.to_numpy()
+    own = entity[start[step] + pairs["row"].to_numpy()]
+    other = entity[start[pairs["other_list"].cat.codes.to_numpy()] + pairs["other_row"].to_numpy()]
+    return step, own, other, pairs["probability"].to_numpy(dtype=float)
