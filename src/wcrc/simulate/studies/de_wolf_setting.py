@@ -10,6 +10,7 @@ import pandas as pd
 from wcrc.errors import InputError
 from wcrc.io.lists import Lists, read_lists
 from wcrc.linkage.linkage import Linkage
+from wcrc.simulate.scenarios import link_equal
 from wcrc.simulate.synthetic import registers
 
 TRUTH = "person_id"
@@ -52,7 +53,7 @@ class Setting:
         frames = {name: self.frames[name].take(rows[name]).reset_index(drop=True) for name in rows}
         return Linkage(
             lists=Lists(frames),
-            members=_pair_off(*(self.birth_date[name][rows[name]] for name in rows)),
+            members=link_equal([self.birth_date[name][rows[name]] for name in rows]),
             method="pairs",
             keys=dict.fromkeys(KEYS, "exact"),
         )
@@ -89,20 +90,3 @@ def load_setting(files: Sequence[Path], rng: np.random.Generator) -> Setting:
         date = np.ravel_multi_index(tuple(codes), [len(part.values) for part in parts], mode="clip")
         birth_date[name] = np.where((codes >= 0).all(axis=0), date, -1)
     return Setting({name: lists[name] for name in names}, truth.codes, birth_date, persons)
-
-
-def _pair_off(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Return the entities that join each value's i-th record on one list to its i-th on the other."""
-    places = []
-    for values in (first, second):
-        rows = np.flatnonzero(values >= 0)
-        rows = rows[np.argsort(values[rows], kind="stable")]
-        rank = np.arange(len(rows)) - np.searchsorted(values[rows], values[rows])
-        places.append((rows, values[rows] * (len(first) + len(second)) + rank))
-    (rows1, place1), (rows2, place2) = places
-    _, at1, at2 = np.intersect1d(place1, place2, assume_unique=True, return_indices=True)
-    partner = np.full(len(first), -1)
-    partner[rows1[at1]] = rows2[at2]
-    alone = np.delete(np.arange(len(second)), rows2[at2])
-    members = (np.r_[np.arange(len(first)), np.full(len(alone), -1)], np.r_[partner, alone])
-    return np.column_stack(members).astype(np.int32)

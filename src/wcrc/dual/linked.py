@@ -1,0 +1,153 @@
+"""`from_linkage`: any two-list estimate, from a `Linkage`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wcrc.audit.audit import Audit
+from wcrc.audit.design import check_linkage
+from wcrc.dual import counts, sources
+from wcrc.dual.counts import DualEstimate
+from wcrc.dual.interval import ScoreInterval
+from wcrc.dual.parameters import CORRECTIONS, optimal
+from wcrc.dual.patterns import Keys, check_two
+from wcrc.errors import EstimationError, InputError, check_choice, warn
+from wcrc.intervals import DrawsInterval
+from wcrc.linkage.linkage import Linkage
+from wcrc.randomness import Seed, generator
+
+_UNCORRECTED = {"petersen": counts.petersen, "chapman": counts.chapman}
+_INPUTS = {
+    "truth": ("truth",),
+    "sample": ("audit",),
+    "model": ("audit", "on"),
+    "posterior": (),
+    "em": ("on",),
+}
+METHODS = (*_UNCORRECTED, *CORRECTIONS)
+SOURCES = tuple(_INPUTS)
+
+
+def from_linkage(
+    linkage: Linkage,
+    method: str = "asymmetric",
+    *,
+    source: str | None = None,
+    audit: Audit | None = None,
+    truth: str | None = None,
+    on: Keys | None = None,
+    seed: Seed = None,
+) -> DualEstimate:
+    """Estimate a population from two linked lists, correcting for linkage errors.
+
+    The corrections use the optimal parameters of de Wolf et al. (2018). With those, all three give
+    one estimate, and differ only in the `parameters` that they report.
+
+    Parameters
+    ----------
+    linkage : Linkage
+    method : {"asymmetric", "symmetric", "one-way", "petersen", "chapman"}
+        The last two take the links as they are.
+    source : {"truth", "sample", "model", "posterior", "em"}, optional
+        Where the true overlap comes from: the column `truth`; the `audit`, expanded directly; a
+        logistic model fitted to the `audit`; the linkage's match probabilities; or a Fellegi-Sunter
+        model of all pairs. The default is the first of these that the arguments allow.
+    audit : Audit, optional
+    truth : str, optional
+        A column that identifies every record's person.
+    on : sequence of str, optional
+        The keys for ``"model"`` and ``"em"``. By default the linkage's.
+    seed : int, optional
+
+    Returns
+    -------
+    Estimate
+        Its interval carries the uncertainty of the parameters. It also has ``n1``, ``n2``,
+        ``links``, ``matches``, ``parameters`` and ``source``.
+    """
+    if not isinstance(linkage, Linkage):
+        raise InputError(
+            f"from_linkage needs a Linkage, not {type(linkage).__name__}. Call link first, or use "
+            "linkage_free on the lists."
+        )
+    check_two(linkage.names)
+    method, rng = check_choice("method", method, METHODS), generator(seed)
+    inputs = {"source": source, "audit": audit, "truth": truth, "on": on}
+    given = [name for name, value in inputs.items() if value is not None]
+    links = float((linkage.histories == 3).sum())
+    if method in _UNCORRECTED:
+        if given:
+            raise InputError(
+                f"The {method} method takes the links as they are, and has no use for "
+                f"{given[0]}. Leave that out, or choose a correction: {', '.join(CORRECTIONS)}."
+            )
+        n1, n2 = (linkage.members >= 0).sum(axis=0).tolist()
+        result = _UNCORRECTED[method](n1, n2, links)
+        return replace(result, warnings=[*linkage.warnings, *result.warnings])
+
+    source = _choose_source(source, given)
+    earlier = list(linkage.warnings)
+    if truth is not None:
+        overlap = sources.from_truth(linkage, truth)
+    elif audit is not None:
+        if not isinstance(audit, Audit):
+            raise InputError(
+                f"audit must be an Audit, not {type(audit).__name__}. Get one from read_audit or "
+                "audit_from_id."
+            )
+        check_linkage(linkage, audit.fingerprint)
+        earlier += audit.warnings
+        if source == "model":
+            overlap = sources.from_model(linkage, audit, on, rng)
+        else:
+            overlap = sources.from_sample(linkage, audit, rng)
+    elif source == "em":
+        overlap = sources.from_em(linkage, on, rng)
+    else:
+        overlap = sources.from_posterior(linkage, rng)
+    result = _correct(overlap, links, method, source)
+    earlier += overlap.issued
+    warn(note for note in result.warnings if note not in earlier)
+    return replace(result, warnings=list(dict.fromkeys(earlier + result.warnings)))
+
+
+def _choose_source(source: str | None, given: list[str]) -> str:
+    """Return the source, after checking that it has its inputs and that none would go unused."""
+    default = "truth" if "truth" in given else "sample" if "audit" in given else "posterior"
+    source = check_choice("source", default if source is None else source, SOURCES)
+    for name in ("truth", "audit"):
+        if name in _INPUTS[source] and name not in given:
+            raise InputError(f"The source {source!r} needs {name}=. Give it, or choose another.")
+    for name in given:
+        if name not in (*_INPUTS[source], "source"):
+            users = " or ".join(repr(other) for other in SOURCES if name in _INPUTS[other])
+            raise InputError(
+                f"The source {source!r} has no use for {name}. Leave that out, or use {users}."
+            )
+    return source
+
+
+def _correct(overlap: sources.Overlap, links: float, method: str, source: str) -> DualEstimate:
+    n1, n2, notes = overlap.n1, overlap.n2, list(overlap.warnings)
+    matches = min(overlap.matches, n1, n2)
+    if matches <= 0:
+        raise EstimationError(
+            f"By the source {source!r} no person is on both lists, so the estimate is infinite. "
+            "Check the keys, or audit more records."
+        )
+    if overlap.matches > matches * (1 + 1e-9):
+        notes.append(
+            f"The source {source!r} gives {overlap.matches:,.0f} matches, more than the shorter "
+            "list has records, so the estimate is held at the size of the longer list. Audit more."
+        )
+    errors = None if overlap.shares is None else overlap.shares * n1 * n2 - overlap.matches
+    parameters = optimal(n1, n2, links, matches, min(overlap.correct, matches, links), method)
+    interval = ScoreInterval(n1, n2, matches, errors)
+    result = counts.from_overlap(counts.title(method), interval, links, parameters, source, notes)
+    if overlap.populations is None:
+        return result
+    return replace(
+        result,
+        std_error=float(np.std(overlap.populations, ddof=1)),
+        interval=DrawsInterval(overlap.populations, max(n1, n2), "parametric bootstrap"),
+    )
