@@ -16,7 +16,9 @@ from wcrc.linkage.quality import record_probabilities
 
 _PROOF = 1e-4  # a chance this small shows gaps
 _HINT = 1e-2  # and this one is worth a warning
-_SURE = 0.99
+_SURE = 0.98
+_PROVING_EXCESS = 4.0
+_HINTING_EXCESS = 2.0
 _TOLERATED_BIAS = 0.0025  # missed links that gaps may hide, as a share of the matches
 
 
@@ -69,9 +71,9 @@ def fill_gaps(linkage: Linkage, ids: np.ndarray, column: str) -> tuple[np.ndarra
             continue
         if probability is None:
             probability = np.nan_to_num(record_probabilities(linkage))
-        shown = links.chance < _PROOF or _sure_links_show_gaps(linkage, ids, k, links, probability)
-        if not shown:
-            if links.chance < _HINT:
+        excess = _sure_excess(linkage, ids, k, links, probability)
+        if links.chance >= _PROOF and excess < _PROVING_EXCESS:
+            if links.chance < _HINT or excess > _HINTING_EXCESS:
                 notes.append(
                     f"{len(links.one_sided):,} links have {column!r} on one side and not on list "
                     f"{name!r}. They count as false links. If the identifier is merely missing on "
@@ -111,19 +113,19 @@ def _examine(linkage: Linkage, ids: np.ndarray, k: int) -> _Links:
     )
 
 
-def _sure_links_show_gaps(
+def _sure_excess(
     linkage: Linkage, ids: np.ndarray, k: int, links: _Links, probability: np.ndarray
-) -> bool:
-    """Tell whether far more sure links are one-sided than the joint model expects to be false.
+) -> float:
+    """Return the sure links that are one-sided, over those the joint model expects to be false.
 
     This finds gaps that are too few for the count of contradictions to show. Other linkers'
     probabilities aren't calibrated well enough for it.
     """
     if linkage.method != "joint" or 2 * links.false_links > len(links.one_sided):
-        return False
+        return 0.0
     sure = probability[:, k] >= _SURE
     audited = sure & (np.delete(ids, k, axis=1) >= 0).any(axis=1)
-    return bool(sure[links.one_sided].sum() > 8 + 10 * (1 - probability[audited, k]).sum())
+    return float(sure[links.one_sided].sum() / (2 + (1 - probability[audited, k]).sum()))
 
 
 def _allow_or_refuse(links: _Links, gaps: int, name: str, column: str) -> str:
@@ -143,5 +145,5 @@ def _allow_or_refuse(links: _Links, gaps: int, name: str, column: str) -> str:
         )
     return (
         f"{finding} The audit takes those links as true. It can't see a missed link where the "
-        f"identifier is absent, which may leave the estimate about {hidden:.2%} too high."
+        f"identifier is absent, which may leave the estimate up to {max(hidden, 1e-4):.2%} too high."
     )

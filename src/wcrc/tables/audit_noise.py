@@ -1,8 +1,8 @@
 """The uncertainty that an audit leaves: its answers are drawn again, and the table with them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -10,13 +10,21 @@ from wcrc.tables.error_model import ErrorModel
 from wcrc.tables.histories import divide, settle
 from wcrc.tables.sample import ListSample, Sample
 
-# From draws × units, and for each list draws × groups × outcomes of added answers, to tables.
-Estimator = Callable[[np.ndarray, list[np.ndarray]], np.ndarray]
-
 _MOST_UNSEEN = 0.5  # Jeffreys's half an answer
 _UNAUDITED_ANSWERS = 4.0
 _MOST_DISPERSION = 3.0
 _NUMBERS_AT_ONCE = 1_000_000
+
+
+class Estimator(Protocol):
+    """A table as a function of the audit's answers."""
+
+    @property
+    def borrowed(self) -> list[np.ndarray]:
+        """For each list, the answers (groups × outcomes) to add to those that were given."""
+
+    def __call__(self, units: np.ndarray, added: list[np.ndarray]) -> np.ndarray:
+        """Return a table for each draw of the units' numbers and of the added answers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +42,7 @@ class AuditNoise:
     @cached_property
     def estimate(self) -> np.ndarray:
         """The table for the answers as given, before it is settled."""
-        nothing = [np.zeros((1, *one.counts.shape)) for one in self.sample.lists]
-        return self.estimator(self.sample.units[None], nothing)[0]
+        return self._table(self.estimator.borrowed)
 
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         """Return `size` tables that another audit of the same linkage might have given."""
@@ -46,8 +53,8 @@ class AuditNoise:
         for start in range(0, size, step):
             draws = min(step, size - start)
             redrawn = dispersion * rng.standard_gamma(units / dispersion, (draws, len(units)))
-            unseen = [rng.standard_gamma(mean, (draws, *mean.shape)) for mean in self._unseen]
-            tables[start : start + draws] = settle(self.estimator(redrawn, unseen) - self._drift)
+            added = [rng.standard_gamma(mean, (draws, *mean.shape)) for mean in self._added]
+            tables[start : start + draws] = settle(self.estimator(redrawn, added) - self._drift)
         return tables
 
     @cached_property
@@ -63,14 +70,17 @@ class AuditNoise:
         return np.maximum(total / records, 1e-30)
 
     @cached_property
-    def _unseen(self) -> list[np.ndarray]:
-        return [_unseen(*pair) for pair in zip(self.sample.lists, self.models, strict=True)]
+    def _added(self) -> list[np.ndarray]:
+        parts = zip(self.sample.lists, self.models, self.estimator.borrowed, strict=True)
+        return [np.maximum(borrowed, _unseen(one, model)) for one, model, borrowed in parts]
 
     @cached_property
     def _drift(self) -> np.ndarray:
         """How far the unseen answers move the table on average."""
-        added = [mean[None] for mean in self._unseen]
-        return self.estimator(self.sample.units[None], added)[0] - settle(self.estimate)
+        return self._table(self._added) - settle(self.estimate)
+
+    def _table(self, added: list[np.ndarray]) -> np.ndarray:
+        return self.estimator(self.sample.units[None], [answers[None] for answers in added])[0]
 
 
 def _unseen(one: ListSample, model: ErrorModel) -> np.ndarray:

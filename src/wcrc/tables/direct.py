@@ -26,12 +26,17 @@ class Direct:
     sample: Sample
     models: list[ErrorModel]
 
-    def __call__(self, units: np.ndarray, unseen: list[np.ndarray]) -> np.ndarray:
+    def __call__(self, units: np.ndarray, added: list[np.ndarray]) -> np.ndarray:
         """Return draws × cells × histories. Some frequencies may be negative."""
         estimates = [
-            estimate(units, extra) for estimate, extra in zip(self._estimators, unseen, strict=True)
+            estimate(units, extra) for estimate, extra in zip(self._estimators, added, strict=True)
         ]
         return self._base + self._combine(estimates) @ self._effects
+
+    @property
+    def borrowed(self) -> list[np.ndarray]:
+        """The answers that each list's thin groups borrow."""
+        return [model.borrowed for model in self.models]
 
     @property
     def spread(self) -> np.ndarray:
@@ -93,7 +98,7 @@ class Direct:
         own = sum(one.as_linked @ gain for one, gain in zip(sample.lists, self._gains, strict=True))
         offset = (1 - sample.real_conflicts) * (own - observed)
         # A history that no list finds stays empty, whatever noise the others pass on to it.
-        estimates = [estimate(sample.units[None], np.zeros(1))[0] for estimate in self._estimators]
+        estimates = [each(sample.units[None], each.model.borrowed)[0] for each in self._estimators]
         found = np.zeros(len(self._effects), bool)
         for one, estimate in zip(sample.lists, estimates, strict=True):
             found[self._places(one)] |= estimate.sum(axis=0) > _NOBODY
@@ -106,7 +111,8 @@ class Direct:
 def _covariance(one: ListSample, model: ErrorModel) -> np.ndarray:
     """Return the covariance of a list's estimate under the error model, outcomes × outcomes."""
     least = _UNAUDITED if one.audited.any() else 1e-4
-    weight = one.size * (one.size - one.audited) / np.maximum(one.audited, least)
+    answers = np.maximum(one.audited + model.borrowed.sum(axis=1), least)
+    weight = one.size * (one.size - one.audited) / answers
     weighted = weight[:, None] * model.cautious
     covariance = np.diag(weighted.sum(axis=0)) - weighted.T @ model.cautious
     return covariance + _LEAST_VARIANCE * np.diag(1 + np.diag(covariance))

@@ -10,13 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from wcrc.tables.histories import bits, divide
-from wcrc.tables.sample import ListSample, Sample
+from wcrc.tables.sample import THIN, ListSample, Sample
 
 _MOST_SCALING = 3.0  # errors beyond this multiple of the expected ones are spread evenly
 _MOST_WEIGHT = 3.0  # no answer counts here for more than this multiple of the average one
 _DISTRUST = 0.25  # the part of the cautious model that ignores the match probabilities
 _MOST_FLIPS = 0.98
-_THIN = 10
+_ENOUGH = 30  # audited records of one list and history that need no help from the model
+_MOST_BORROWED = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +30,13 @@ class ErrorModel:
         The best guess. It has no errors if the audit found none.
     cautious : float array
         A guess under which every error is possible.
+    borrowed : float array
+        The answers that the model adds to thin groups.
     """
 
     likely: np.ndarray
     cautious: np.ndarray
+    borrowed: np.ndarray
 
 
 def fit_error_model(sample: Sample) -> list[ErrorModel]:
@@ -69,12 +73,9 @@ def fit_error_model(sample: Sample) -> list[ErrorModel]:
         own = slice(start, start + len(one.size))
         start = own.stop
         unseen = 0.5 / sum(other.audited.sum() for other in everyone) * sample.out_of_scope
-        models.append(
-            ErrorModel(
-                _outcomes(one, likely[own], outside),
-                _outcomes(one, cautious[own], np.minimum(outside + unseen, _MOST_FLIPS)),
-            )
-        )
+        guess = _outcomes(one, likely[own], outside)
+        wary = _outcomes(one, cautious[own], np.minimum(outside + unseen, _MOST_FLIPS))
+        models.append(ErrorModel(guess, wary, _borrowed(one, sample.planned)[:, None] * guess))
     return models
 
 
@@ -93,12 +94,26 @@ def _flips(one: ListSample) -> np.ndarray:
 def _exposure(one: ListSample) -> np.ndarray:
     """Return each record's part in the even rates, groups × lists.
 
-    False links are a share of the links. So are missed links, which fall on the unlinked records.
+    A false link can be any link. A missed link is a spoilt record that has dropped out of its
+    entity: so a history gains from those with one list more, and a record that is alone may
+    itself have dropped out of any.
     """
-    links = one.size @ one.linked
-    exposure = np.where(one.linked, 1.0, divide(np.maximum(links, 1), one.size.sum() - links))
+    lists = one.linked.shape[1]
+    records = np.bincount(one.history, one.size, 1 << lists)
+    sources = records[one.history[:, None] | 1 << np.arange(lists)] + 0.5
+    sources += np.outer(one.linked.sum(axis=1) == 1, one.size @ one.linked)
+    exposure = np.where(one.linked, 1.0, sources / records[one.history, None])
     exposure[:, one.position] = 0
     return exposure
+
+
+def _borrowed(one: ListSample, planned: bool) -> np.ndarray:
+    """Return how many answers' worth the model counts in each group.
+
+    A planned audit borrows nothing, so that it stays unbiased whatever the model is worth.
+    """
+    lacking = np.maximum(1 - one.in_family(one.audited) / _ENOUGH, 0)
+    return _MOST_BORROWED * lacking * one.unsampled_part * (not planned)
 
 
 def _out_of_scope(sample: Sample) -> list[np.ndarray]:
@@ -109,7 +124,7 @@ def _out_of_scope(sample: Sample) -> list[np.ndarray]:
     kinds = [np.eye(2)[(one.linked.sum(axis=1) > 1).astype(int)] for one in sample.lists]
     found = np.array([one.counts[:, 0] @ k for one, k in zip(sample.lists, kinds, strict=True)])
     audited = np.array([one.audited @ k for one, k in zip(sample.lists, kinds, strict=True)])
-    borrowed = np.maximum(_THIN - audited, 0)
+    borrowed = np.maximum(THIN - audited, 0)
     shares = (found + borrowed * divide(found.sum(axis=0), audited.sum(axis=0))) / (
         audited + borrowed
     )

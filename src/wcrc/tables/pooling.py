@@ -7,15 +7,15 @@ import numpy as np
 
 from wcrc.tables.error_model import ErrorModel
 from wcrc.tables.histories import divide, normalise
-from wcrc.tables.sample import ListSample
+from wcrc.tables.sample import THIN, ListSample
 
-THIN = 10  # audited records of one list and history, below which the error model has a say
 _PRIOR_ANSWERS = (
     8.0  # a covariate level needs this many answers of a kind to go halfway its own way
 )
 _SHIFT_ROUNDS = 30
 _SHIFT_RECORDS = 5.0
 _LEAST_SHIFT = 0.02
+_TRACE = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,22 +26,22 @@ class ListEstimator:
     model: ErrorModel
     shape: tuple[int, ...]
 
-    def __call__(self, units: np.ndarray, unseen: np.ndarray) -> np.ndarray:
+    def __call__(self, units: np.ndarray, added: np.ndarray) -> np.ndarray:
         """Return the records with each outcome in each cell.
 
-        `units` is the number of each kind of sampling unit, and `unseen` (groups × outcomes) adds
-        answers that might have been given.
+        `units` is the number of each kind of sampling unit, and `added` (groups × outcomes) the
+        answers that are borrowed or might have been given.
         """
         sizes = self.sample.sizes
         answers = self.sample.answers(units)
-        rates = self._rates(answers.sum(axis=1) + unseen)
+        rates = self._rates(answers.sum(axis=1) + added)
         if len(sizes) == 1:
             return (self.sample.size @ rates)[:, None]
         audited = answers.sum(axis=-1)
         by_cell = self._by_cell(rates, answers, audited)
         # What the cells' rates get wrong about the audited records is put right in every cell, so
         # the totals stay unbiased however much the cells have borrowed.
-        basis = np.where(self.sample.audited > 0, audited + 1e-12 * sizes, sizes)
+        basis = np.where(self.sample.audited > 0, audited + _TRACE * sizes, sizes)
         fitted = np.einsum("dcg,dcgt->dgt", basis / basis.sum(axis=1, keepdims=True), by_cell)
         others = sizes - audited
         # The answers count as they are, except for what the error model changed in their group.
@@ -53,25 +53,17 @@ class ListEstimator:
             + (sizes / self.sample.size) @ changed
         )
 
-    @cached_property
-    def _borrowed(self) -> tuple[np.ndarray, np.ndarray]:
-        """How many answers' worth the error model counts in each group, on scope and on history.
-
-        A stratum that was sampled on its own borrows nothing about histories, so that a planned
-        audit is unbiased whatever the match probabilities are worth.
-        """
-        one = self.sample
-        lacking = np.maximum(THIN - one.in_family(one.audited), 0)
-        part = one.size / one.in_family(one.size) * (1 - one.audited / one.size)
-        return lacking * part + 1e-9, 2 * lacking / THIN * part * ~one.sampled_apart + 1e-9
-
     def _rates(self, counts: np.ndarray) -> np.ndarray:
-        """Return the share of each outcome in each group, over all cells."""
-        on_scope, on_history = self._borrowed
-        likely = self.model.likely
-        outside = (counts[..., 0] + on_scope * likely[:, 0]) / (counts.sum(axis=-1) + on_scope)
-        guess = normalise(likely[:, 1:] + 1e-12 * self.sample.unchanged[:, 1:])
-        inside = normalise(counts[..., 1:] + on_history[:, None] * guess)
+        """Return the share of each outcome in each group. One without answers takes the model's.
+
+        A list that was hardly audited also borrows its share out of scope, which no other list
+        could put right.
+        """
+        one, likely = self.sample, self.model.likely
+        lacking = np.maximum(THIN - one.in_family(one.audited), 0) * one.unsampled_part + _TRACE
+        outside = (counts[..., 0] + lacking * likely[:, 0]) / (counts.sum(axis=-1) + lacking)
+        guess = normalise(likely[:, 1:] + _TRACE * one.unchanged[:, 1:])
+        inside = normalise(counts[..., 1:] + _TRACE * guess)
         return np.concatenate([outside[..., None], (1 - outside[..., None]) * inside], axis=-1)
 
     @cached_property
@@ -82,7 +74,7 @@ class ListEstimator:
         group that the lists cover badly, a record that is alone is likelier to be truly alone.
         """
         one = self.sample
-        flows = one.families.T @ (one.size[:, None] * self._rates(one.counts))
+        flows = one.families.T @ (one.size[:, None] * self._rates(one.counts + self.model.borrowed))
         overall, given = normalise(flows.sum(axis=0)), normalise(flows)
         observed = one.sizes @ one.families
         total = observed.sum(axis=1, keepdims=True) + _SHIFT_RECORDS

@@ -11,6 +11,7 @@ from wcrc.tables.cells import Cells
 from wcrc.tables.counts import Counts, distinct_rows, find_rows
 from wcrc.tables.histories import bits
 
+THIN = 10  # an estimate that rests on fewer audited records borrows the rest
 FLOWS = limits.Limit(
     40_000_000,
     "flows (covariate cells times groups of records times true histories)",
@@ -79,15 +80,14 @@ class ListSample:
         """Groups × lists: 1 where the group's entities are on that list."""
         return bits(self.history, self.doubts.shape[1])
 
+    @cached_property
+    def unsampled_part(self) -> np.ndarray:
+        """Each group's unaudited records, as a share of all records with its history."""
+        return (self.size - self.audited) / self.in_family(self.size)
+
     def in_family(self, values: np.ndarray) -> np.ndarray:
         """Return, for each group, the sum of `values` over the groups with its history."""
         return values @ self.families @ self.families.T
-
-    @cached_property
-    def sampled_apart(self) -> np.ndarray:
-        """Whether each group's stratum holds no other observed history."""
-        strata = distinct_rows(np.column_stack([self.stratum, self.history]))[0][:, 0]
-        return (self.stratum[:, None] == strata).sum(axis=1) == 1
 
     def answers(self, units: np.ndarray) -> np.ndarray:
         """Return draws × cells × groups × outcomes, given each draw's number of each unit."""
@@ -105,21 +105,25 @@ class Sample:
         The sampled persons or records of each kind.
     real_conflicts : float
         The share of the conflicts in covariates that lie on true links; 1 if none was audited.
+    planned : bool
+        Whether the records were drawn by a plan, and not by who has an identifier.
     """
 
     cells: Cells
     lists: list[ListSample]
     units: np.ndarray
     real_conflicts: float
+    planned: bool
 
     @classmethod
-    def of(cls, cells: Cells, answers: Counts) -> "Sample":
+    def of(cls, cells: Cells, answers: Counts, planned: bool) -> "Sample":
         tally = cells.tally
         groups = len(distinct_rows(tally.records.keys[:, :4])[0])
         FLOWS.check(cells.shares.shape[1] * groups << len(tally.lists) - 1, "The correction")
         conflicts, real = answers.sums[:, 1:].sum(axis=0)
         lists = [_list_sample(cells, answers, k) for k in range(len(tally.lists))]
-        return cls(cells, lists, answers.sums[:, 0], real / conflicts if conflicts else 1.0)
+        real_conflicts = real / conflicts if conflicts else 1.0
+        return cls(cells, lists, answers.sums[:, 0], real_conflicts, planned)
 
     @property
     def out_of_scope(self) -> bool:

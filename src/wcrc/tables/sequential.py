@@ -7,8 +7,7 @@ import numpy as np
 
 from wcrc.tables.direct import Direct
 from wcrc.tables.histories import divide, membership, normalise, settle
-from wcrc.tables.pooling import THIN
-from wcrc.tables.sample import ListSample, Sample
+from wcrc.tables.sample import THIN, ListSample, Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +29,16 @@ class Sequential:
             for one in self.sample.lists[1:]
         )
 
-    def __call__(self, units: np.ndarray, unseen: list[np.ndarray]) -> np.ndarray:
+    @property
+    def borrowed(self) -> list[np.ndarray]:
+        """The answers that each list's thin groups borrow: none under the published ratio."""
+        return [answers * (not self.by_ratio) for answers in self.direct.borrowed]
+
+    def __call__(self, units: np.ndarray, added: list[np.ndarray]) -> np.ndarray:
         """Return draws × cells × histories."""
         cells, lists = self.sample.cells, len(self.sample.lists)
         on = membership(lists)
-        table = None if self.by_ratio else settle(self.direct(units, unseen))
+        table = None if self.by_ratio else settle(self.direct(units, added))
         sizes = cells.sizes(self.sample.real_conflicts) if table is None else table @ on
         sizes = np.broadcast_to(sizes, (len(units), len(cells.observed), lists))
         observed = np.pad(cells.observed, ((0, 0), (1, 0)))
@@ -47,7 +51,7 @@ class Sequential:
             )
             weight = divide(total, unlinked + linked)
             if table is None:
-                ratio = self._ratio(self.sample.lists[k], units, unseen[k], weight)
+                ratio = self._ratio(self.sample.lists[k], units, added[k], weight)
                 matches = ratio * (weight * linked).sum(axis=-1)
             else:
                 matches = table @ (on[:, k] * on[:, :k].any(axis=1))
@@ -55,12 +59,12 @@ class Sequential:
         return total[..., 1:]
 
     def _ratio(
-        self, one: ListSample, units: np.ndarray, unseen: np.ndarray, weight: np.ndarray
+        self, one: ListSample, units: np.ndarray, added: np.ndarray, weight: np.ndarray
     ) -> np.ndarray:
         """Return m* / n* in each cell. One with few audited links borrows the overall ratio."""
         earlier = _earlier(one)
-        unseen = unseen * (one.audited > 0)[:, None]
-        answers = one.answers(units) + (one.sizes / one.size)[..., None] * unseen[:, None]
+        added = added * (one.audited > 0)[:, None]
+        answers = one.answers(units) + (one.sizes / one.size)[..., None] * added[:, None]
         matches = answers.sum(axis=2) @ (one.outcomes & ((1 << one.position) - 1) > 0)
         links = (answers.sum(axis=3) * weight[..., earlier]).sum(axis=2)
         overall = divide(matches.sum(axis=1), links.sum(axis=1), 1.0)[:, None]

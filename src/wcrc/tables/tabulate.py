@@ -74,8 +74,8 @@ def tabulate(
         sources=tally.sources,
         weigh_records=None if remote else partial(local.record_weights, linkage, cells),
     )
-    if tally.answers is not None:
-        table = _by_audit(table, cells, tally.answers)
+    if used is not None and tally.answers is not None:
+        table = _by_audit(table, cells, tally.answers, planned=used.sampled == "records")
     elif tally.shifts is not None and tally.doubts is not None:
         table = _by_probabilities(table, cells, tally.shifts, tally.doubts, linkage.unsearched)
 
@@ -86,12 +86,12 @@ def tabulate(
     return replace(table, notes=table.notes | notes, warnings=[*dict.fromkeys(earlier), *own])
 
 
-def _by_audit(table: CaptureTable, cells: Cells, answers: Counts) -> CaptureTable:
+def _by_audit(table: CaptureTable, cells: Cells, answers: Counts, planned: bool) -> CaptureTable:
     if not len(answers.keys):
         raise InputError(
             "The audit has no audited record. Fill in the review sheet, or leave the audit out."
         )
-    sample = Sample.of(cells, answers)
+    sample = Sample.of(cells, answers, planned)
     direct = Direct(sample, fit_error_model(sample))
     estimator: Estimator = direct if table.weights == "direct" else Sequential(sample, direct)
     noise = AuditNoise(sample, direct.models, estimator)

@@ -11,7 +11,7 @@ import numpy as np
 
 from wcrc.tables.counts import Counts
 
-# An audit is sorted afterwards into these bands of the chance that a record's history is wrong.
+# An audit without strata is sorted into these bands of the chance that a history is wrong.
 # The edges avoid the round numbers that tied records have.
 _BAND_EDGES = np.array([0.021, 0.19, 0.53, 0.87])
 
@@ -129,7 +129,7 @@ class Part:
         stratum = band = np.zeros(len(entity), np.int64)
         if self.strata is not None:
             stratum = self.strata[entity, position]
-        if self.chances is not None:
+        elif self.chances is not None:
             band = np.searchsorted(_BAND_EDGES, self.doubts.max(axis=1))
         columns = position, self.histories[entity], stratum, band, self.patterns[entity, position]
         return np.array(columns).T
