@@ -10,18 +10,20 @@ TEXT = pa.large_string()  # what pandas holds, so that no column is copied on th
 
 
 def distinct(column: pa.Array | pa.ChunkedArray) -> tuple[pa.Array, np.ndarray]:
-    """Return the distinct values, and each row's place among them. A missing row has -1."""
-    coded = pc.dictionary_encode(column)
+    """Return the distinct values, with missing as one of them, and each row's place among them."""
+    coded = pc.dictionary_encode(column, null_encoding="encode")
     chunks = coded.chunks if isinstance(coded, pa.ChunkedArray) else [coded]
     if not chunks:
         return pa.array([], TEXT), np.empty(0, np.int32)
-    places = np.concatenate([chunk.indices.fill_null(-1).to_numpy() for chunk in chunks])
+    places = np.concatenate([chunk.indices.to_numpy() for chunk in chunks])
     return chunks[-1].dictionary.cast(TEXT), places
 
 
 def tally(places: np.ndarray, size: int) -> np.ndarray:
     """Return how many rows have each of `size` distinct values."""
-    return np.bincount(places + 1, minlength=size + 1)[1:]
+    rows = np.zeros(size, np.int64)
+    np.add.at(rows, places, 1)  # unlike bincount, this makes no wider copy of the places
+    return rows
 
 
 def mask(truths: pa.Array | pa.ChunkedArray) -> np.ndarray:
@@ -61,12 +63,7 @@ def each(change: Callable[[str], str | None]) -> Callable[[pa.Array], pa.Array]:
 def rewrite(column: pa.ChunkedArray, change: Callable[[pa.Array], pa.Array]) -> pa.ChunkedArray:
     """Return `column` with `change` applied to the array of its distinct values."""
     values, places = distinct(column)
-    return spread(change(values), places)
-
-
-def spread(values: pa.Array, places: np.ndarray) -> pa.ChunkedArray:
-    """Undo `distinct`."""
-    return pa.chunked_array([values.take(pa.array(places, mask=places < 0))], TEXT)
+    return pa.chunked_array([change(values).take(places)], TEXT)
 
 
 def translate(values: pa.Array, table: Mapping[str, str | None]) -> pa.Array:

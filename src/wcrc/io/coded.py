@@ -57,14 +57,12 @@ def encode(
     spellings, warnings = decide(name, profiles)
     respelled = [normalise(values, spellings[key], fold) for key, (values, _) in found.items()]
     values, merged = arrays.distinct(pa.concat_arrays(respelled))
-    order = pc.sort_indices(values).to_numpy()
-    rank = np.full(len(values) + 1, -1, np.int32)  # a missing value's place, -1, finds the last
-    rank[order] = np.arange(len(values))
+    order = pc.sort_indices(values).to_numpy()[: len(values) - values.null_count]
+    rank = np.full(len(values), -1, np.int32)
+    rank[order] = np.arange(len(order))
     ends = np.cumsum([len(part) for part in respelled])
     tables = dict(zip(found, np.split(rank[merged], ends[:-1]), strict=True))
-    codes = {
-        key: np.append(tables[key], np.int32(-1))[places] for key, (_, places) in found.items()
-    }
+    codes = {key: tables[key][places] for key, (_, places) in found.items()}
     compared = {key: tables[key] for key in found if profiles[key]["rows"] >= _ENOUGH_ROWS}
     warnings += [
         f"Column {name!r} of list {key!r} shares no value with the other lists. Check that it "

@@ -52,6 +52,8 @@ def assign_roles(source: Source, lists: Any, covariates: Any, count: Any) -> Rol
         free = [name for name in free if name != counted]
 
     found = named_lists if lists is not None else [n for n in free if _is_list(source, n)]
+    if observed and lists is None:
+        found = _leading_lists(source, found)
     if len(found) < 2:
         raise InputError(
             f"{source.label} needs a column of 0 and 1 (or TRUE and FALSE, or yes and no) for each "
@@ -101,11 +103,14 @@ def read_counts(source: Source, name: str, decimal: str | None) -> np.ndarray:
         mark = "," if shapes["either ,"] else "."
     plain = numbers.read(values, mark)
     valid = arrays.matches(plain, r"-?\d+(?:\.\d+)?")
-    persons = np.full(len(values) + 1, np.nan)
-    persons[:-1][valid] = plain.filter(valid).cast(pa.float64()).to_numpy()
+    persons = np.full(len(values), np.nan)
+    persons[valid] = plain.filter(valid).cast(pa.float64()).to_numpy()
     persons = persons[places]
     for wrong, fault in (
-        ((places >= 0) & ~(np.abs(persons) < _MOST_PERSONS), "is not a number of persons"),
+        (
+            arrays.mask(values.is_valid())[places] & ~(np.abs(persons) < _MOST_PERSONS),
+            "is not a number of persons",
+        ),
         (persons < 0, "is negative"),
     ):
         if wrong.any():
@@ -159,9 +164,20 @@ def _is_list(source: Source, name: str) -> bool:
     return bool(both and stray.sum() <= max(len(column) // 50, len(column) > 3))
 
 
+def _leading_lists(source: Source, names: list[str]) -> list[str]:
+    """Tell lists from 0/1 covariates as `to_frame` writes them: first, with every history."""
+    history = np.zeros(len(source.frame), np.int64)
+    for k, name in enumerate(names[: limits.LISTS.most]):
+        history |= (flags(source.frame[name]) == 1).astype(np.int64) << k
+        rows = np.bincount(history, minlength=2 << k)
+        if k and not rows[0] and rows[1:].min() == rows.max():
+            return names[: k + 1]
+    return names
+
+
 def _is_numeric(column: pd.Series) -> bool:
     """Whether a column holds numbers, and others than 0 and 1."""
-    values, _ = arrays.distinct(pa.array(column, arrays.TEXT))
+    values, _ = arrays.distinct(pa.array(column.dropna(), arrays.TEXT))
     numeric = arrays.matches(text.tidy(values), numbers.PATTERN).sum() > len(values) / 2
     return bool(numeric and (flags(column.dropna()) < 0).any())
 

@@ -9,23 +9,22 @@ import pyarrow as pa
 
 from wcrc.errors import InputError
 from wcrc.io import arrays
-from wcrc.io.text import fold_one
 
 ORDERS = ("dmy", "mdy", "ymd")
-# English, Dutch, German, French, Spanish, Italian and Portuguese, folded.
+# English, Dutch, German, French, Spanish, Italian and Portuguese.
 _MONTH_NAMES = (
-    "JANUARY JANUARI JANUAR JANNER JANVIER ENERO GENNAIO JANEIRO",
-    "FEBRUARY FEBRUARI FEBRUAR FEVRIER FEBRERO FEBBRAIO FEVEREIRO",
-    "MARCH MAART MRT MARZ MRZ MARS MARZO MARCO",
+    "JANUARY JANUARI JANUAR JÄNNER JANVIER ENERO GENNAIO JANEIRO",
+    "FEBRUARY FEBRUARI FEBRUAR FÉVRIER FEVRIER FEBRERO FEBBRAIO FEVEREIRO",
+    "MARCH MAART MRT MÄRZ MRZ MARS MARZO MARÇO",
     "APRIL AVRIL ABRIL APRILE",
     "MAY MEI MAI MAYO MAGGIO MAIO",
     "JUNE JUNI JUIN JUNIO GIUGNO JUNHO",
     "JULY JULI JUILLET JULIO LUGLIO JULHO",
-    "AUGUST AUGUSTUS AOUT AGOSTO",
+    "AUGUST AUGUSTUS AOÛT AOUT AGOSTO",
     "SEPTEMBER SEPTEMBRE SEPTIEMBRE SETTEMBRE SETEMBRO",
     "OCTOBER OKTOBER OCTOBRE OCTUBRE OTTOBRE OUTUBRO",
     "NOVEMBER NOVEMBRE NOVIEMBRE NOVEMBRO",
-    "DECEMBER DEZEMBER DECEMBRE DICIEMBRE DICEMBRE DEZEMBRO",
+    "DECEMBER DEZEMBER DÉCEMBRE DECEMBRE DICIEMBRE DICEMBRE DEZEMBRO",
 )
 MONTHS = {
     name[:length]: number
@@ -68,8 +67,8 @@ def profile(values: pa.Array, rows: np.ndarray) -> Counter[str]:
             continue
         counts["date"] += weight
         counts["timed"] += weight * bool(time)
-        counts["short year"] += weight * all(len(part) != 4 or part.isalpha() for part in parts)
-        if len(found) > 1 or None in readings.values():
+        counts["short year"] += weight * (short := not _has_century(parts))
+        if len({readings[order] for order in (ORDERS if short else ORDERS[:2])}) > 1:
             counts["ordered"] += weight
             for order, reading in readings.items():
                 counts[f"not {order}"] += weight * (reading is None)
@@ -141,7 +140,7 @@ def settle(values: pa.Array, order: str) -> pa.Array:
         if not reading:
             return text
         year, month, day = reading
-        if any(len(part) == 4 and part.isdecimal() for part in parts):
+        if _has_century(parts):
             return f"{year:04}-{month:02}-{day:02} {time}".rstrip()
         return f"{day:02} {_MONTH_NAMES[month - 1][:3]} {year % 100:02} {time}".rstrip()
 
@@ -183,12 +182,16 @@ def _read(parts: list[str], order: str) -> tuple[int, int, int] | None:
     elif not second.isdecimal():
         order = "dmy"
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
-    number = int(month) if month.isdecimal() else MONTHS.get(fold_one(month), 13)
+    number = int(month) if month.isdecimal() else MONTHS.get(month.upper(), 13)
     if number > 12 or not (day + year).isdecimal() or len(day) > 2 or int(day) > 31:
         return None
     if len(year) not in (2, 4):
         return None
     return int(year) if len(year) == 4 else _in_window(int(year)), number, int(day)
+
+
+def _has_century(parts: list[str]) -> bool:
+    return any(len(part) == 4 and part.isdecimal() for part in parts)
 
 
 def _in_window(year: int) -> int:

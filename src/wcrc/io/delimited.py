@@ -11,13 +11,14 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.csv
 
-from wcrc import limits
+from wcrc import limits, threads
 from wcrc.errors import InputError
 from wcrc.io import arrays, layout, text
 
 _SEPARATORS = ("\t", ";", "|", ",")  # in the order in which ties fall: commas also occur in values
 _HINT = re.compile(rb'"?sep=([\t -!#-~])"?[\t,;]*(?:\r\n|\r|\n)')  # a line for Excel
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n|$)")
+_BREAK = re.compile(rb"[\r\n][^\r\n]")
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _BLOCK = 1 << 22
 
@@ -124,8 +125,10 @@ def _find_separator(data: bytes, label: str) -> str:
 
 
 def _full_header(names: list[str], below: list[list[str]]) -> list[str]:
-    """Add the name that R's write.table leaves out, which is that of its row labels."""
+    """Allow for a stray last separator, and for R's write.table not naming its row labels."""
     rows = [row for row in below if row]
+    if not names[-1] and all(len(row) == len(names) - 1 for row in rows):
+        return names[:-1]
     if rows and all(len(row) == len(names) + 1 for row in rows):
         if not any(row[-1] for row in rows):
             return [*names, ""]
@@ -164,9 +167,12 @@ def _read(body: pa.Buffer, file: _File, missing: list[str], quoted: bool) -> lis
     if not body.size:
         return [pa.chunked_array([], arrays.TEXT)] * file.width
     names = [str(place) for place in range(file.width)]
+    # The lists are read side by side, so Arrow's own threads pay only when more cores are free.
     return pyarrow.csv.read_csv(
         pa.BufferReader(body),
-        pyarrow.csv.ReadOptions(column_names=names, block_size=_BLOCK),
+        pyarrow.csv.ReadOptions(
+            column_names=names, block_size=_BLOCK, use_threads=threads.count() > 2
+        ),
         pyarrow.csv.ParseOptions(
             delimiter=file.separator, newlines_in_values=quoted, ignore_empty_lines=False
         ),
@@ -190,8 +196,8 @@ def _checked(file: _File) -> Iterator[list[str]]:
     row, start, after_gap, note = file.first_row, file.start, False, None
     try:
         for record, end in _records(file.data, file.start, file.separator):
-            filled = sum(bool(cell.strip(text.PADDING)) for cell in record)
-            if any("\n" in cell or "\r" in cell for cell in record):
+            filled = len(record) - [cell.strip(text.PADDING) for cell in record].count("")
+            if _BREAK.search(file.data, start, end):
                 _check_quotes(file, file.data[start:end].decode(), row)
             if len(record) < file.width and filled == 1 and (after_gap or note):
                 note = note or _ragged(file, row, len(record))  # fine if no record follows

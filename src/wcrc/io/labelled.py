@@ -115,7 +115,7 @@ def _r_integer64(values: Any, _: Mapping[str, Any]) -> Any:
     return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
 
 
-def _r_labelled(values: Any, attributes: Mapping[str, Any]) -> np.ndarray:
+def _r_labelled(values: Any, attributes: Mapping[str, Any]) -> Any:
     """haven keeps the labels and missing codes of SPSS and Stata as attributes."""
     codes = pd.Series(np.ma.asarray(values).tolist(), dtype=object)
     missing = codes.isin(np.ravel(attributes.get("na_values", [])).tolist())
@@ -125,4 +125,4 @@ def _r_labelled(values: Any, attributes: Mapping[str, Any]) -> np.ndarray:
     names = {}
     if hasattr(labels, "coords"):  # rdata gives a named vector as an xarray
         names = dict(zip(labels.values.tolist(), labels[labels.dims[0]].values, strict=True))
-    return codes.mask(missing).map(lambda code: names.get(code, code)).to_numpy(object)
+    return pd.array([cell_text(names.get(code, code)) for code in codes.mask(missing)], "string")

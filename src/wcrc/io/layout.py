@@ -97,7 +97,7 @@ def drop_non_records(grid: Grid, label: str) -> Grid:
         keep[places] = False
     records = np.flatnonzero(keep)
     if len(records):
-        found["empty"] = (records[0] + np.flatnonzero(empty[records[0] : records[-1]])).tolist()
+        found["empty"] = np.flatnonzero(empty[: records[-1]]).tolist()
     warnings = [
         f"{label}: skipped as {reason}: {name_rows([grid.first_row + p for p in places])}."
         for reason, places in found.items()

@@ -16,7 +16,7 @@ from wcrc.io.text import name_key
 
 _SHOWN = 6
 _RARE = 5  # a level on fewer records is not named in a message, as it could point to a person
-_SURELY_SEEN = 20  # records that a list should have in a level before their absence tells
+_LIKELY_SEEN, _SURELY_SEEN = 5, 20  # records expected in levels before their absence tells
 _NUMBER = re.compile(r"((?:^-)?\d{1,30}(?:\.\d{1,30})?)")
 
 
@@ -28,7 +28,9 @@ def encode_levels(name: str, columns: Mapping[str, pd.Series]) -> Coded:
     coded = encode(name, columns, fold=False, must_overlap=False)
     limits.LEVELS.check(len(coded.values), f"The covariate {name!r}")
     spellings = coded.values.to_pylist()
-    used = {key: arrays.tally(codes, len(spellings)) for key, codes in coded.codes.items()}
+    used = {
+        key: arrays.tally(codes[codes >= 0], len(spellings)) for key, codes in coded.codes.items()
+    }
     keys = [name_key(spelling).removesuffix(".") or spelling for spelling in spellings]
     labels: dict[str, str] = {}
     for place in np.argsort(-np.sum(list(used.values()), axis=0), kind="stable"):
@@ -78,7 +80,7 @@ def _check(name: str, labels: list[str], rows: Mapping[str, np.ndarray]) -> list
                 f"The levels of the covariate {name!r} don't correspond across the lists: "
                 f"{gaps}. {remedy}"
             )
-        if expected >= _SURELY_SEEN:
+        if expected >= _LIKELY_SEEN:
             warnings.append(
                 f"Some levels of the covariate {name!r} may not correspond across the lists: "
                 f"{gaps}. {remedy}"

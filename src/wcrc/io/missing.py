@@ -53,13 +53,14 @@ def mark_missing(grid: Grid, label: str, markers: Collection[str] | None, typed:
 
 def _find(column: pa.ChunkedArray, markers: list[str]) -> dict[str, int]:
     """Count each marker in `column`. Only cells that start like one are looked up."""
-    starts = np.zeros(256, bool)
-    starts[[marker.encode()[0] for marker in markers if marker]] = True
+    firsts = {marker.encode()[0] for marker in markers if marker}
     suspects = []
     for chunk in column.chunks:
         data, bounds = arrays.raw(chunk)
-        if len(data):
-            suspects.append(chunk.filter(starts.take(data.take(bounds[:-1], mode="clip"))))
+        content = data.tobytes()
+        if present := [first for first in firsts if first in content]:
+            starts = data.take(bounds[:-1], mode="clip")
+            suspects.append(chunk.take(np.flatnonzero(np.any([starts == p for p in present], 0))))
     cells = pa.chunked_array(suspects, arrays.TEXT)
     if not len(cells):
         return {}

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -100,33 +101,14 @@ def decide_widths(profiles: Mapping[str, Counter[str]]) -> dict[str, int] | None
     return dict.fromkeys(profiles, 0) if widths and len(widths) == len(with_numbers) else None
 
 
-def canonical(values: pa.Array, mark: str | None, end_zeros: bool = False) -> pa.Array:
-    """Respell values that match `PATTERN` as plain decimals, keeping any leading zeros.
-
-    No value passes through a float, so every digit is kept. A value that doesn't fit `mark` stays
-    as it is, and one that has lost digits to rounding becomes missing.
-    """
-    exponents = arrays.matches(values, _EXPONENT)
-    decimal, group = (",", r"\.") if mark == "," else (r"\.", "," if mark else " ")
-    fits = rf"(?:[-+]?\d*|{_LEAD}(?:[{group} ']\d\d\d)+)(?:{decimal}\d+)?"
-
-    def respell(text: pa.Array) -> pa.Array:
-        text = pc.replace_substring(pc.replace_substring_regex(text, f"[{group} '+]", ""), ",", ".")
-        text = pc.replace_substring_regex(text, r"^(-?)\.", r"\10.")
-        if not end_zeros:
-            text = pc.replace_substring_regex(text, r"(\.\d*[1-9])0+$", r"\1")
-        return pc.replace_substring_regex(
-            pc.replace_substring_regex(text, r"\.0+$", ""), "^-0$", "0"
-        )
-
-    values = arrays.update(values, arrays.matches(values, fits), respell)
-    return arrays.update(values, exponents, arrays.each(_expand))
-
-
 def read(values: pa.Array, mark: str | None, end_zeros: bool = False) -> pa.Array:
-    """Respell those of `values` that are numbers, and leave the others."""
+    """Respell the numbers among `values` as plain decimals, keeping any leading zeros.
+
+    No value passes through a float, so every digit is kept. `mark` settles only those like 1,234,
+    which stay as they are without it. A number that has lost digits to rounding becomes missing.
+    """
     return arrays.update(
-        values, arrays.matches(values, PATTERN), lambda text: canonical(text, mark, end_zeros)
+        values, arrays.matches(values, PATTERN), partial(_canonical, mark, end_zeros)
     )
 
 
@@ -142,6 +124,22 @@ def pad_zeros(values: pa.Array, width: int) -> pa.Array:
     """Pad whole numbers with leading zeros."""
     whole = arrays.mask(pc.ascii_is_decimal(values))
     return arrays.update(values, whole, lambda text: pc.ascii_lpad(text, width, "0"))
+
+
+def _canonical(mark: str | None, end_zeros: bool, values: pa.Array) -> pa.Array:
+    exponents = arrays.matches(values, _EXPONENT)
+    point, comma = (arrays.matches(values, _EITHER[sign]) for sign in ".,")
+    with_comma = arrays.matches(values, _SHAPES[","]) & ~comma | (point | comma) & (mark == ",")
+    swapped = arrays.update(
+        values,
+        with_comma,
+        lambda v: pc.replace_substring(pc.replace_substring(v, ".", ""), ",", "."),
+    )
+    steps = [("[, '+]", ""), (r"^(-?)\.", r"\10."), (r"\.0+$", ""), ("^-0$", "0")]
+    for pattern, replacement in steps + ([] if end_zeros else [(r"(\.\d*[1-9])0+$", r"\1")]):
+        swapped = pc.replace_substring_regex(swapped, pattern, replacement)
+    plain = pc.if_else(exponents | comma & (mark is None), values, swapped)
+    return arrays.update(plain, exponents, arrays.each(_expand))
 
 
 def _fixed_width(counts: Counter[str]) -> int:

@@ -92,7 +92,7 @@ def settle_dates(frame: pd.DataFrame, name: str, date_order: Any) -> pd.DataFram
                 f"{column!r} of list {name!r} can't be in that order. Give each list its own, as "
                 f"in date_order={{{name!r}: 'mdy'}}."
             )
-        frame[column] = as_series(arrays.spread(dates.settle(values, order), places))
+        frame[column] = as_series(pa.chunked_array([dates.settle(values, order).take(places)]))
     return frame
 
 

@@ -124,7 +124,7 @@ def _name_columns(grid: Grid, label: str, expect: Sequence[str]) -> Grid:
     columns: dict[str, pa.ChunkedArray] = {}
     places: dict[str, int] = {}
     for place, (raw, column) in enumerate(zip(grid.names, grid.columns, strict=True)):
-        name = " ".join(text.tidy_one(raw.encode(errors="replace").decode()).split())
+        name = " ".join(text.tidy_one(raw).split())
         if not name and column.null_count == len(column):
             continue
         name = name or f"{UNNAMED}{place}"

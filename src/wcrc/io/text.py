@@ -48,7 +48,11 @@ def trim(values: pa.Array) -> pa.Array:
         values = pc.utf8_trim(values, PADDING)
     _, bounds = arrays.raw(values)
     empty = bounds[1:] == bounds[:-1]
-    return arrays.blank(values, empty) if (empty & arrays.mask(values.is_valid())).any() else values
+    return (
+        arrays.blank(values, empty)
+        if len(values.take(np.flatnonzero(empty)).drop_null())
+        else values
+    )
 
 
 def tidy(values: pa.Array) -> pa.Array:

@@ -51,8 +51,8 @@ def to_text(column: pa.Array | pa.ChunkedArray) -> pa.ChunkedArray:
 
 def cell_text(cell: object) -> str:
     """Return one value as `to_text` would spell it; empty if it is missing."""
-    if isinstance(cell, str):
-        return cell
+    if isinstance(cell, str):  # a lone surrogate, left by a wrong decoding, is no text to Arrow
+        return cell if cell.isascii() else cell.encode(errors="backslashreplace").decode()
     if pd.api.types.is_scalar(cell) and pd.isna(cell):
         return ""
     if isinstance(cell, bool | np.bool_):
@@ -76,7 +76,7 @@ def _column_name(name: object) -> str:
 
 
 def _from_cells(cells: list[Any]) -> pa.Array:
-    return pa.array([cell_text(cell).encode(errors="replace") for cell in cells], arrays.TEXT)
+    return pa.array([cell_text(cell) for cell in cells], arrays.TEXT)
 
 
 def _from_pandas(column: pd.Series) -> pa.Array | pa.ChunkedArray:

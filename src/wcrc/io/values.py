@@ -81,7 +81,7 @@ def profile(values: pa.Array, rows: np.ndarray) -> Counter[str]:
             found = arrays.matches(some, module.PATTERN)
             if found.any():
                 counts.update(module.profile(some.filter(found), weights[found]))
-    counts["month"] = int(rows[arrays.among(pc.ascii_upper(values), list(dates.MONTHS))].sum())
+    counts["month"] = int(rows[arrays.among(pc.utf8_upper(values), list(dates.MONTHS))].sum())
     if not arrays.is_plain(values):
         spaced = arrays.matches(values, _SPACED_CODE) & arrays.matches(values, r".*\d.*")
         counts["spaced"] = int(rows[spaced].sum())
@@ -113,7 +113,7 @@ def normalise(values: pa.Array, spelling: Spelling, fold: bool = False) -> pa.Ar
         return text.fold(values) if fold else values
     if spelling.months:
         by_name = {name: str(number) for name, number in dates.MONTHS.items()}
-        values = arrays.translate(text.fold(values), by_name)
+        values = arrays.translate(pc.utf8_upper(values), by_name)
     if spelling.spaced and fold:
         values = pc.replace_substring(values, " ", "")
     values = arrays.update(
@@ -134,7 +134,7 @@ def flags(column: pd.Series) -> np.ndarray:
     values = pc.replace_substring_regex(text.fold(text.tidy(values)), r"\.$", "")
     values = numbers.strip_zeros(numbers.read(pc.replace_substring(values, ",", "."), "."))
     known = np.select([arrays.among(values, _TRUE), arrays.among(values, _FALSE)], [1, 0], -1)
-    return np.append(known, -1).astype(np.int8)[places]
+    return known.astype(np.int8)[places]
 
 
 def _mostly(counts: Counter[str], *shapes: str) -> bool:
