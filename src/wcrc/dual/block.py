@@ -89,7 +89,7 @@ def estimate_block(
         doubts["dependent"] = (
             f"The keys are dependent ({'; '.join(interactions)}). The estimate allows for that; "
             f"with independent keys it would be {independent:,.0f}. The interval can't cover "
-            "dependence that the patterns don't show, so compare with an estimate from linked lists."
+            "dependence that the patterns don't show, so compare with a linked estimate."
         )
     if np.ptp(answers) > 2 * spread:
         doubts["ambiguous"] = (

@@ -41,7 +41,7 @@ def predicted_totals(
     sizes = np.tile([float(len(own)) for own in rows], (1 + draws, 1))
     pairs, matches = np.zeros((2, 1 + draws, len(everything)))
     errors, linked = 0.0, np.arange(len(everything)) >= len(everything) // 2
-    for own in np.flatnonzero(answered):
+    for own in np.flatnonzero(answered).tolist():
         here = (audit.records["list"] == linkage.names[own]).to_numpy()
         row, in_scope = audit.records["row"].to_numpy()[here], audit.records["in_scope"][here]
         unit, weights = _weights(linkage, audit, own, row, draws, rng)
@@ -82,9 +82,10 @@ def _weights(
             f"{size[answers == 0].sum():,} records of list {name!r} are in strata with no answer. "
             "Audit some of them, or use source='sample', which borrows from other strata."
         )
-    unit, weights = np.empty(len(row), int), []
+    unit = np.empty(len(row), int)
+    weights: list[np.ndarray] = []
     for level in np.flatnonzero(answers):
-        units = min(answers[level], max(_UNITS // np.count_nonzero(answers), 2))
+        units = min(int(answers[level]), max(_UNITS // int((answers > 0).sum()), 2))
         unit[stratum[row] == level] = len(weights) + rng.permutation(answers[level]) % units
         # Dirichlet weights, stretched to the variance of a sample without replacement.
         shares = rng.dirichlet(np.ones(units), draws) * units

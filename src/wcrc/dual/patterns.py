@@ -183,7 +183,8 @@ def key_names(on: Keys) -> tuple[tuple[str, ...], list[str]]:
 
 def key_codes(lists: Lists, keys: Sequence[str]) -> tuple[np.ndarray, list[str]]:
     """Return keys × records, the first list's before the second's, and the reader's warnings."""
-    codes, notes = np.empty((len(keys), sum(map(len, lists.values()))), np.int32), []
+    codes = np.empty((len(keys), sum(map(len, lists.values()))), np.int32)
+    notes: list[str] = []
     for row, key in zip(codes, keys, strict=True):
         coded = lists.encode(key, fold=True)
         np.concatenate([coded.codes[name] for name in lists], out=row)

@@ -145,7 +145,7 @@ def _estimate_blocks(
         except EstimationError as error:
             failures[row] = error
             unknown = np.full(len(patterns.keys), np.nan)
-            doubt = f"No estimate: only the records are counted, so the total is too low. {error}"
+            doubt = f"No estimate: the total counts each record as a person, and no more. {error}"
             return BlockEstimate(
                 population=n1 + n2,
                 independent=np.nan,
@@ -198,7 +198,8 @@ def _block_frame(patterns: Patterns, parts: list[BlockEstimate]) -> pd.DataFrame
 
 def _key_frame(patterns: Patterns, parts: list[BlockEstimate], matches: np.ndarray) -> pd.DataFrame:
     def average(values: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
-        return np.ma.average(np.ma.masked_invalid(values), axis=0, weights=weights).filled(np.nan)
+        known = np.ma.masked_invalid(values)
+        return np.ma.filled(np.ma.average(known, axis=0, weights=weights), np.nan)
 
     m = average([part.m for part in parts], matches)
     u = average([part.u for part in parts], patterns.sizes.prod(axis=1) - matches)

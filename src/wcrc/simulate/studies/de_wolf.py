@@ -79,7 +79,7 @@ def run(*, replications: int = 100, seed: Seed = 1, files: Sequence[Path] = ()) 
             f"{replications:,} replications for each f, drawn from {origin}; the paper's come from "
             "the ESSnet files cis and prd. The second list keeps a share f of its records, and the "
             f"audit is a simple random sample of {_AUDITED} of them.",
-            "TP: Petersen with perfect links. P: Petersen with one-to-one links on full birth date. "
+            "TP: Petersen with perfect links. P: Petersen with one-to-one links on birth date. "
             "EM: Fellegi-Sunter posteriors, with no bound on the overlap. model: logistic "
             "regression on the audit. sample: the audit's share of matches. direct: "
             "source='sample', which expands linked and unlinked records apart.",

@@ -48,8 +48,8 @@ def run(*, replications: int = 10_000, seed: Seed = 1, files: Sequence[Path] = (
             "The bootstrap's RSE, and the coverage of its 95% interval": coverage.round(2),
         },
         notes=[
-            f"{replications:,} replications of each scenario (paper: 100,000); {samples:,} pairs of "
-            f"lists with {draws:,} bootstrap draws for each coverage (paper: 1,000 and 1,000).",
+            f"{replications:,} replications of each scenario (paper: 100,000); {samples:,} pairs "
+            f"of lists with {draws:,} bootstrap draws for each coverage (paper: 1,000 and 1,000).",
             "The estimator is the published one, with independent keys and no bound on p. 'Linked' "
             "is Petersen's estimate with perfect links.",
             f"Scenarios whose RSE is more than {_TOLERANCE:.0%} from the paper's: "
