@@ -43,10 +43,18 @@ def read_json(folder, name):
     )
 
 
+def comparator_cases(folder, package):
+    cases = pd.DataFrame(read_json(folder, f"{package}_comparators")["cases"])
+    cases = cases.astype(dict.fromkeys(["jaro_winkler", "lcs", "jaccard"], float))
+    # For two strings with no bigram R gives 1 or NaN, depending on the pairs that came before.
+    short = (cases["a"].str.len() < 2) & (cases["b"].str.len() < 2)
+    return cases.assign(jaccard=cases["jaccard"].mask(short))
+
+
 @cache
 def recorded_pairs(folder, package, run):
     if run == "blocked_jw":
-        return pd.read_csv(find(folder, f"{package}_{run}_pairs"), float_precision="round_trip")
+        return pd.read_csv(find(folder, f"{package}_{run}_pairs"))
     # The weights of these 240,000 pairs are recorded by pattern, with the pairs in each.
     by_pattern = pd.read_csv(find(folder, f"{package}_{run}_weights_by_pattern"))
     a, b = (pd.read_csv(path) for path in LISTS.values())
@@ -108,10 +116,10 @@ def test_pattern_weights_and_posteriors(package):
 @pytest.mark.parametrize("package", PACKAGES)
 @pytest.mark.parametrize("measure", ["jaro", "lcs", "jaccard"])
 def test_comparators(package, measure):
-    cases = pd.DataFrame(read_json(RECORDED, f"{package}_comparators")["cases"])
+    cases = comparator_cases(RECORDED, package)
     codes, values = pd.factorize(pd.concat([cases["a"], cases["b"]]))
     scores = Strings.of(pa.array(list(values))).similarity(measure, *codes.reshape(2, -1))
-    expected = cases[measure.replace("jaro", "jaro_winkler")].astype(float)
+    expected = cases[measure.replace("jaro", "jaro_winkler")]
     np.testing.assert_allclose(scores, expected, rtol=0, atol=1e-15)
 
 
@@ -171,6 +179,4 @@ def test_the_driver_records_the_same_runs(package, need, tmp_path):
     for run in RUNS:
         old, new = (recorded_stages(package, run, "greedy", 0, f) for f in (RECORDED, tmp_path))
         assert (verdicts(compare(old, new, (600, 400), 0, "greedy")) == "agrees").all()
-    old, new = (read_json(f, f"{package}_comparators")["cases"] for f in (RECORDED, tmp_path))
-    scores = [pd.DataFrame(cases).iloc[:, 2:].astype(float) for cases in (old, new)]
-    np.testing.assert_allclose(*scores)
+    pd.testing.assert_frame_equal(*(comparator_cases(f, package) for f in (RECORDED, tmp_path)))

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import wcrc
-from wcrc.r import session
+from wcrc.r import calls, session
 
 ASK = """
 import sys, wcrc.r
@@ -38,6 +38,11 @@ def test_an_rpy2_that_cannot_load_r(r, tmp_path):
     assert "rpy2==3.6.6" in text
 
 
+def test_starting_r_leaves_the_library_path_of_later_processes_alone(r):
+    show = "wcrc.r.to_r([1]); import os; print(os.environ['LD_LIBRARY_PATH'])"
+    assert message(show, LD_LIBRARY_PATH="own").strip() == "own"
+
+
 def test_a_missing_package_is_named(r):
     with pytest.raises(wcrc.WcrcError, match=r'install.packages\("absent.package"\)'):
         session.require_package("absent.package")
@@ -45,5 +50,5 @@ def test_a_missing_package_is_named(r):
 
 def test_an_error_in_r_is_a_wcrc_error_and_prints_nothing(r, capfd):
     with pytest.raises(wcrc.WcrcError, match=r"R stopped with: .*absent"):
-        session.call("version_of", "absent")
+        calls.call("version_of", "absent")
     assert capfd.readouterr() == ("", "")

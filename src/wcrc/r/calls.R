@@ -77,3 +77,51 @@ link_reclin2 <- function(x, y, job) {
   posterior <- predict(model, pairs, type = "mpost", binary = TRUE)$mpost
   stages("reclin2", job, pairs$.x, pairs$.y, pairs, patterns, model, posterior)
 }
+
+# `cells` has the column y, which is NA in the rows of the unseen.
+fit_glm <- function(cells, formula, gamma) {
+  formula <- stats::as.formula(formula, env = asNamespace("stats"))
+  frame <- stats::model.frame(formula, cells, na.action = stats::na.pass)
+  factors <- Filter(is.factor, frame)
+  full <- stats::model.matrix(formula, frame, lapply(factors, function(f) "contr.treatment"))
+  seen <- !is.na(cells$y)
+  y <- cells$y[seen]
+  # glm() ties its test of rank to its tolerance, which is too fine here to find aliased columns.
+  basis <- qr(full[seen, , drop = FALSE])
+  full <- full[, sort(basis$pivot[seq_len(basis$rank)]), drop = FALSE]
+  x <- full[seen, , drop = FALSE]
+  whole <- all(y == round(y))
+  family <- if (gamma) stats::Gamma("log") else if (whole) stats::poisson() else stats::quasipoisson()
+  fit <- stats::glm(y ~ 0 + x, family, control = list(epsilon = 1e-13, maxit = 200))
+  mean <- unname(stats::fitted(fit))
+  # R's Poisson likelihood is zero for a fraction; the gamma function extends the factorial.
+  likelihood <- if (gamma || whole) stats::logLik(fit) else sum(y * log(mean) - mean - lgamma(y + 1))
+  list(
+    version = paste(R.version$major, R.version$minor, sep = "."), design = as.vector(x),
+    coefficients = unname(stats::coef(fit)), fitted = mean, deviance = stats::deviance(fit),
+    covariance = as.vector(stats::vcov(fit, dispersion = if (!gamma) 1)),
+    df = fit$df.residual, likelihood = as.numeric(likelihood), parameters = fit$rank + gamma,
+    unseen = sum(exp(full[!seen, , drop = FALSE] %*% stats::coef(fit)))
+  )
+}
+
+# Rcapture's functions read the name that they were called by. Through rpy2 they have none, and
+# closedp.t would silently run closedp.0, so they are called by name from here.
+closedp <- function(histories) {
+  closedp.t <- Rcapture::closedp.t
+  results <- closedp.t(as.matrix(histories), dfreq = TRUE)$results
+  data.frame(model = rownames(results), results, row.names = NULL)
+}
+
+# `design` has a row for each row of `histories`, and no intercept.
+fit_rcapture <- function(histories, design) {
+  closedpCI.t <- Rcapture::closedpCI.t
+  lists <- ncol(histories) - 1
+  number <- function(rows) as.matrix(rows)[, seq_len(lists)] %*% 2^seq_len(lists)
+  order <- match(number(Rcapture::histpos.t(lists)), number(histories))
+  fit <- closedpCI.t(as.matrix(histories), dfreq = TRUE, fmaxSupCL = 100,
+                     mX = as.matrix(design)[order, , drop = FALSE])
+  # A limit that was not found comes as text, such as ">2362".
+  limits <- suppressWarnings(as.numeric(unlist(fit$CI[1, c("infCL", "supCL")])))
+  c(list(version = version_of("Rcapture"), limits = limits), as.list(fit$results[1, ]))
+}

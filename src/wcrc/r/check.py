@@ -33,7 +33,7 @@ def gaps(ours: ArrayLike, theirs: ArrayLike) -> np.ndarray:
 
 def judge(stage: str, gap: ArrayLike, tolerance: float, note: str = "") -> Row:
     """Return the row for a stage with these gaps."""
-    largest = float(np.max(gap, initial=0))
+    largest = float(np.asarray(gap).max(initial=0))
     return Row(stage, largest, AGREES if largest <= tolerance else DIFFERS, note)
 
 

@@ -58,7 +58,14 @@ def cross_check(
         )
     step = linkage.steps[name]
     sizes = len(members), len(job.lists[name])
-    ours = stages_of(step, [text for text in linkage.warnings if text != diagnostics.BLOCKED])
+    notes = [text for text in linkage.warnings if text != diagnostics.BLOCKED]
+    notes += [
+        f"{key.name!r} has values of one character. R's Jaccard score of two of them is 1 or "
+        "missing, depending on the pairs before it; wcrc's is missing. Use another comparator."
+        for key in job.keys
+        if key.measure == "jaccard" and 1 in map(len, key.coded.values.to_pylist())
+    ]
+    ours = stages_of(step, notes)
     theirs = job.run(members, name, step.threshold)
     return compare(ours, theirs, sizes, step.threshold, job.selection)
 

@@ -20,7 +20,7 @@ from wcrc.linkage.classic.rules import RULES
 from wcrc.linkage.classic.selection import greedy
 from wcrc.linkage.linkage import Linkage
 from wcrc.r import session
-from wcrc.r.convert import from_r, to_r
+from wcrc.r.calls import call
 
 PACKAGES = ("reclin2", "reclin")
 R_PAIRS = Limit(50_000_000, "pairs for R to hold", "Block on a column, or use part of the lists.")
@@ -106,9 +106,7 @@ class Job:
             "threshold": None if threshold is None else float(threshold),
             "selection": self.selection,
         }
-        found, warned = map(
-            from_r, session.call(f"link_{self.package}", *map(to_r, (*frames, job)))
-        )
+        found, warned = call(f"link_{self.package}", *frames, job)
         scores = found["scores"].set_axis([f"score_{key.name}" for key in self.keys], axis=1)
         rows = pd.DataFrame({"entity": found["x"], "row": found["y"]}).astype(np.int32) - 1
         candidates = pd.concat([rows, scores], axis=1).assign(
@@ -158,7 +156,10 @@ def link_reclin(
     job = Job.read(lists, on, package, block, selection)
     names = tuple(job.lists)
     members = entities.of_first(job.lists)
-    own = [diagnostics.BLOCKED] if job.blocks else []
+    columns = (*(key.coded for key in job.keys), *job.blocks)
+    own = [*job.lists.warnings, *(text for column in columns for text in column.warnings)]
+    if job.blocks:
+        own.append(diagnostics.BLOCKED)
     probabilities, unsearched, found = [], {}, {}
     for name in names[1:]:
         job.check_size(members, name)
@@ -188,7 +189,7 @@ def link_reclin(
         unsearched=unsearched,
         keys={key.name: key.comparator for key in job.keys},
         model={"program": stages.program, "parameters": found},
-        warnings=[*job.lists.warnings, *own],
+        warnings=own,
     )
 
 

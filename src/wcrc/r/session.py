@@ -5,11 +5,11 @@ import shutil
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
-from wcrc.errors import DependencyError, EstimationError
+from wcrc.errors import DependencyError
 
+_LIBRARY_PATH = "LD_LIBRARY_PATH"
 _SOURCES = {
     "reclin": "It is in CRAN's archive: install lvec, ldat and reclin 0.1.2 with "
     "remotes::install_version(), or use reclin2, its successor."
@@ -31,6 +31,7 @@ def interface() -> Any:
         )
     if not has_rpy2:
         raise DependencyError("This needs rpy2 to talk to R. Install it: pip install 'wcrc[r]'.")
+    libraries = os.environ.get(_LIBRARY_PATH)
     try:
         rinterface = import_module("rpy2.rinterface")
         rinterface.initr()
@@ -40,6 +41,12 @@ def interface() -> Any:
             "that suits the version of R. For R 4.2: pip install rpy2==3.6.6 "
             "rpy2-rinterface==3.6.5. After upgrading R, reinstall rpy2."
         ) from error
+    finally:
+        # rpy2 puts the system's libraries first, which would give a Python that is started later
+        # the system's libpython in place of its own. This process has no use for the change.
+        os.environ.pop(_LIBRARY_PATH, None)
+        if libraries is not None:
+            os.environ[_LIBRARY_PATH] = libraries
     return rinterface
 
 
@@ -58,19 +65,3 @@ def require_package(package: str) -> None:
     if not is_installed(package):
         remedy = _SOURCES.get(package, f'In R, run: install.packages("{package}").')
         raise DependencyError(f"This needs the R package {package}, which is missing. {remedy}")
-
-
-def call(function: str, *args: Any) -> tuple[Any, Any]:
-    """Call a function of calls.R, and return its value and its warnings, both as R objects."""
-    value, warnings, error = _functions()["attempt"](_functions()[function], *args)
-    if len(error):
-        raise EstimationError(f"R stopped with: {error[0].strip()}. Try other keys or settings.")
-    return value, warnings
-
-
-@cache
-def _functions() -> Any:
-    # With only base R above it, nothing that the user has defined or attached masks R's own.
-    home = base("new.env")(parent=base("baseenv")())
-    base("sys.source")(str(Path(__file__).with_name("calls.R")), envir=home)
-    return home

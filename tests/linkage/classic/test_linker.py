@@ -65,7 +65,7 @@ def test_tied_scores_give_two_links_whichever_list_is_first(selection, order):
     assert warned(linkage, "3 pairs above the threshold") == (selection == "threshold")
 
 
-@pytest.mark.parametrize("order", itertools.permutations("abc"))
+@pytest.mark.parametrize("order", list(itertools.permutations("abc")))
 def test_two_records_of_a_list_never_share_an_entity(order):
     lists = draw("abc")
     # A1-B1, B1-C1 and A2-C1 each agree on four keys.
@@ -132,6 +132,18 @@ def test_a_known_m_stays_fixed(rules):
     m = wcrc.link_classic(draw(), KEYS, m={"DAY": 0.7}, rules=rules).steps["b"].parameters["m"]
     assert m["day"] == 0.7
     assert m.drop("day").min() > 0.8
+
+
+def test_a_person_listed_twice_is_reported():
+    lists = draw()
+    lists["b"] = pd.concat([lists["b"], lists["b"].iloc[[7]]])
+    linkage = wcrc.link_classic(lists, KEYS)
+    assert linkage.duplicates.to_numpy().tolist() == [["b", 420, 7, False]]
+    assert warned(linkage, "In 'b', 1 record(s) repeat")
+
+
+def test_persons_who_share_weak_keys_are_no_duplicates():
+    assert wcrc.link_classic(draw(), ["day", "month", "place"]).duplicates.empty
 
 
 def test_the_three_way_decision():

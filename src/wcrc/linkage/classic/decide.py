@@ -10,12 +10,14 @@ import pandas as pd
 from wcrc.limits import Limit
 from wcrc.linkage.classic.model import Model
 from wcrc.linkage.classic.selection import greedy, optimal
+from wcrc.linkage.joint.belief import Graph
 
 SELECTIONS = ("optimal", "greedy", "threshold")
 # Pairs below the thresholds are kept for their probabilities: down to this posterior, and up to
 # this many for each record.
 _LEAST_POSTERIOR = 1e-4
 _PAIRS_PER_RECORD = 20
+_SWEEPS = 50
 # Above the rounding error of a weight, and below any difference that means something.
 _SLACK = 1e-9
 
@@ -108,13 +110,7 @@ def _probabilities(model: Model, i: np.ndarray, j: np.ndarray, pattern: np.ndarr
     p, sizes = model.mixture.p, model.candidates.sizes
     free = math.prod(max(1 - model.matches / size, size**-0.5) for size in sizes)
     odds = np.exp(np.clip(np.nan_to_num(model.ratios, nan=-np.inf), -50, 50)) * p / free
-    W = odds[pattern]
-    v = np.ones(len(W))
-
-    def others(idx, x):
-        return 1 + np.maximum(np.bincount(idx, x)[idx] - x, 0)
-
-    for _ in range(30):
-        v = 1 / others(j, W / others(i, W * v))
-    q = W * v / (1 + np.bincount(i, W * v)[i])
-    return q / np.maximum(np.bincount(j, q)[j], 1)
+    graph, order = Graph.build(i, j)
+    probability = np.empty(len(order))
+    probability[order] = graph.probabilities(odds[pattern[order]], np.ones(len(order)), _SWEEPS)
+    return probability

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from wcrc.linkage.classic.decide import Decision, even_odds
 from wcrc.linkage.classic.em import MISSING
@@ -73,6 +74,16 @@ def decision_warnings(model: Model, decision: Decision, chosen_by_user: bool) ->
         )
     if unlinked := int(((pairs["decision"] == "link") & ~pairs["linked"]).sum()):
         yield rivals(unlinked)
+
+
+def duplicate_warnings(duplicates: pd.DataFrame) -> Iterator[str]:
+    """Yield a warning for each list that repeats records."""
+    for name, rows in duplicates.groupby("list", observed=True):
+        yield (
+            f"In {name!r}, {len(rows):,} record(s) repeat another on every key, and each counts as "
+            "one more person. Linkage.duplicates lists them. Remove them, or use wcrc.link with "
+            "duplicates='merge', which also finds inexact duplicates."
+        )
 
 
 def rivals(pairs: int) -> str:

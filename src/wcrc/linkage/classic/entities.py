@@ -2,9 +2,11 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from wcrc.io.lists import Coded, Lists
 from wcrc.linkage.classic.rules import Rules
+from wcrc.linkage.hashing import hash_text, mix
 
 
 def of_first(lists: Lists) -> np.ndarray:
@@ -17,12 +19,14 @@ def sides(columns: list[Coded], members: np.ndarray, name: str) -> tuple[np.ndar
 
     An entity has the value of its first record that has one.
     """
-    left = np.full((len(columns), len(members)), -1, np.int32)
+    # Narrow codes compare twice as fast.
+    dtype = np.int16 if all(len(column.values) < 2**15 for column in columns) else np.int32
+    left = np.full((len(columns), len(members)), -1, dtype)
     for own, column in zip(left, columns, strict=True):
         for rows, codes in zip(members.T, column.codes.values(), strict=False):
             lacking = (own < 0) & (rows >= 0)
             own[lacking] = codes[rows[lacking]]
-    return left, np.array([column.codes[name] for column in columns], np.int32)
+    return left, np.array([column.codes[name] for column in columns], dtype)
 
 
 def probability_rows(
@@ -56,15 +60,22 @@ def tie_order(
     """Return the order of the pairs: the R package's own, or else one that ignores row order."""
     if rules.reclin:
         return np.lexsort((i, j) if rules.name == "reclin" and not blocked else (j, i))
+    earlier = members.shape[1]
     hashes = [
-        pd.util.hash_pandas_object(f, index=False, hash_key=f"{k:016}").to_numpy()
-        for k, f in enumerate(lists.values())
+        _hash_records(frame, k) for k, frame in enumerate(list(lists.values())[: earlier + 1])
     ]
     position, row = _first_records(members)
     start = np.cumsum([0, *map(len, hashes)])
-    return np.lexsort(
-        (hashes[members.shape[1]][j], np.concatenate(hashes)[start[position] + row][i])
-    )
+    return np.lexsort((hashes[earlier][j], np.concatenate(hashes)[start[position] + row][i]))
+
+
+def _hash_records(frame: pd.DataFrame, salt: int) -> np.ndarray:
+    """Hash whole records. Unsalted, equal records would pair up, and a true id would leak in."""
+    hashes = np.full(len(frame), salt, np.uint64)
+    for _, values in frame.items():
+        text = pa.table({"text": values.fillna("")})["text"].combine_chunks()
+        hashes = mix(hashes + hash_text(text))
+    return hashes
 
 
 def _first_records(members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

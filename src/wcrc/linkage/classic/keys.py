@@ -1,6 +1,6 @@
 """The linking columns: how each scores a pair, and which scores count as agreement."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ import pyarrow as pa
 from wcrc.errors import InputError, check_choice
 from wcrc.io.lists import Coded, Lists
 from wcrc.linkage.classic.similarity import Strings
+from wcrc.linkage.joint.keys import parse_keys
 from wcrc.randomness import generator
 
 EXACT = "exact"
@@ -25,6 +26,7 @@ COMPARATORS = {
     "jaccard": ("jaccard", 0.8),
     "name": ("jaro", 0.9),
     "text": ("jaccard", 0.8),
+    "auto": (EXACT, 0.0),
     "code": (EXACT, 0.0),
     "number": (EXACT, 0.0),
     "date": (EXACT, 0.0),
@@ -84,10 +86,9 @@ class Key:
 
 def read_keys(lists: Lists, on: Any, *, verbatim: bool) -> list[Key]:
     """Return the keys that `on` names. With `verbatim`, text is compared as it stands."""
-    wanted = _parse(on)
     keys = []
-    for name, comparator in wanted.items():
-        measure, threshold = _comparator(name, comparator)
+    for name in parse_keys(list(on) if isinstance(on, Mapping) else on):
+        measure, threshold = _comparator(name, on[name] if isinstance(on, Mapping) else None)
         coded = encode(lists, name, verbatim=verbatim, as_text=measure != EXACT)
         keys.append(Key(name, measure, threshold, coded))
     return keys
@@ -96,9 +97,8 @@ def read_keys(lists: Lists, on: Any, *, verbatim: bool) -> list[Key]:
 def encode(lists: Lists, name: str, *, verbatim: bool, as_text: bool = False) -> Coded:
     """Return a column's codes. Even `verbatim`, numbers and dates go by value, unless `as_text`."""
     coded = lists.encode(name, fold=not verbatim)
-    if not as_text and coded.kind != "text" or not verbatim and coded.kind != "number":
+    if not verbatim or (coded.kind != "text" and not as_text):
         return coded
-    # A number's canonical spelling has lost the leading zeros that a string measure must see.
     found = lists.column(name)
     codes, values = pd.factorize(pd.concat(found.values(), ignore_index=True), sort=True)
     parts = np.split(codes.astype(np.int32), np.cumsum([len(part) for part in found.values()])[:-1])
@@ -106,17 +106,8 @@ def encode(lists: Lists, name: str, *, verbatim: bool, as_text: bool = False) ->
     return replace(coded, kind="text", values=pa.array(list(values), pa.string()), codes=by_list)
 
 
-def _parse(on: Any) -> dict[str, Any]:
-    names = [on] if isinstance(on, str) else list(on) if isinstance(on, Mapping | Sequence) else []
-    if not names or not all(isinstance(name, str) for name in names):
-        raise InputError(f"on must name the linking columns, such as ['surname'], not {on!r}.")
-    if len({name.strip().casefold() for name in names}) < len(names):
-        raise InputError("on names a column twice, which would count its evidence twice. Drop one.")
-    return dict(on) if isinstance(on, Mapping) else dict.fromkeys(names)
-
-
 def _comparator(column: str, spelled: Any) -> tuple[str, float]:
-    name, colon, given = str(EXACT if spelled is None else spelled).partition(":")
+    name, colon, given = str(spelled or EXACT).partition(":")
     measure, default = COMPARATORS[check_choice("comparator", name.strip(), COMPARATORS)]
     if not colon:
         return measure, default

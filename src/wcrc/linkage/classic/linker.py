@@ -17,6 +17,7 @@ from wcrc.linkage.blocking import MAX_PAIRS, parse_passes
 from wcrc.linkage.classic import diagnostics, entities
 from wcrc.linkage.classic.candidates import Candidates, list_pairs
 from wcrc.linkage.classic.decide import SELECTIONS, decide
+from wcrc.linkage.classic.duplicates import find_duplicates
 from wcrc.linkage.classic.keys import EXACT, Key, encode, read_keys
 from wcrc.linkage.classic.model import Model
 from wcrc.linkage.classic.rules import RULES, Rules
@@ -103,7 +104,7 @@ def link_classic(
     limits.KEYS.check(len(keys), "The linkage")
     known_m = _known_m(m, keys)
     coded = [key.coded for key in keys]
-    own = [text for column in (*coded, *columns) for text in column.warnings]
+    own = [text for source in (lists, *coded, *columns) for text in source.warnings]
     if passes:
         own.append(diagnostics.BLOCKED)
 
@@ -132,7 +133,8 @@ def link_classic(
             members, decision.pairs[decision.pairs["linked"]], len(lists[name])
         )
 
-    own = list(dict.fromkeys(own))
+    duplicates = find_duplicates(lists, coded if all_pairs else [*coded, *extra])
+    own = list(dict.fromkeys([*own, *diagnostics.duplicate_warnings(duplicates)]))
     warn(own)
     blocking = [[columns[k].name for k in one] for one in passes]
     return ClassicLinkage(
@@ -141,9 +143,10 @@ def link_classic(
         method="classic",
         pairs=pd.concat(probabilities, ignore_index=True),
         unsearched=unsearched,
+        duplicates=duplicates,
         keys={key.name: key.comparator for key in keys},
         model={"steps": described, "rules": chosen.name, "block": blocking, "selection": selection},
-        warnings=[*lists.warnings, *own],
+        warnings=own,
         steps=steps,
     )
 

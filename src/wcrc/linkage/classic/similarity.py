@@ -101,7 +101,7 @@ def _lcs_distance(a: np.ndarray, b: np.ndarray, row: np.ndarray) -> float:
 
 @njit(cache=True, nogil=True)
 def _jaccard_distance(a: np.ndarray, b: np.ndarray) -> float:
-    """On sets of adjacent characters. Two strings that have none are at distance 0."""
+    """On sets of adjacent characters. Two strings that have none can't be compared."""
     common = either = 0
     for i in range(len(a) - 1):
         if not _holds(a, i, a[i], a[i + 1]):
@@ -110,7 +110,7 @@ def _jaccard_distance(a: np.ndarray, b: np.ndarray) -> float:
     either -= common
     for j in range(len(b) - 1):
         either += not _holds(b, j, b[j], b[j + 1])
-    return 1 - common / either if either else 0.0
+    return 1 - common / either if either else np.nan
 
 
 @njit(cache=True, nogil=True)

@@ -1,0 +1,4 @@
+library(testthat)
+library(wcrc)
+
+test_check("wcrc")

@@ -1,0 +1,17 @@
+# Two lists from 300 persons, with a few errors and missing values.
+made_up_lists <- function() {
+  set.seed(1)
+  n <- 300
+  word <- function() vapply(seq_len(n), function(i) paste(sample(letters, 7), collapse = ""), "")
+  persons <- data.frame(
+    forename = word(), surname = paste0(word(), "\u00e9"),
+    born = as.Date("1950-01-01") + sample(20000, n), flat = sample(c(1:40, NA), n, TRUE),
+    sex = factor(sample(c("m", "f"), n, TRUE)), id = ifelse(runif(n) < 0.5, 1e15 + seq_len(n), NA)
+  )
+  lists <- list(census = persons[sample(n, 220), ], tax = persons[sample(n, 180), ])
+  lists$tax$surname[1:15] <- lists$tax$surname[16:30]
+  lists
+}
+
+keys <- ~ forename + surname + born + flat
+counts <- data.frame(a = c(1, 1, 0), b = c(1, 0, 1), count = c(104, 20, 38))

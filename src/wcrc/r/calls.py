@@ -1,0 +1,26 @@
+"""Calling the functions of calls.R with Python values."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from wcrc.errors import EstimationError
+from wcrc.r.convert import from_r, to_r
+from wcrc.r.session import base
+
+
+def call(function: str, *args: Any) -> tuple[Any, list[str]]:
+    """Return the function's value and R's warnings. An error in R becomes a `WcrcError`."""
+    home = _functions()
+    value, warnings, error = from_r(home["attempt"](home[function], *map(to_r, args)))
+    if len(error):
+        raise EstimationError(f"R stopped with: {error[0].strip()}. Try other settings.")
+    return value, warnings.tolist()
+
+
+@cache
+def _functions() -> Any:
+    # With only base R above it, nothing that the user has defined or attached masks R's own.
+    home = base("new.env")(parent=base("baseenv")())
+    base("sys.source")(str(Path(__file__).with_name("calls.R")), envir=home)
+    return home
