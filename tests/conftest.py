@@ -1,4 +1,7 @@
+import importlib.util
 import os
+import shutil
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -29,3 +32,29 @@ def shared():
 def essnet(shared):
     """The paths of the three ESSnet lists, by name."""
     return {name: shared / "data" / "essnet" / f"{name}.csv" for name in ("census", "cis", "prd")}
+
+
+@pytest.fixture
+def command(capsys):
+    """Run the command line in this process; return its status, standard output and error."""
+    from wcrc.cli import main
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        return SimpleNamespace(status=ended.value.code, **capsys.readouterr()._asdict())
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Headless Chromium, kept from calling home."""
+    require(importlib.util.find_spec("playwright"), "playwright is not installed")
+    require(shutil.which("chromium"), "Chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    flags = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+    flags += ["--disable-background-networking", "--disable-component-update"]
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=shutil.which("chromium"), args=flags)

@@ -4,6 +4,7 @@ import difflib
 import sys
 import warnings
 from collections.abc import Collection, Iterable
+from numbers import Real
 
 
 class WcrcError(Exception):
@@ -61,3 +62,10 @@ def check_count(argument: str, value: object, least: int = 1) -> int:
     if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
         raise InputError(f"{argument} must be a whole number of at least {least}, not {value!r}.")
     return value.__index__()
+
+
+def check_level(level: object) -> float:
+    """Return a confidence level, or refuse one that isn't between 0 and 1."""
+    if not isinstance(level, Real) or not 0 < float(level) < 1:
+        raise InputError(f"The level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    return float(level)

@@ -2,15 +2,38 @@
 
 import math
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from wcrc import display, plotting
-from wcrc.errors import InputError
-from wcrc.intervals import Interval
+from wcrc.errors import check_level
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from wcrc.intervals import Interval
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Stages:
+    """What `wcrc.estimate` made on the way to its result. A stage that didn't run is None.
+
+    Attributes
+    ----------
+    lists : Lists or None
+    linkage : Linkage or None
+    audit : Audit or None
+    settings : dict
+        The arguments that repeat the run, as plain values.
+    """
+
+    lists: Any = None
+    linkage: Any = None
+    audit: Any = None
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        made = [name for name in ("lists", "linkage", "audit") if getattr(self, name) is not None]
+        return f"Stages({', '.join([*made, 'settings'])})"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -31,22 +54,23 @@ class Estimate:
         The weighting that corrected the table; None where no table is used.
     warnings : list of str
         What a reader should know before using the estimate, from every stage.
+    stages : Stages
+        The lists, linkage and audit behind a result of `wcrc.estimate`.
     """
 
     population: float
     std_error: float
     observed: float
     method: str
-    interval: Interval
+    interval: "Interval"
     uncorrected: float | None = None
     weights: str | None = None
     warnings: list[str] = field(default_factory=list)
+    stages: Stages = field(default_factory=Stages)
 
     def conf_int(self, level: float = 0.95) -> tuple[float, float]:
         """Return the lower and upper limit of the interval at `level`."""
-        if not isinstance(level, Real) or not 0 < level < 1:
-            raise InputError(f"The level must lie between 0 and 1, such as 0.95, not {level!r}.")
-        lower, upper = self.interval.limits(float(level))
+        lower, upper = self.interval.limits(check_level(level))
         return float(lower), float(upper)
 
     def summary(self, level: float = 0.95) -> str:
@@ -90,13 +114,13 @@ class Estimate:
         if math.isfinite(upper):
             ax.hlines(1, lower, upper, color=plotting.INK, linewidth=2)
         else:
-            edge = ax.get_xlim()[1]
-            ax.annotate("", (edge, 1), (lower, 1), arrowprops={"arrowstyle": "->"})
+            ax.plot(lower, 1, "|", color=plotting.INK)
+            arrow = {"arrowstyle": "->", "color": plotting.INK, "linewidth": 2}
+            ax.annotate("", (1, 1), (lower, 1), ax.get_yaxis_transform(), "data", arrow)
         ax.set_yticks(range(len(points)), list(points))
         ax.set_ylim(len(points) - 0.5, -0.7)
         ax.margins(x=0.08)
-        ax.xaxis.set_major_formatter("{x:,.0f}")
-        ax.set_xlabel("Persons, with the 95% interval")
+        plotting.persons_axis(ax, "Persons, with the 95% interval")
         return ax
 
     def _details(self) -> list[tuple[str, str]]:

@@ -133,7 +133,7 @@ def two_claims(sheet):
 
 def test_one_match_for_two_records_is_refused_naming_the_rows(read, sheet):
     first, second, answer = two_claims(sheet)
-    with pytest.raises(wcrc.WcrcError, match=f"rows {first + 2} and {second + 2}: one person is"):
+    with pytest.raises(wcrc.WcrcError, match=f"rows {first + 2}, {second + 2}: one person is"):
         read(answered(sheet, {second: answer}))
 
 
@@ -150,7 +150,7 @@ def test_a_match_that_its_partner_denies_is_refused(read, tmp_path, answer, mess
     frame = pd.DataFrame({"person_id": ["p", "q"], "link": [1, 2]})
     linkage = wcrc.Linkage.from_entities({"a": frame, "b": frame}, "link")
     sheet = fill(written(wcrc.plan_audit(linkage, 4), tmp_path / "all.csv"), linkage)
-    with pytest.raises(wcrc.WcrcError, match=rf"rows 2 and \d+: .*{message}"):
+    with pytest.raises(wcrc.WcrcError, match=rf"rows 2, \d+: .*{message}"):
         read(answered(sheet, {0: answer}), linkage=linkage)
 
 
@@ -163,8 +163,8 @@ def test_a_match_that_its_partner_denies_is_refused(read, tmp_path, answer, mess
         ({0: "sex=F"}, r"row 2: \d+ records of .* name exactly one"),
         ({0: "nino=1"}, "row 2: .* not a column"),
         ({1: "no"}, "row 3: a candidate's line takes only an x"),
-        ({0: "", 1: "x", 2: "x"}, "rows 3 and 4: question 1 has contradictory answers"),
-        ({0: "none", 1: "x"}, "rows 2 and 3: question 1 has contradictory answers"),
+        ({0: "", 1: "x", 2: "x"}, "rows 3, 4: question 1 has contradictory answers"),
+        ({0: "none", 1: "x"}, "rows 2, 3: question 1 has contradictory answers"),
     ],
 )
 def test_unreadable_answers_are_refused_naming_the_rows(read, sheet, answers, message):

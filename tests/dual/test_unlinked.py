@@ -142,6 +142,20 @@ def test_lists_with_nobody_in_common_are_refused(gaps):
         dual.linkage_free({"one": one, "two": two}, KEYS)
 
 
+def test_dependent_keys_do_not_pass_for_matches():
+    persons = wcrc.simulate.registers(6000, seed=1).persons
+    with pytest.raises(EstimationError, match="no person on both"):
+        dual.linkage_free({"one": persons[:3000], "two": persons[3000:]}, PERSONAL)
+    relatives = dual.linkage_free({"one": persons[::2], "two": persons[1::2]}, PERSONAL)
+    assert "doubtful matches" in relatives.blocks["status"][0]
+
+
+def test_lists_that_cover_little_of_the_population():
+    lists = wcrc.simulate.registers(30_000, coverage={"a": 0.05, "b": 0.04}, seed=1).lists
+    result = dual.linkage_free(lists, PERSONAL, replications=50)
+    assert result.population == pytest.approx(true_petersen(lists, "person_id"), rel=0.05)
+
+
 def test_identical_lists_give_their_size(lists):
     result = dual.linkage_free({"one": lists["one"], "copy": lists["one"]}, KEYS)
     assert result.population == pytest.approx(len(lists["one"]), rel=0.005)

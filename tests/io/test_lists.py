@@ -95,3 +95,10 @@ def test_real_lists_read_as_pandas_reads_them(essnet):
     lists = wcrc.read_lists(list(essnet.values()))
     assert lists == wcrc.read_lists({name: pd.read_csv(path) for name, path in essnet.items()})
     assert ([len(frame) for frame in lists.values()], lists.warnings) == ([25343, 24613, 24750], ())
+
+
+def test_a_warning_is_issued_once_and_kept(tmp_path, recwarn):
+    (tmp_path / "a.csv").write_text("Title\n\n" + A.to_csv(index=False))
+    lists = wcrc.read_lists(wcrc.read_lists({"a": tmp_path / "a.csv", "b": B}), date_order="dmy")
+    assert len(lists.warnings) == 1
+    assert [str(warning.message) for warning in recwarn] == list(lists.warnings)

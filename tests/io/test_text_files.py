@@ -202,3 +202,16 @@ def test_the_caller_can_say_what_is_missing(save):
     assert cells(lists["a"])[1] == ["NA", "-9"]
     assert cells(lists["b"])[1] == [None, None]
     assert lists.warnings == ()
+
+
+def test_code_pages_that_fit_equally_are_not_guessed(save):
+    path = save("id,name\n1,王伟\n2,李娜\n".encode("gbk"))
+    with pytest.raises(InputError, match=r"can't be told .* may be .*gbk"):
+        read_frame(path)
+    assert read_frame(path, encoding="gbk")["name"].tolist() == ["王伟", "李娜"]
+
+
+@pytest.mark.parametrize("names", [["Ann Lee", "Bo Kim", "Cy Li"], ["Ann", "Bo;Cy", "Di"]])
+def test_a_single_column_is_not_split(save, names):
+    frame = read_frame(save("\n".join(["full name", *names])))
+    assert frame.to_dict("list") == {"full name": names}

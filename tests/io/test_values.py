@@ -65,6 +65,7 @@ def test_spellings_that_mean_the_same(other, clean, kind):
         ["1.1", "1.10", "1.2"],
         ["12E3", "12000", "1E5"],
         ["Ann", "ANN", "Änn"],
+        ["Jan", "Jane", "May"],
     ],
 )
 def test_every_digit_and_letter_is_kept(values):

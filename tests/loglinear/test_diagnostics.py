@@ -29,10 +29,10 @@ def test_essnet_with_bic_is_close_or_names_the_cell(essnet):
 
 def test_the_cell_is_found_wherever_it_lies():
     table = table_of([[900, 700, 800], [400, 300, 4]], covariates=SEX)
-    assert "cell 11 (on every list; sex = M):" in hanging(wcrc.fit("~ (A + B)*sex", table))[0]
+    assert "cell 11 (on A and B; sex = M):" in hanging(wcrc.fit("~ (A + B)*sex", table))[0]
     assert not hanging(wcrc.fit("~ .", table))
     numerator = table_of([900, 800, 60, 700, 50, 70, 3])
-    assert "cell 111 (on every list):" in hanging(wcrc.fit("~ .^2", numerator))[0]
+    assert "cell 111 (on A, B and C):" in hanging(wcrc.fit("~ .^2", numerator))[0]
 
 
 def test_a_thin_cell_that_carries_little_does_not_warn():

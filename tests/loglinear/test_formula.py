@@ -20,7 +20,7 @@ FRAME = TABLE.to_frame()
 
 def design_of(formula):
     design = Layout(TABLE).design(parse(formula, TABLE))
-    return design.names, design.seen.toarray()[:, design.place]
+    return design.names, design.matrix.toarray()[: len(FRAME), design.place]
 
 
 @pytest.mark.parametrize(

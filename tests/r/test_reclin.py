@@ -51,6 +51,14 @@ def test_a_disturbed_parameter_is_caught(package, monkeypatch):
     assert "weight" in set(report.differences["stage"])
 
 
+def test_an_m_next_to_one_is_no_disagreement(package):
+    clean = {"typos": 0, "wrong": 0, "gaps": 0, "moved": 0}
+    lists = wcrc.simulate.registers(45, coverage={"a": 0.6, "b": 0.5}, seed=18, **clean).lists
+    on = ["forename", "dob_day", "dob_mon"]
+    report = wcrc.r.cross_check(lists, on, package=package, block="region", selection="greedy")
+    assert report.agrees, report
+
+
 def test_awkward_names_and_text(package):
     def disguise(frame):
         frame = frame.rename(columns={"surname": "weight", "day": "x", "year": "año 2"})

@@ -153,3 +153,8 @@ def test_published_tables_keep_every_count(shared):
         assert (keys, table.warnings) == (list(frame)[:-1], [])
         joined = table.to_frame().merge(frame, on=keys, how="left").fillna({"count": 0})
         assert joined["frequency"].tolist() == joined["count"].tolist()
+
+
+def test_a_sparse_table_may_have_a_level_for_each_row(read):
+    rows = "a,b,area,count" + "".join(f" / 1,{n % 2},area {n},3" for n in range(50))
+    assert read(rows).covariates["area"][8:11] == ("area 8", "area 9", "area 10")

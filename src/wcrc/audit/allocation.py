@@ -10,6 +10,7 @@ LEAST = 2  # a variance needs two answers
 _WORTH_A_STRATUM = 6
 _MOST_GROUPS = 240
 _ROUNDS = 25
+_SETTLED = 0.002  # the share of the sample that still moves in a round
 
 
 def first_groups(family: np.ndarray, position: np.ndarray, size: np.ndarray) -> np.ndarray:
@@ -85,7 +86,9 @@ def _optimal(outlook: Outlook, gradient: np.ndarray, size: int, floor: np.ndarra
     drawn = _fill(count / add_by(position, count)[position], size, floor, count)
     for _ in range(_ROUNDS):
         spread = outlook.spread(gradient, drawn)[1]
-        drawn = _fill(np.sqrt(count * sums.leverage * spread), size, floor, count)
+        before, drawn = drawn, _fill(np.sqrt(count * sums.leverage * spread), size, floor, count)
+        if np.abs(drawn - before).sum() < _SETTLED * size:
+            break
     return drawn
 
 

@@ -4,6 +4,7 @@ import itertools
 import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,10 @@ import pandas as pd
 from wcrc.audit import layout
 from wcrc.audit.audit import DISAGREEMENT_COLUMNS, Audit
 from wcrc.audit.design import Classified, Design, check_linkage
-from wcrc.audit.filled import NO_MATCH, OUT_OF_SCOPE, Answers, Sheet, answers_of, name_rows, refuse
+from wcrc.audit.filled import NO_MATCH, OUT_OF_SCOPE, Answers, Sheet, answers_of, refuse
 from wcrc.audit.sample import UNKNOWN, Sample
 from wcrc.errors import InputError, warn
+from wcrc.io.layout import name_rows
 from wcrc.linkage.linkage import Linkage
 
 Given = Mapping[tuple[int, int], int]
@@ -46,12 +48,12 @@ def read_audit(files: Any, linkage: Linkage) -> Audit:
         message names the rows.
     """
     check_linkage(linkage)
-    sheets = [Sheet.read(file) for file in _distinct(files)]
+    sheets = _sheets(_distinct(files))
     sample = _sample(sheets, linkage)
     reviewers = [answers_of(sheet, sample) for sheet in sheets]
     for answers in reviewers:
         problems = [
-            f"{name_rows(at for (place, _), at in answers.rows.items() if place in pair)}: {why}"
+            f"{name_rows(answers.rows_of(pair))}: {why}"
             for pair, why in _contradictions(sample, answers.given)
         ]
         refuse(f"{answers.label} has contradictory answers", problems)
@@ -93,6 +95,16 @@ def _distinct(files: Any) -> list[Any]:
     if not by_identity:
         raise InputError("No review sheet was given. Name at least one file.")
     return list(by_identity.values())
+
+
+def _sheets(files: list[Any]) -> list[Sheet]:
+    """Read the files. Those that share a name are told apart by their place among them."""
+    sheets = [Sheet.read(file) for file in files]
+    named = Counter(sheet.label for sheet in sheets)
+    return [
+        replace(sheet, label=f"{sheet.label} (no. {place})") if named[sheet.label] > 1 else sheet
+        for place, sheet in enumerate(sheets, start=1)
+    ]
 
 
 def _sample(sheets: list[Sheet], linkage: Linkage) -> Sample:

@@ -1,7 +1,6 @@
 """`Audit`: sampled records, each with its true match on every other list."""
 
 from dataclasses import dataclass, field
-from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ import pandas as pd
 from wcrc import display
 from wcrc.audit import rates
 from wcrc.audit.design import Design, check_linkage
-from wcrc.errors import InputError
+from wcrc.errors import check_level
 from wcrc.linkage.linkage import Linkage
 
 DISAGREEMENT_COLUMNS = [
@@ -84,9 +83,7 @@ class Audit:
             estimated ``count`` of such pairs. NaN where the answers can't tell.
         """
         check_linkage(linkage, self.fingerprint)
-        if not isinstance(level, Real) or not 0 < level < 1:
-            raise InputError(f"The level must lie between 0 and 1, such as 0.95, not {level!r}.")
-        return rates.error_rates(self, linkage, float(level))
+        return rates.error_rates(self, linkage, check_level(level))
 
     def summary(self, linkage: Linkage | None = None) -> str:
         """Return the answers' counts and the warnings as text; with `linkage`, its error rates."""

@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,7 +10,9 @@ import numpy as np
 from wcrc.audit import layout
 from wcrc.audit.sample import UNKNOWN, Sample
 from wcrc.errors import InputError
+from wcrc.io.layout import name_rows
 from wcrc.io.read import read_source
+from wcrc.io.text import find_name
 from wcrc.linkage.linkage import Linkage
 
 NO_MATCH, OUT_OF_SCOPE = -1, -3
@@ -85,6 +86,10 @@ class Answers:
     rows: dict[tuple[int, int], int] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
+    def rows_of(self, places: tuple[int, ...]) -> list[int]:
+        """Return the sheet's rows that answer for these sampled records."""
+        return sorted({at for (place, _), at in self.rows.items() if place in places})
+
 
 class _Unreadable(Exception):
     """What is wrong with one line."""
@@ -143,14 +148,6 @@ def refuse(lead: str, problems: list[str]) -> None:
         raise InputError(f"{lead}. Correct these and read it again:\n  " + "\n  ".join(lines))
 
 
-def name_rows(rows: Iterable[int]) -> str:
-    """Return "row 4", "rows 4 and 9", or the first few of many."""
-    *first, last = (str(row) for row in sorted(set(rows)))
-    if len(first) > 5:
-        first, last = first[:4], f"{len(first) - 3:,} more"
-    return f"rows {', '.join(first)} and {last}" if first else f"row {last}"
-
-
 def _whole(text: str) -> int | None:
     """Read a count as any spreadsheet may have saved it: 1234, 1234.0 or 1,234."""
     if found := _WHOLE.fullmatch(text):
@@ -207,13 +204,13 @@ def _meaning(
 def _named(linkage: Linkage, name: str, column: str, value: str) -> int:
     """Return the row of the one record of list `name` that has `value` in `column`."""
     frame = linkage.lists[name]
-    found = [title for title in frame.columns if title.casefold() == column.strip().casefold()]
-    if not found:
+    title = find_name(column, frame.columns)
+    if title is None:
         raise _Unreadable(f"what stands before the = is not a column of {name!r}")
-    equal = frame[found[0]].str.strip().str.lower() == value.strip().lower()
+    equal = frame[title].str.lower() == value.strip().lower()
     rows = np.flatnonzero(equal.fillna(False).to_numpy(bool))
     if (persons := len(set(linkage.entity_of[name][rows]))) != 1:
-        raise _Unreadable(f"{persons:,} records of {name!r} have that {found[0]}; name exactly one")
+        raise _Unreadable(f"{persons:,} records of {name!r} have that {title}; name exactly one")
     return int(rows[0])
 
 

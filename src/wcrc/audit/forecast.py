@@ -52,8 +52,8 @@ class Forecast:
         Those that occur, in ascending order.
     sums : Sums
         By class.
-    trust : float
-        The weight of the match probabilities against the rough model.
+    probabilities : {"joint", "other", "none"}
+        Where the match probabilities come from.
     out_of_scope : float array
         The share of each list that is expected to be out of scope.
     simple : bool
@@ -62,7 +62,7 @@ class Forecast:
 
     classes: np.ndarray
     sums: Sums
-    trust: float
+    probabilities: str
     out_of_scope: np.ndarray
     simple: bool
     earlier: Earlier | None = None
@@ -108,7 +108,7 @@ class Forecast:
     @cached_property
     def _groups(self) -> tuple[np.ndarray, Outlook]:
         group = allocation.first_groups(family(self.classes), self.sums.position, self.sums.size)
-        return group, outlook_of(self.sums.merged(group), self.trust, self.out_of_scope)
+        return group, outlook_of(self.sums.merged(group), self.probabilities, self.out_of_scope)
 
     def _merged(self, label: np.ndarray) -> Outlook:
         """Return the outlook for any labels of the classes that keep the first groups whole."""

@@ -145,5 +145,5 @@ def _allow_or_refuse(links: _Links, gaps: int, name: str, column: str) -> str:
         )
     return (
         f"{finding} The audit takes those links as true. It can't see a missed link where the "
-        f"identifier is absent, which may leave the estimate up to {max(hidden, 1e-4):.2%} too high."
+        f"identifier is absent, so the estimate may be up to {max(hidden, 1e-4):.2%} too high."
     )

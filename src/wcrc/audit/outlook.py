@@ -7,8 +7,11 @@ import numpy as np
 from wcrc.audit import variance
 from wcrc.audit.classes import Sums, add_by
 
-# The rough model, which knows only who is linked: the share of those without a match who get a
-# false link, and the missed links as a share of the links and of the fewer unlinked records.
+# The weight of the match probabilities against the rough model. Only the joint model's allow for
+# one record ruling out another; the others are far off where the keys are weak.
+_TRUST = {"joint": 0.9, "other": 0.5, "none": 0.0}
+# The rough model: the share of those without a match who get a false link, and the missed links as
+# a share of the links and of the fewer unlinked records.
 _FALSE_LINKS = 0.1
 _MISSED_OF_LINKS = 0.15
 _MISSED_OF_UNLINKED = 0.5
@@ -77,16 +80,18 @@ class Outlook:
         return max(float(self.sums.leverage * (size / drawn - 1) @ unbiased), 0.0)
 
 
-def outlook_of(sums: Sums, trust: float, out_of_scope: np.ndarray) -> Outlook:
-    """Mix the match probabilities, with weight `trust`, and the rough model.
+def outlook_of(sums: Sums, probabilities: str, out_of_scope: np.ndarray) -> Outlook:
+    """Mix the match probabilities with a rough model, under which any record may be wrong.
 
-    `out_of_scope` is the share of each list that is no member of the population.
+    `probabilities` says where they come from: "joint", "other" or "none". `out_of_scope` is the
+    share of each list that is no member of the population.
     """
     size, position = sums.size, sums.position
-    histories = _histories(sums)
+    histories, trust = _histories(sums), _TRUST[probabilities]
+    rough = _with_errors(sums, sums.chance if probabilities == "joint" else sums.linked)
     shares = sum(
         weight * _independent(chance / size[:, None], histories, position)
-        for weight, chance in ((trust, sums.chance), (1 - trust, _rough_chances(sums)))
+        for weight, chance in ((trust, sums.chance), (1 - trust, rough))
     )
     # Erroneous captures mostly have no partner, so they gather among the unlinked records.
     prone = sums.alone + 0.02 * size
@@ -95,15 +100,16 @@ def outlook_of(sums: Sums, trust: float, out_of_scope: np.ndarray) -> Outlook:
     return Outlook(sums, histories, inside[:, None] * shares)
 
 
-def _rough_chances(sums: Sums) -> np.ndarray:
+def _with_errors(sums: Sums, linked: np.ndarray) -> np.ndarray:
+    """Return the expected matches, groups × lists, once the rough model has blurred `linked`."""
     position = sums.position
-    unlinked_here = sums.size[:, None] - sums.linked
-    links = np.maximum(add_by(position, sums.linked), 1)
+    unlinked_here = sums.size[:, None] - linked
+    links = np.maximum(add_by(position, linked), 1)
     unlinked = np.maximum(add_by(position, unlinked_here), 1)
     fewer = np.minimum(unlinked, unlinked.T)
     missed = np.minimum(_MISSED_OF_UNLINKED * fewer, _MISSED_OF_LINKS * links) / unlinked
     false = np.minimum(_FALSE_LINKS * np.minimum(unlinked, 2 * fewer) / links, _FALSE_LINKS)
-    chances = sums.linked * (1 - false[position]) + unlinked_here * missed[position]
+    chances = linked * (1 - false[position]) + unlinked_here * missed[position]
     return chances * (1 - sums.tied / sums.size[:, None]) + _TIED * sums.tied
 
 

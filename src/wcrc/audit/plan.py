@@ -26,10 +26,6 @@ from wcrc.randomness import Seed, generator
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# The weight of the match probabilities, by the linkage's method. Only the joint model's allow for
-# one record ruling out another; the rest are overconfident where the keys are weak.
-_TRUST = {"joint": 0.9}
-_TRUST_OTHERWISE = 0.5
 _Z = NormalDist().inv_cdf(0.975)
 _USUAL_SIZES = (50, 100, 200, 400, 800, 1600, 3200)
 
@@ -67,6 +63,7 @@ class AuditPlan:
         that have a match by the linkage's probabilities, on the list where that share is highest.
         """
         sums = self._forecast.sums.merged(self._choice.strata)
+        known = self._forecast.probabilities != "none"
         elsewhere = np.where(sums.on_list > 0, 0, sums.chance).max(axis=1)
         return pd.DataFrame(
             {
@@ -75,7 +72,7 @@ class AuditPlan:
                 "sampled": self._choice.drawn,
                 "inclusion_probability": self._choice.drawn / sums.size,
                 "linked": 1 - sums.alone / sums.size,
-                "expected_matched": elsewhere / sums.size if self._forecast.trust else np.nan,
+                "expected_matched": elsewhere / sums.size if known else np.nan,
             }
         ).rename_axis("stratum")
 
@@ -272,8 +269,8 @@ def plan_audit(
         outside = earlier.out_of_scope(sums)
     else:
         outside = _shares(out_of_scope or 0.0, linkage.names)
-    trust = 0.0 if linkage.pairs is None else _TRUST.get(linkage.method, _TRUST_OTHERWISE)
-    forecast = Forecast(classified.classes, sums, trust, outside, base.simple, earlier)
+    source = "none" if linkage.pairs is None else "joint" if linkage.method == "joint" else "other"
+    forecast = Forecast(classified.classes, sums, source, outside, base.simple, earlier)
     if not forecast.largest:
         raise InputError("The earlier waves hold every record, so none is left to draw.")
 

@@ -1,7 +1,6 @@
 """The questions put to a reviewer: one for each sampled record and each other list."""
 
 import itertools
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,6 +14,7 @@ from wcrc.audit.layout import LETTERS, question_parts
 from wcrc.audit.sample import Sample, ticket
 from wcrc.errors import InputError
 from wcrc.io.lists import Coded
+from wcrc.io.text import find_name
 from wcrc.linkage.linkage import Linkage
 
 
@@ -96,26 +96,21 @@ def review_of(
 
 
 def _columns(linkage: Linkage, columns: Sequence[str] | None, show_decision: bool) -> list[str]:
-    """Return the columns to show. By default those that lists share come first."""
-    every = [column for frame in linkage.lists.values() for column in frame.columns]
-    if columns is None:
-        lists_with = Counter(column.casefold() for column in every)
-        # The column that a linkage was read from is the software's decision.
-        decision = "" if show_decision else str(linkage.model.get("column", "")).casefold()
-        columns = sorted(
-            (column for column in every if column.casefold() != decision),
-            key=lambda column: lists_with[column.casefold()] < 2,
-        )
-    by_fold: dict[str, str] = {}
-    for name in columns:
-        by_fold.setdefault(name.strip().casefold(), name.strip())
-    lists_having = [len(linkage.lists.column(name)) for name in by_fold.values()]
-    if max(lists_having, default=0) < 2:
+    """Return the columns to show, each once. By default those that lists share come first."""
+    lists = linkage.lists
+    shown: list[str] = []
+    # The column that a linkage was read from is the software's decision.
+    hidden = [] if show_decision or columns is not None else [linkage.model.get("column", "")]
+    for name in [c for frame in lists.values() for c in frame] if columns is None else columns:
+        if find_name(name, shown + hidden) is None:
+            shown.append(name)
+    unshared = {name: len(lists.column(name)) < 2 for name in shown}
+    if all(unshared.values()):
         raise InputError(
             "None of the columns to show is on two lists, so a reviewer has nothing to compare. "
             "Name columns that the lists share, or give them one name with read_lists."
         )
-    return list(by_fold.values())
+    return sorted(shown, key=unshared.__getitem__) if columns is None else shown
 
 
 def _questions(

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from wcrc.bayes.groups import Groups, no_groups
+from wcrc.bayes.kernel import kernel
 from wcrc.bayes.matching import Matching, Moves, Ratios, Trace, record, sweep
 from wcrc.bayes.records import Block
 
@@ -45,7 +45,7 @@ class Agreement:
         _advance(*model, state, moves, trace, thin, rng)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _advance(
     rates: np.ndarray,
     comparisons: Comparisons,

@@ -7,11 +7,10 @@ import numpy as np
 from numba import njit
 
 from wcrc import threads
-from wcrc.bayes.matching import STAND_INS, Moves
+from wcrc.bayes.matching import MOST_CANDIDATES, STAND_INS, Moves
 from wcrc.bayes.records import Block
 
 _RIVALS = 8
-_WIDTH = 40
 # A rival's score is within this of the best, in natural logs.
 _RIVAL_GAP = 6.0
 # The scores take this to be the chance that a match's values differ other than by chance.
@@ -45,11 +44,11 @@ def widened(block: Block, moves: Moves, alone: np.ndarray, odds: float) -> Moves
     loose = np.flatnonzero(alone > _SETTLED)
     spare = max(alone[: block.n1].sum(), alone[block.n1 :].sum(), 1)
     floor = np.log(_LEAST_STAY * STAND_INS / (spare * odds))
-    more, _ = _best(block, loose, np.log(np.maximum(alone, 1e-30)), _WIDTH - _RIVALS, floor)
+    more, _ = _best(block, loose, np.log(np.maximum(alone, 1e-30)), MOST_CANDIDATES - _RIVALS, floor)
     first = np.where(np.arange(_RIVALS) < moves.rivals[:, None], moves.candidates, -1)
     for column in first[loose].T:
         more[more == column[:, None]] = -1
-    found = np.full((block.size, _WIDTH), -1, np.int32)
+    found = np.full((block.size, MOST_CANDIDATES), -1, np.int32)
     found[:, :_RIVALS], found[loose, _RIVALS:] = first, more
     found = np.take_along_axis(found, np.argsort(found < 0, axis=1, kind="stable"), axis=1)
     settled = (alone <= _SETTLED) & (moves.rivals <= 1)

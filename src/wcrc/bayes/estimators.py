@@ -180,13 +180,13 @@ def hybrid(
         probabilities=False,
         converged=model.converged,
         iterations=model.iterations,
-        warnings=[*records.lists.warnings, *linking],
+        warnings=linking,
     )
     law = Distribution.of_draws(total) if len(tiny) > 1 else size
     return LinkedPosterior.of(
         method="Hybrid: classical links taken as true",
         g=g,
         linkage=linkage,
-        warnings=[*records.lists.warnings, *notes],
+        warnings=notes,
         **totals.common_fields(records, blocks, law, fraction),
     )

@@ -7,7 +7,11 @@ value, so the table holds all its own margins, and a sum over true values is a f
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from wcrc.bayes.kernel import kernel
+
+# Unsigned indices spare numba its check for negative ones.
+_ONE = np.uint64(1)
 
 
 class Groups(NamedTuple):
@@ -30,37 +34,38 @@ def no_groups() -> Groups:
     """Return the `Groups` of a model in which no keys depend on each other."""
     whole, real = np.zeros(0, np.int64), np.zeros(0)
     codes = np.zeros((0, 0), np.int32)
-    return Groups(whole, whole, whole, whole, codes, real, real, real, real, whole, real)
+    cells = np.zeros(0, np.uint64)
+    return Groups(whole, whole, whole, whole, codes, real, real, real, real, cells, real)
 
 
-@njit(cache=True, nogil=True, inline="always")
-def _expand(groups: Groups, group: int, a: int, b: int) -> int:
+@kernel
+def _expand(groups: Groups, group: int, a: int, b: int) -> np.uint64:
     """List the terms of the chance of two records of one person, and return how many there are.
 
     On each key the true value is any, or a's, or b's. With b = -1 this is the chance of a alone.
     """
     cells, weights = groups.cells, groups.weights
-    cells[0], weights[0], terms = groups.offset[group], 1.0, 1
-    for key in range(groups.first[group], groups.first[group + 1]):
+    cells[0], weights[0], terms = groups.offset[group], 1.0, _ONE
+    for key in range(np.uint64(groups.first[group]), np.uint64(groups.first[group + 1])):
         x, y = groups.codes[a, key], groups.codes[b, key]
         beta = groups.beta[key]
         miss_x = groups.miss[key] if x else 1.0
         miss_y = groups.miss[key] if y else 1.0
-        before = terms
-        for term in range(before):
+        as_x = beta * (beta + 2 * miss_y if x == y else miss_y)
+        as_y, as_any = beta * miss_x, miss_x * miss_y
+        # Terms for a missing value, or for b's where it is a's, are written but not counted.
+        at_x = terms
+        at_y = at_x + terms if x else at_x
+        for term in range(terms):
             cell, weight = cells[term], weights[term]
-            weights[term] = weight * miss_x * miss_y
-            if x:
-                cells[terms] = cell + x
-                weights[terms] = weight * beta * (beta + 2 * miss_y if x == y else miss_y)
-                terms += 1
-            if y and x != y:
-                cells[terms], weights[terms] = cell + y, weight * beta * miss_x
-                terms += 1
+            weights[term] = weight * as_any
+            cells[at_x + term], weights[at_x + term] = cell + np.uint64(x), weight * as_x
+            cells[at_y + term], weights[at_y + term] = cell + np.uint64(y), weight * as_y
+        terms = at_y + terms if y and x != y else at_y
     return terms
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def joint_chance(groups: Groups, a: int, b: int) -> float:
     """Return the chance that one person's records show a's and b's dependent values."""
     chance = 1.0
@@ -72,7 +77,7 @@ def joint_chance(groups: Groups, a: int, b: int) -> float:
     return chance
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def draw_truth(
     groups: Groups, a: int, b: int, counts: np.ndarray, hits: np.ndarray, rng: np.random.Generator
 ) -> None:
@@ -86,7 +91,7 @@ def draw_truth(
         point, term = rng.random() * total, 0
         while weights[term] < point:
             term += 1
-        cell = cells[term]
+        cell = np.int64(cells[term])
         for key in range(groups.first[group], groups.first[group + 1]):
             stride, extent = groups.stride[key], groups.extent[key]
             if (cell - groups.offset[group]) // stride % extent:
@@ -104,7 +109,7 @@ def draw_truth(
         counts[cell] += 1
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def refresh(groups: Groups) -> None:
     """Work out the margins and each record's chance, after θ or β has changed."""
     theta = groups.theta
@@ -117,7 +122,7 @@ def refresh(groups: Groups) -> None:
                 for cell in range(outer, outer + stride):
                     total = 0.0
                     for level in range(1, groups.extent[key]):
-                        total += theta[cell + level * stride]
+                        total += theta[np.uint64(cell + level * stride)]
                     theta[cell] = total
     for a in range(len(groups.chance)):
         groups.chance[a] = joint_chance(groups, a, -1)

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from wcrc.bayes.groups import Groups, draw_truth, refresh
+from wcrc.bayes.kernel import kernel
 from wcrc.bayes.layout import Factors, Layout
 from wcrc.bayes.matching import Matching, Moves, Ratios, Trace, record, sweep
 
@@ -21,6 +21,10 @@ class Parameters(NamedTuple):
     levels: np.ndarray
     recorded: np.ndarray  # the values that are not missing
     start: np.ndarray  # where each independent key's table starts in θ, and where the last ends
+    hits: np.ndarray  # the values that show the truth
+    counts: np.ndarray  # by cell of θ: the persons whose true values are known to lie there
+    shares: np.ndarray  # room for the Dirichlet draws, by slot
+    totals: np.ndarray  # and for their sums, by row
 
 
 class HitMiss:
@@ -32,7 +36,11 @@ class HitMiss:
         terms = 3 ** int(np.diff(layout.first).max(initial=0))
         self.rates, self.theta, self._factors = beta, theta, layout.factors
         self._parameters = Parameters(
-            beta, miss, layout.levels, layout.recorded, layout.offsets[: plain + 1]
+            beta, miss, layout.levels, layout.recorded, layout.offsets[: plain + 1],
+            hits=np.round(layout.recorded * rng.uniform(0.6, 0.99, keys)),
+            counts=layout.counts.copy(),
+            shares=np.zeros(len(layout.factors.prior)),
+            totals=np.zeros(layout.factors.row[-1] + 1),
         )
         cells = layout.offsets[plain]
         self._ratios = Ratios(layout.plain_codes, np.zeros(cells), np.ones(cells), np.ones(plain))
@@ -46,12 +54,11 @@ class HitMiss:
             beta[plain:],
             miss[plain:],
             chance=np.ones(len(layout.group_codes) - 1 if plain < keys else 0),
-            cells=np.zeros(terms, np.int64),
+            cells=np.zeros(terms, np.uint64),
             weights=np.zeros(terms),
         )
-        hits = np.round(layout.recorded * rng.uniform(0.6, 0.99, keys))
         _draw_parameters(
-            self._parameters, self._factors, self._ratios, self._groups, layout.counts, hits, rng
+            self._parameters, self._factors, self._ratios, self._groups, rng
         )
 
     def advance(
@@ -62,7 +69,7 @@ class HitMiss:
         _advance(*model, state, moves, trace, thin, rng)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _advance(
     parameters: Parameters,
     factors: Factors,
@@ -77,21 +84,19 @@ def _advance(
     for draw in range(len(trace.matches)):
         for _ in range(thin):
             sweep(state, moves, ratios, groups, rng)
-            counts, hits = np.zeros(len(groups.theta)), np.zeros(len(parameters.beta))
-            _draw_hits(state, ratios, groups, counts, hits, rng)
-            _draw_parameters(parameters, factors, ratios, groups, counts, hits, rng)
+            _draw_hits(parameters, state, ratios, groups, rng)
+            _draw_parameters(parameters, factors, ratios, groups, rng)
         record(state, parameters.beta, trace, draw)
         for cell in range(len(groups.theta)):
             trace.theta[draw, cell] = groups.theta[cell]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _draw_hits(
+    parameters: Parameters,
     state: Matching,
     ratios: Ratios,
     groups: Groups,
-    counts: np.ndarray,
-    hits: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
     """Draw which values are hits, and count the true values that they reveal.
@@ -99,14 +104,15 @@ def _draw_hits(
     An independent key's true value that no record shows says nothing of θ, so it stays summed out.
     """
     codes, hit, agree, _ = ratios
-    plain = codes.shape[1]
+    plain, counts, hits = codes.shape[1], parameters.counts, parameters.hits
+    counts[:], hits[:] = 0, 0
     dependent_hits = hits[plain:]
     for a in range(state.n1 + state.n2):
         b = state.partner[a]
         if 0 <= b < a:
             continue
         for key in range(plain):
-            x, y = codes[a, key], codes[b, key]
+            x, y = np.uint32(codes[a, key]), np.uint32(codes[b, key])
             only_x, only_y = hit[x] * (1 - hit[y]), hit[y] * (1 - hit[x])
             neither = (1 - hit[x]) * (1 - hit[y])
             point = rng.random() * (agree[x] if x == y else 1 - hit[x] * hit[y]) - neither
@@ -117,19 +123,19 @@ def _draw_hits(
             draw_truth(groups, a, b, counts, dependent_hits, rng)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _draw_parameters(
     parameters: Parameters,
     factors: Factors,
     ratios: Ratios,
     groups: Groups,
-    counts: np.ndarray,
-    hits: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
     """Draw θ and β given the hits, and bring the likelihood ratios up to date."""
     theta, beta, miss = groups.theta, parameters.beta, parameters.miss
-    shares, totals = np.zeros(len(factors.prior)), np.zeros(factors.row[-1] + 1)
+    counts, hits = parameters.counts, parameters.hits
+    shares, totals = parameters.shares, parameters.totals
+    shares[:], totals[:] = 0, 0
     for entry in range(len(factors.cell)):
         shares[factors.slot[entry]] += counts[factors.cell[entry]]
         theta[factors.cell[entry]] = 1.0

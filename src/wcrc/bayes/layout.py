@@ -127,4 +127,5 @@ def _factors(prior: Prior, shapes: list[tuple[int, ...]], offsets: np.ndarray) -
             )
         )
         slots, rows = slots + len(weights), rows + len(weights) // width
-    return Factors(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    cell, slot, weight, row = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return Factors(cell.astype(np.uint32), slot.astype(np.uint32), weight, row.astype(np.uint32))

@@ -9,11 +9,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from wcrc.bayes.groups import Groups, joint_chance
+from wcrc.bayes.kernel import kernel
 from wcrc.bayes.size import MOST_UNSEEN
 
+MOST_CANDIDATES = 40
 # Random records that stand in for all those which are not a record's candidates.
 STAND_INS = 2
 
@@ -24,7 +25,7 @@ class Moves(NamedTuple):
     candidates: np.ndarray  # records × width, the likeliest first
     count: np.ndarray  # how many of them each record has
     rivals: np.ndarray  # how many of those are near enough to the best to be worth an exchange
-    period: np.ndarray  # a record is visited once in so many sweeps
+    period: np.ndarray  # a record is visited once in so many sweeps: a power of two
 
 
 class Ratios(NamedTuple):
@@ -53,6 +54,9 @@ class Matching(NamedTuple):
     unseen: np.ndarray  # one number
     sweeps: np.ndarray  # one number: the sweeps so far
     alone: np.ndarray  # each record's chance of being free, summed over its visits
+    options: np.ndarray  # room for one record's possible partners
+    running: np.ndarray  # and for the running total of their weights
+    candidate_of: np.ndarray  # room to mark one record's candidates
 
 
 class Trace(NamedTuple):
@@ -80,10 +84,13 @@ def unlinked(n1: int, n2: int, g: float, rng: np.random.Generator) -> Matching:
         unseen=np.array([unseen]),
         sweeps=np.array([0]),
         alone=np.zeros(n1 + n2),
+        options=np.zeros(MOST_CANDIDATES + STAND_INS, np.int32),
+        running=np.zeros(MOST_CANDIDATES + STAND_INS),
+        candidate_of=np.zeros_like(records),
     )
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def sweep(
     state: Matching, moves: Moves, ratios: Ratios, groups: Groups, rng: np.random.Generator
 ) -> None:
@@ -92,14 +99,13 @@ def sweep(
     spare, candidates = state.spare, moves.candidates
     codes, hit, agree, loss = ratios
     dependent = len(groups.offset) > 0
-    options = np.empty(candidates.shape[1] + STAND_INS, np.int32)
-    running = np.empty(len(options))
-    candidate_of = np.full(n1 + n2, -1, np.int32)
+    options, running, candidate_of = state.options, state.running, state.candidate_of
+    candidate_of[:] = -1
 
     def ratio(a: int, b: int) -> float:
         value = 1.0
         for key in range(codes.shape[1]):
-            x, y = np.uint32(codes[a, key]), np.uint32(codes[b, key])
+            x, y = np.uint32(codes[np.uint32(a), key]), np.uint32(codes[np.uint32(b), key])
             same, different = agree[x], 1 - loss[key] * hit[x] * hit[y]
             value *= same if x == y else different
         if dependent:
@@ -121,7 +127,7 @@ def sweep(
         partner[record] = other
 
     for a in range(n1 + n2):
-        if moves.period[a] > 1 and (state.sweeps[0] + a) % moves.period[a]:
+        if (state.sweeps[0] + a) & (moves.period[a] - 1):
             continue
         old, far = partner[a], int(a < n1)
         if old >= 0:
@@ -176,7 +182,7 @@ def sweep(
     state.sweeps[0] += 1
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _draw_unseen(
     n1: int, n2: int, seen: int, g: float, unseen: int, rng: np.random.Generator
 ) -> int:
@@ -203,7 +209,7 @@ def _draw_unseen(
             high = y
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def record(state: Matching, rates: np.ndarray, trace: Trace, draw: int) -> None:
     """Write the matching and the keys' rates to one row of the trace."""
     trace.matches[draw] = state.n1 - state.spare[0]

@@ -1,7 +1,7 @@
 """Two lists as integer codes, split into blocks."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,16 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wcrc import limits
 from wcrc.errors import InputError, suggest
 from wcrc.io.lists import Coded, Lists, read_lists
+from wcrc.io.text import find_name
+from wcrc.limits import Limit
+from wcrc.linkage.blocking import parse_passes
+from wcrc.linkage.joint.keys import parse_keys
 
-_PAIRS = limits.Limit(
+_PAIRS = Limit(
     10_000_000_000,
     "pairs of records to compare",
     "Block on a column that is recorded reliably, such as region or sex, or use wcrc.link.",
 )
-_RECORDS = limits.Limit(
+_RECORDS = Limit(
     500_000, "records", "Block on a column that is recorded reliably, or use wcrc.link."
 )
 
@@ -95,10 +98,10 @@ class Records:
 
 def key_index(name: object, keys: Sequence[str], argument: str) -> int:
     """Return the place among `keys` of the one that `name` means, whatever its case."""
-    for index, key in enumerate(keys):
-        if _fold(key) == _fold(name):
-            return index
-    raise InputError(f"{argument} names {name!r}, which is not a key. {suggest(name, keys)}")
+    found = find_name(name, keys)
+    if found is None:
+        raise InputError(f"{argument} names {name!r}, which is not a key. {suggest(name, keys)}")
+    return keys.index(found)
 
 
 def read_records(sources: Any, on: Any, block: Any) -> Records:
@@ -109,18 +112,23 @@ def read_records(sources: Any, on: Any, block: Any) -> Records:
             f"The Bayesian models take two lists, not {len(lists)}. Choose two, or use "
             "wcrc.estimate's log-linear method."
         )
-    if isinstance(on, Mapping) and any(str(kind).casefold() != "exact" for kind in on.values()):
+    comparators = parse_keys(on)
+    if not set(comparators.values()) <= {None, "exact"}:
         raise InputError(
             "The Bayesian models take each key as a category, with no comparator but 'exact'. "
             "Give on as a list of column names."
         )
-    blocking = [] if block is None else _column_names("block", block)
-    names = [name for name in _column_names("on", on) if _fold(name) not in map(_fold, blocking)]
+    blocking, *more = [()] if block is None else parse_passes(block)
+    if more:
+        raise InputError(
+            "Blocks must not overlap, so the Bayesian models take one blocking pass. Give block "
+            "as a column or a list of columns."
+        )
+    names = [name for name in comparators if find_name(name, blocking) is None]
     if not names:
         raise InputError("Every key is also a blocking column. Add a key that varies in a block.")
-    limits.KEYS.check(len(names), "The model")
     keys, dividers = ([_encode(lists, name) for name in group] for group in (names, blocking))
-    notes = [note for coded in keys + dividers for note in coded.warnings]
+    notes = [*lists.warnings, *(note for coded in keys + dividers for note in coded.warnings)]
     n1, n2 = (len(frame) for frame in lists.values())
     codes, places = _stack(keys, n1 + n2), _stack(dividers, n1 + n2)
 
@@ -149,19 +157,6 @@ def read_records(sources: Any, on: Any, block: Any) -> Records:
     for name, numbers in zip(lists, (placed[placed < n1], placed[placed >= n1]), strict=True):
         notes += _repeats(name, np.hstack([codes, places])[numbers], len(keys))
     return Records(lists, keys, blocks, labels, notes)
-
-
-def _fold(name: object) -> str:
-    return str(name).strip().casefold()
-
-
-def _column_names(argument: str, given: Any) -> list[str]:
-    names = list(given) if pd.api.types.is_list_like(given) else [given]
-    if not names or not all(isinstance(name, str) for name in names):
-        raise InputError(f"{argument} must be a column's name or a list of names, not {given!r}.")
-    if len(set(map(_fold, names))) < len(names):
-        raise InputError(f"{argument} names a column twice: {names}. Name each once.")
-    return names
 
 
 def _encode(lists: Lists, column: str) -> Coded:

@@ -111,7 +111,6 @@ def gather(
     mixing = _mixing(table, thin)
     notes = [*records.warnings, *totals.cautions(records, findings, blocks, fraction), *mixing]
     warn(notes)
-    warnings = [*records.lists.warnings, *notes]
     linkage = totals.point_linkage(
         records,
         findings,
@@ -119,7 +118,7 @@ def gather(
         probabilities=True,
         converged=not mixing,
         iterations=plan.draws * thin,
-        warnings=[*records.lists.warnings, *records.warnings, *mixing],
+        warnings=[*records.warnings, *mixing],
     )
     return totals.common_fields(records, blocks, Distribution.of_draws(total), fraction) | {
         "g": plan.g,
@@ -127,7 +126,7 @@ def gather(
         "posterior": posterior,
         "diagnostics": table,
         "thin": thin,
-        "warnings": warnings,
+        "warnings": notes,
     }
 
 

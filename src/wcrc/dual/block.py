@@ -14,6 +14,7 @@ from wcrc.errors import EstimationError
 
 FEWEST_KEYS = 3
 _LEVEL_FOR_MATCHES = 0.01
+_LOGIT_OF_NO_MATCHES = -500.0  # so low that no step of the fit moves it
 _FEW_MATCHES = 10
 _ALLOW_FOR_DEPENDENCE = "The linkage-free estimate with dependence='auto' allows for it."
 
@@ -69,10 +70,10 @@ def estimate_block(
         )
     model = Model(table)
     fit = replace(model.at((), special.logit(theta)), converged=bool(converged))
-    _check_matches(fit, guess[0, -table.keys :])
     fit, *rivals = dependence.search(fit) if search and table.keys > FEWEST_KEYS else [fit]
+    _check_matches(fit)
     refit = fit.refit if fit.terms else partial(mixture.refit, table.outcomes, theta)
-    population = float(table.longer) if _at_bound(fit) else 1 / fit.p
+    population = float(table.longer) if fit.at_bound else 1 / fit.p
     draws = bootstrap(population, sizes, fit.by_class * table.totals, refit, replications, rng)
     spread, answers = draws.std(), np.array([1 / one.p for one in (fit, *rivals)])
     # The patterns can't choose among the rivals, so each gets an equal share of the draws.
@@ -96,6 +97,12 @@ def estimate_block(
             "Models with other interactions between the keys fit as well, and their estimates run "
             f"from {answers.min():,.0f} to {answers.max():,.0f}. The interval spans them. Add keys "
             "to narrow it."
+        )
+    if blind := [key for key, gap in zip(keys, m - u < 0.1 * (1 - u), strict=True) if gap]:
+        doubts["doubtful matches"] = (
+            f"The pairs taken for matches are hardly more often equal on {', '.join(blind)} than "
+            "other pairs. Either the lists record that differently, and it should be left out, or "
+            "these pairs are relatives and not matches, and the estimate is far too low."
         )
     if not used.all():
         idle = ", ".join(key for key in keys if key not in names)
@@ -130,26 +137,22 @@ def _informative(
     return PatternTable.of(outcomes[:, used], counts[seen], *sizes), used
 
 
-def _check_matches(fit: Fit, agreement: np.ndarray) -> None:
+def _check_matches(fit: Fit) -> None:
     """Refuse a table that one class explains as well as two, as p then means nothing."""
-    table = fit.model.table
-    gain = table.deviance(mixture.chances(table.outcomes, agreement)) - fit.deviance
-    if gain < special.chdtri(table.keys + 1, _LEVEL_FOR_MATCHES):
+    one_class = fit.model.fit(fit.terms, np.r_[_LOGIT_OF_NO_MATCHES, fit.theta[1:]])
+    hurdle = special.chdtri(fit.model.table.keys + 1, _LEVEL_FOR_MATCHES)
+    if one_class.deviance < fit.deviance + hurdle:
         raise EstimationError(
             "The keys agree together no more often than by chance, so they show no person on both "
             "lists. Add keys that tell persons apart, and check that both lists code them alike."
         )
 
 
-def _at_bound(fit: Fit) -> bool:
-    return fit.p * fit.model.table.longer > 1 - 1e-9
-
-
 def _doubts(fit: Fit, p_value: float, searched: bool) -> dict[str, str]:
     table, doubts = fit.model.table, {}
     if not fit.converged:
         doubts["not converged"] = "The fit did not converge. Add keys, or use larger blocks."
-    if _at_bound(fit):
+    if fit.at_bound:
         doubts["at bound"] = (
             "The model finds at least as many matches as the shorter list has records, so the "
             "estimate is held at the size of the longer list. Unless that list is complete, the "
@@ -168,7 +171,7 @@ def _doubts(fit: Fit, p_value: float, searched: bool) -> dict[str, str]:
         remedy = "Try without keys that go together." if searched else _ALLOW_FOR_DEPENDENCE
         doubts["misfit"] = (
             f"The model doesn't fit the patterns (p < {dependence.LEVEL}): the keys are dependent "
-            f"in a way that it leaves out, so the estimate may be off by more than its "
+            "in a way that it leaves out, so the estimate may be off by more than its "
             f"interval. {remedy}"
         )
     in_matches = fit.p * fit.by_class[0]

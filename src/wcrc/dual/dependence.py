@@ -19,7 +19,8 @@ def search(independent: Fit) -> list[Fit]:
     model, table = independent.model, independent.model.table
     pairs = [Term(False, keys) for keys in itertools.combinations(range(table.keys), 2)]
     hurdle = float(special.chdtri(1, LEVEL / (2 * len(pairs))))
-    if _score_tests(independent, pairs + _further_terms(independent)).max() < hurdle:
+    promise = _score_tests(independent, pairs + _further_terms(independent)).max()
+    if promise < hurdle and not independent.at_bound:  # the tests don't hold on the bound
         return [independent]
     fit = _prune(_start_afresh(model, pairs, hurdle), hurdle)
     for _ in range(_FURTHER_TERMS):

@@ -48,6 +48,11 @@ class Fit:
     def p(self) -> float:
         return float(special.expit(self.theta[0]))
 
+    @property
+    def at_bound(self) -> bool:
+        """Whether every record of the shorter list is taken to have a match."""
+        return self.p * self.model.table.longer > 1 - 1e-9
+
     @cached_property
     def by_class(self) -> np.ndarray:
         """The probabilities of the table's patterns, 2 × patterns."""

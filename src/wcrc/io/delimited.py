@@ -118,10 +118,12 @@ def _find_separator(data: bytes, label: str) -> str:
 
     scores = {mark: score(mark) for mark in _SEPARATORS if mark.encode() in start}
     best = max(scores, key=scores.__getitem__, default=",")
+    count, _ = scores.get(best, (0, 0))
     lines = sum(map(bool, start.splitlines()[: layout.HEAD_ROWS]))
-    if scores.get(best, (0, 0))[0] < lines / 2 and b" " in start and score(" ")[0] >= lines > 1:
+    spaced = start.startswith(b'"') or ".csv" not in label.lower()
+    if count < lines / 2 and spaced and score(" ")[0] >= lines > 1:
         return " "
-    return best
+    return best if count > 1 or lines < 3 else ","  # a single column, with a stray sign in it
 
 
 def _full_header(names: list[str], below: list[list[str]]) -> list[str]:

@@ -30,6 +30,7 @@ _ALPHABETS = {
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 _SIGNS = "‘’“”–—…€£°§ºª«»¿¡´\xa0"
+_CLEAR_LEAD = 0.1
 _SAMPLE = 1 << 18
 
 
@@ -51,12 +52,14 @@ def to_utf8(data: bytes, label: str, encoding: str | None) -> tuple[bytes, list[
             f"{label} mixes UTF-8 with another encoding, which was read as cp1252 (Western "
             "European). Check its accented letters, or save the file as UTF-8."
         ]
-    guess = _guess(data, words)
-    if guess is None:
+    guesses = _guess(data, words)
+    if len(guesses) != 1:
         raise InputError(
-            f"{label} is not UTF-8, and its encoding can't be told from its text. Save it as "
-            "UTF-8, or name the encoding, as in encoding='cp1252'."
+            f"{label} is not UTF-8, and its encoding can't be told from its text"
+            f"{': it may be ' * bool(guesses)}{' or '.join(guesses)}. Save it as UTF-8, or name "
+            f"the encoding, as in encoding={[*guesses, 'cp1252'][0]!r}."
         )
+    (guess,) = guesses
     return _decode(data, label, guess), [
         f"{label} is not UTF-8 and doesn't state its encoding; it was read as {guess}. If that is "
         f"right, encoding={guess!r} ends this warning. If not, accented letters are wrong: name "
@@ -123,8 +126,8 @@ def _is_mostly_utf8(words: Counter[bytes]) -> bool:
     return len(valid) >= 0.5 * len(words) or len(latin) > 0.05 * len(words)
 
 
-def _guess(data: bytes, words: Counter[bytes]) -> str | None:
-    """Return the code page in which the words look most like words.
+def _guess(data: bytes, words: Counter[bytes]) -> list[str]:
+    """Return the code page in which the words look most like words, or those that tie.
 
     General detectors judge by running prose, and mistake one Latin code page for another on lists
     of names. So they get only the files in which no Latin code page makes sense.
@@ -137,13 +140,14 @@ def _guess(data: bytes, words: Counter[bytes]) -> str | None:
     scores["cp1252"] += 0.05  # by far the commonest, and its registers hold foreign names too
     best = max(scores, key=scores.__getitem__)
     if scores[best] >= 0.6:
-        return best
+        return [best]
     from charset_normalizer import from_bytes
 
     lines = [line for line in data[: _SAMPLE * 64].splitlines() if not line.isascii()][:2000]
     fields = [part for line in lines for part in re.split(rb'[,;\t"]', line) if not part.isascii()]
-    found = from_bytes(b" ".join(fields or common), cp_isolation=_OTHER_SCRIPTS).best()
-    return found.encoding if found else None
+    found = from_bytes(b" ".join(fields or common), cp_isolation=_OTHER_SCRIPTS)
+    merits = {match.encoding: match.coherence - match.chaos for match in found}
+    return [page for page, merit in merits.items() if merit > max(merits.values()) - _CLEAR_LEAD]
 
 
 def _plausibility(word: str, alphabets: tuple[str, ...]) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from wcrc import display, limits, threads
-from wcrc.errors import InputError, suggest
+from wcrc.errors import InputError, suggest, warn
 from wcrc.io import files, options, text, typed
 from wcrc.io.coded import Coded, encode
 from wcrc.io.levels import encode_levels
@@ -148,11 +148,12 @@ def read_lists(
     )
     sources = dict(zip(named, read, strict=True))
     earlier = lists if isinstance(lists, Lists) else Lists({})
-    warnings = [*earlier.warnings, *(w for source in read for w in source.warnings)]
+    warnings = tuple(dict.fromkeys(w for source in read for w in source.warnings))
+    warn(warnings)
     return Lists(
         {name: source.frame for name, source in sources.items()},
         earlier.sources | {name: s.origin for name, s in sources.items() if s.origin},
-        tuple(dict.fromkeys(warnings)),
+        earlier.warnings + warnings,
     )
 
 

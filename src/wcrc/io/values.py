@@ -216,7 +216,9 @@ def _as_others(
     every = profiles.values()
     marks = numbers.decide_marks(column, profiles)
     widths = numbers.decide_widths(profiles)
-    months = all(_mostly(counts, "number", "month") for counts in every)
+    # Jan and May are also forenames: they are months only beside a list that has numbers.
+    numbered = any(_mostly(counts, "number") for counts in every)
+    months = numbered and all(_mostly(counts, "number", "month") for counts in every)
     end_zeros = any(counts["tenths"] and counts["end zero"] for counts in every)
     spaced = any(counts["spaced"] >= 0.5 * counts["rows"] for counts in every)
     as_written = any(_mostly(profiles[name], "either ,") for name in marks if not marks[name])

@@ -85,7 +85,7 @@ class Bootstrap:
         """
         setting, support = self.setting, self.solution.support
         # Where empty cells put the unseen at zero, half a person there gives an upper limit.
-        doubtful = support.vanishing & setting.table.frequency.any(axis=1)
+        doubtful = self.solution.zero_unseen
         empty = ~support.face.reshape(len(doubtful), -1) & doubtful[:, None]
         half = (empty / np.maximum(2 * empty.sum(axis=1, keepdims=True), 1)).ravel()
         return rng.standard_gamma(setting.noisy + half, (setting.replications, len(setting.y)))

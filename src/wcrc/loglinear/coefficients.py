@@ -18,7 +18,9 @@ def design_frame(solution: Solution) -> pd.DataFrame:
     """Return the design matrix of the observable cells, with its columns in the formula's order."""
     design = solution.design
     _DENSE.check(len(solution.y) * design.width, "The dense design matrix")
-    return pd.DataFrame(design.seen.toarray()[:, design.place], columns=design.names)
+    return pd.DataFrame(
+        design.matrix.toarray()[: len(solution.y), design.place], columns=design.names
+    )
 
 
 def fit_glm(solution: Solution) -> Any:

@@ -41,7 +41,7 @@ class Layout:
     """The rows of a table's designs."""
 
     def __init__(self, table: CaptureTable) -> None:
-        self.lists, self.covariates = table.lists, table.covariates
+        self.table, self.lists, self.covariates = table, table.lists, table.covariates
         self.cells, self.histories = table.frequency.shape
         self.observable = self.cells * self.histories
         cells = np.arange(self.cells)
@@ -83,8 +83,11 @@ class Layout:
             if not factor.categorical:
                 value = value * self.codes(factor)
                 continue
-            levels = self.covariates.get(factor.name, ("0", "1"))
-            kept = np.flatnonzero(np.isin(levels, self.levels(factor, full)))
+            levels, coded = (
+                self.covariates.get(factor.name, ("0", "1")),
+                set(self.levels(factor, full)),
+            )
+            kept = np.flatnonzero([level in coded for level in levels])
             position = np.full(len(levels), -1, np.int32)
             position[kept] = range(len(kept))
             position = position[self.codes(factor)]
@@ -111,20 +114,18 @@ class Layout:
         return ", ".join(f"{name} = {levels[code]}" for (name, levels), code in pairs)
 
     def name_cells(self, rows: np.ndarray, most: int = 5) -> str:
-        """Return observable rows in words, such as '011 (on cis and prd only)'."""
+        """Return observable rows in words, such as 'cell 011 (on cis and prd only)'."""
         names = []
         for history in dict.fromkeys(self.history[rows].tolist()):
             bits = [history >> k & 1 for k in range(len(self.lists))]
-            *others, last = itertools.compress(self.lists, bits)
-            lists = f"{', '.join(others)} and {last}" if others else last
-            where = "on every list" if all(bits) else f"on {lists} only"
+            where = "on " + self.table.describe(history)
             cells = self.cell[rows][self.history[rows] == history]
             if len(cells) < self.cells:
                 where += "; " + " or ".join(map(self.name_stratum, cells[:2]))
                 where += f" or {len(cells) - 2} more" if len(cells) > 2 else ""
             names.append(f"{''.join(map(str, bits))} ({where})")
         rest = f" and {len(names) - most} more" if len(names) > most else ""
-        return ", ".join(names[:most]) + rest
+        return f"{'cell' if len(rows) == 1 else 'cells'} {', '.join(names[:most])}{rest}"
 
 
 class Design:
@@ -152,6 +153,21 @@ class Design:
         newton.find_envelope(self.rows)
         self.envelope = int(self.rows.base[-1]) + self.width
 
+    def seen(self, coefficients: np.ndarray) -> np.ndarray:
+        """Return the log means of the observable cells."""
+        return self._times(coefficients, 0, self.layout.observable)
+
+    def unseen(self, coefficients: np.ndarray) -> np.ndarray:
+        """Return the log means of the unseen, for one vector of coefficients or a stack of them."""
+        return self._times(coefficients, self.layout.observable, len(self.layout.cell))
+
+    def margins(self, seen: np.ndarray | float, unseen: np.ndarray | float) -> np.ndarray:
+        """Return the sum of the rows, with these weights for the observable and the unseen."""
+        weights = np.empty(len(self.layout.cell))
+        weights[: self.layout.observable], weights[self.layout.observable :] = seen, unseen
+        entries = self.rows.values * np.repeat(weights, np.diff(self.rows.starts))
+        return np.bincount(self.rows.columns, entries, self.width)
+
     @cached_property
     def matrix(self) -> "csr_array":
         """All rows as a SciPy array."""
@@ -160,16 +176,6 @@ class Design:
         parts = (self.rows.values, self.rows.columns, self.rows.starts)
         # A copy, since SciPy sorts a row's entries in place.
         return csr_array(parts, shape=(len(self.layout.cell), self.width), copy=True)
-
-    @cached_property
-    def seen(self) -> "csr_array":
-        """The rows of the observable cells."""
-        return self.matrix[: self.layout.observable]
-
-    @cached_property
-    def unseen(self) -> "csr_array":
-        """The rows of the persons on no list."""
-        return self.matrix[self.layout.observable :]
 
     @cached_property
     def rank(self) -> int:
@@ -219,6 +225,13 @@ class Design:
     def independent(self, weights: np.ndarray) -> np.ndarray:
         """Return which columns add something to those before them, on the rows with weight."""
         return self.factorise(weights)[self.rows.base + np.arange(self.width)] > 0
+
+    def _times(self, coefficients: np.ndarray, first: int, last: int) -> np.ndarray:
+        # No row is empty, as every model spans the constant.
+        starts = self.rows.starts[first : last + 1]
+        entries = slice(starts[0], starts[-1])
+        products = coefficients[..., self.rows.columns[entries]] * self.rows.values[entries]
+        return np.add.reduceat(products, starts[:-1] - starts[0], axis=-1)
 
 
 def _code(terms: Sequence[Term]) -> list[Coding]:

@@ -44,15 +44,13 @@ class Support:
 
 def is_finite(design: Design, y: np.ndarray) -> bool:
     """Whether the estimate exists. Most tables settle this without a linear programme."""
-    loose = _free_direction(design, y > 0)
-    if not loose.any() or not _moves(design.unseen, loose).any():
-        return True
-    return examine(design, y).failure is None
+    doubtful = _moves(design.unseen(_free_direction(design, y > 0)))
+    return not doubtful.any() or examine(design, y).failure is None
 
 
 def vanishing(design: Design, y: np.ndarray) -> np.ndarray:
     """Return the covariate cells whose unseen are not determined by the facial set."""
-    doubtful = _moves(design.unseen, _free_direction(design, y > 0))
+    doubtful = _moves(design.unseen(_free_direction(design, y > 0)))
     return examine(design, y).vanishing if doubtful.any() else doubtful
 
 
@@ -60,18 +58,20 @@ def examine(design: Design, y: np.ndarray) -> Support:
     """Find the facial set of the frequencies `y`, and what it leaves of the unseen."""
     face = y > 0
     loose, direction = _free_direction(design, face), np.zeros(design.width)
-    face = face | ~_moves(design.seen, loose)
+    if not loose.any():
+        return Support(np.ones_like(face), np.zeros(design.layout.cells, bool), direction)
+    face = face | ~_moves(design.seen(loose))
     if not face.all():
         direction, sinking = _recession(design, face)
         face = ~sinking
         loose = _free_direction(design, face)
     limits = np.where(np.abs(direction) > _ZERO, np.copysign(np.inf, direction), np.nan)
     limits[np.abs(loose) <= _ZERO] = 0
-    vanishing = _moves(design.unseen, loose)
+    vanishing = _moves(design.unseen(loose))
     # A covariate cell in which nobody was seen, and that the model says nothing of, is empty.
     inhabited = y.reshape(design.layout.cells, -1).any(axis=1)
     doubtful = np.flatnonzero(vanishing & inhabited)
-    slopes = (design.unseen @ direction)[doubtful]
+    slopes = design.unseen(direction)[doubtful]
     for at in np.argsort(-slopes, kind="stable"):
         if slopes[at] > -_ZERO or _can_rise(design, face, doubtful[at]):
             return Support(face, vanishing, limits, int(doubtful[at]))
@@ -99,14 +99,12 @@ def refusal(design: Design, y: np.ndarray, support: Support) -> EstimationError:
             "number of unseen persons, whatever the counts. Drop a term of the highest order."
         )
     layout, empty = design.layout, culprits(design, y, support)
-    cells = f"cell {layout.name_cells(empty)} is" if len(empty) == 1 else ""
-    cells = cells or f"cells {layout.name_cells(empty)} are"
     remedy = "Drop an interaction, or let select() choose among the models that have an estimate."
     if len(set(layout.cell[empty])) < layout.cells:
         remedy += " Merging levels may help; select(table, by=...) gives each stratum's status."
     return EstimationError(
-        f"No finite estimate: {cells} empty, and this model needs someone there to tell how many "
-        f"persons all lists missed. {remedy}"
+        f"No finite estimate: the empty {layout.name_cells(empty)} must hold someone "
+        f"for this model to tell how many persons all lists missed. {remedy}"
     )
 
 
@@ -120,12 +118,12 @@ def _free_direction(design: Design, rows: np.ndarray) -> np.ndarray:
         return np.zeros(design.width)
     direction = np.random.default_rng(0).uniform(1, 100, design.width)
     for _ in range(2):  # the second pass removes the first one's rounding error
-        direction -= design.regress(weights, design.seen @ direction)
+        direction -= design.regress(weights, design.seen(direction))
     return direction
 
 
-def _moves(rows: "csr_array", direction: np.ndarray) -> np.ndarray:
-    return np.abs(rows @ direction) > _ZERO
+def _moves(slopes: np.ndarray) -> np.ndarray:
+    return np.abs(slopes) > _ZERO
 
 
 def _recession(design: Design, fixed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -134,7 +132,10 @@ def _recession(design: Design, fixed: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
     others = np.flatnonzero(~fixed)
     count = len(others)
-    blocks = [[design.seen[fixed], None], [design.seen[others], sparse.eye_array(count)]]
+    blocks = [
+        [design.matrix[np.flatnonzero(fixed)], None],
+        [design.matrix[others], sparse.eye_array(count)],
+    ]
     solution = _maximise(
         np.r_[np.zeros(design.width), np.ones(count)],
         sparse.block_array(blocks, format="csr"),
@@ -149,8 +150,8 @@ def _recession(design: Design, fixed: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 def _can_rise(design: Design, face: np.ndarray, cell: int) -> bool:
     """Whether a direction that costs no likelihood raises the unseen of a covariate cell."""
-    target = design.unseen[[cell]].toarray()[0]
-    rows = design.seen[np.argsort(~face, kind="stable")]
+    target = design.matrix[[design.layout.observable + cell]].toarray()[0]
+    rows = design.matrix[np.argsort(~face, kind="stable")]
     bound = np.ones(design.width)
     return target @ _maximise(target, rows, int(face.sum()), -bound, bound) > _ZERO
 

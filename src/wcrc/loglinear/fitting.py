@@ -68,13 +68,14 @@ def fit(
             "It comes before the table."
         )
     setting = Setting.check(table, family, reduce_bias, replications, seed)
-    if interval is None:
-        plain = setting.table.noise is None and not setting.family.gamma
-        interval = "profile" if plain else "bootstrap"
-    interval = check_interval(interval, setting)
+    interval = None if interval is None else check_interval(interval, setting)
     design = setting.layout.design(parse_model(formula, setting.table))
     setting.require_overlap()
     solution = _solve_convex(setting, design)
+    if interval is None:
+        # The profile is far too short where the unseen are estimated at zero.
+        regular = not setting.family.gamma and not solution.zero_unseen.any()
+        interval = "profile" if regular and setting.table.noise is None else "bootstrap"
     return announce(build(Bootstrap(setting, solution, [solution.design]), interval))
 
 

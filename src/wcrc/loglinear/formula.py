@@ -5,11 +5,11 @@ While parsing, a term is a bit mask over the factors met so far, and 0 is the in
 """
 
 import re
-import unicodedata
 from typing import NamedTuple, NoReturn
 
 from wcrc import limits
 from wcrc.errors import InputError, LimitError, suggest
+from wcrc.io.text import find_name
 from wcrc.loglinear import catchability
 from wcrc.loglinear.terms import Factor, Term, quote, write_term
 from wcrc.tables.table import CaptureTable
@@ -62,10 +62,6 @@ def parse_model(formula: str, table: CaptureTable) -> tuple[Term, ...]:
     return terms
 
 
-def _fold(name: str) -> str:
-    return unicodedata.normalize("NFC", name).strip().casefold()
-
-
 def _tokens(text: str) -> list[_Token]:
     tokens = []
     for match in _TOKEN.finditer(text):
@@ -105,7 +101,7 @@ class _Parser:
         name = self._next.value
         if self._find(name) is not None:
             self._fail(f"The response is always the frequency, not {name!r}. Start with '~'.")
-        if _fold(name) == "observed" and self.table.weights != "none":
+        if name.casefold() == "observed" and self.table.weights != "none":
             self._fail(
                 "The response is always the corrected frequency. Start with '~'; the result's "
                 "`uncorrected` is the estimate from the observed counts."
@@ -237,10 +233,7 @@ class _Parser:
         return Factor(name, "list") if name in self.table.lists else Factor(name, "covariate", True)
 
     def _find(self, name: str) -> str | None:
-        if name in self.names:
-            return name
-        alike = [each for each in self.names if _fold(each) == _fold(name)]
-        return alike[0] if len(alike) == 1 else None
+        return name if name in self.names else find_name(name, self.names)
 
     def _cross(self, left: _Terms, right: _Terms) -> _Terms:
         self._spend((len(left) + 1) * (len(right) + 1))

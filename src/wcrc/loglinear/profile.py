@@ -73,7 +73,7 @@ class ProfileInterval:
         lumped = np.r_[y, unseen]
 
         def assess(beta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-            mean = np.exp(np.minimum(design.seen @ beta, 200))
+            mean = np.exp(np.minimum(design.seen(beta), 200))
             hidden = predict_unseen(design, beta) * inhabited
             return family.unit_deviances(lumped, np.r_[mean, hidden.sum()]).sum(), mean, hidden
 
@@ -81,8 +81,8 @@ class ProfileInterval:
         # Only the total of the unseen is fixed, so their shares over covariate cells are fitted
         # too, by Fisher scoring. The lumped cell adds rank one to the information.
         for _ in range(200 if len(counted) > 1 and unseen > 0 else 0):
-            total, slope = hidden.sum(), design.unseen.T @ hidden
-            score = design.seen.T @ (y - mean) + (unseen / total - 1) * slope
+            total, slope = hidden.sum(), design.margins(0, hidden)
+            score = design.margins(y - mean, (unseen / total - 1) * hidden)
             factor = design.factorise(np.r_[mean, 1e-9 * hidden])
             step, along = design.solve(factor, score), design.solve(factor, slope)
             step -= along * (slope @ step) / (total + slope @ along)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from wcrc.errors import InputError
+from wcrc.errors import InputError, check_level
 from wcrc.intervals import DrawsInterval
 from wcrc.loglinear import coefficients, diagnostics, goodness, groups, sensitivity, terms
 from wcrc.loglinear.bootstrap import Bootstrap, spread
@@ -43,8 +43,7 @@ class TableEstimate(Estimate):
             ``lower`` and ``upper``, and a ``status``. That is "ok", or says why the group's own
             persons could not give an estimate.
         """
-        self.conf_int(level)
-        return self._groups(groups.check_names(self.table, covariates), level)
+        return self._groups(groups.check_names(self.table, covariates), check_level(level))
 
     def _groups(self, names: list[str], level: float) -> pd.DataFrame:
         raise NotImplementedError
@@ -104,7 +103,7 @@ class LoglinearEstimate(TableEstimate):
     @property
     def models(self) -> pd.DataFrame | None:
         """The best models of a search, in order, with their estimates; None after `fit`."""
-        return None if self._ranking is None else self._ranking.frame.copy()
+        return None if self._ranking is None else self._ranking.frame
 
     @property
     def search(self) -> str | None:
@@ -129,7 +128,7 @@ class LoglinearEstimate(TableEstimate):
             stages=self.stages,
             table=self.table,
             family=self.family,
-            models=ranking.frame.copy(),
+            models=ranking.frame,
             _unseen=ranking.mean_unseen,
             _bootstrap=bootstrap,
         )

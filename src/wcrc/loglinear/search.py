@@ -12,7 +12,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wcrc.loglinear import existence
 from wcrc.loglinear.design import Block, Design, Layout
 from wcrc.loglinear.family import Family
 from wcrc.loglinear.terms import Factor, Term
@@ -110,7 +109,7 @@ class Space:
 
 
 class Search:
-    """Finds the `keep` best models that have a finite estimate.
+    """Finds the `keep` best models that are `usable`.
 
     Attributes
     ----------
@@ -118,17 +117,23 @@ class Search:
         The score, number of parameters and terms of those models, the best first. A score is the
         criterion less a constant.
     refused : list of (float, Model)
-        Models that scored well enough to rank, but have no finite estimate.
+        Models that scored well enough to rank, but are not usable.
     exact : bool
         Whether every model that was not fitted is known to rank lower.
     """
 
     def __init__(
-        self, space: Space, y: np.ndarray, family: Family, criterion: str, keep: int
+        self,
+        space: Space,
+        y: np.ndarray,
+        family: Family,
+        criterion: str,
+        keep: int,
+        usable: Callable[[Design], bool],
     ) -> None:
         self.space, self.y, self.family, self.keep = space, y, family, keep
         self._least_loss, self._persons = float(family.least_loss(y)), float(y.sum())
-        self._criterion = criterion
+        self._criterion, self._usable = criterion, usable
         self.misfits: dict[Model, float] = {}
         self.ranked: list[tuple[float, int, tuple[int, ...]]] = []
         self.refused: list[tuple[float, Model]] = []
@@ -205,7 +210,7 @@ class Search:
         # Rounding lets models that tie be ranked by size, not by rounding error.
         score = round(misfit + self._penalty(model), 5)
         if score <= self._bar and self.admits(model):
-            if existence.is_finite(design, self.y):
+            if model == self.space.least or self._usable(design):
                 bisect.insort(self.ranked, (score, design.width, tuple(sorted(model))))
                 del self.ranked[self.keep :]
             else:

@@ -11,7 +11,7 @@ from wcrc.loglinear import formula, groups, strata
 from wcrc.loglinear.bootstrap import Bootstrap
 from wcrc.loglinear.family import CRITERIA
 from wcrc.loglinear.fitting import announce, build, check_interval
-from wcrc.loglinear.ranking import Ranking
+from wcrc.loglinear.ranking import Ranking, usability
 from wcrc.loglinear.result import LoglinearEstimate
 from wcrc.loglinear.search import Scope, Search, Space
 from wcrc.loglinear.setting import Setting
@@ -107,10 +107,11 @@ class _Selector:
             )
         # Refuses a table that no model can fit, such as one with a zero under Gamma.
         solve(space.design(space.least), setting.y, setting.family)
-        search = Search(space, setting.y, setting.family, self.criterion, self.keep)
+        usable = usability(setting)
+        search = Search(space, setting.y, setting.family, self.criterion, self.keep, usable)
         with progress.task("Searching models") as advance:
             search.run(advance)
-        ranking = Ranking.of(setting, self.criterion, search)
+        ranking = Ranking.of(setting, self.criterion, search, usable)
         rivals = ranking.designs + ranking.neighbours
         bootstrap = Bootstrap(setting, ranking.estimates[0], rivals, self.criterion)
         return build(bootstrap, self.interval, ranking)

@@ -52,6 +52,11 @@ class Solution:
         """Return AIC or BIC."""
         return self.family.penalty(name, self.design.rank, self.y.sum()) - 2 * self.log_likelihood
 
+    @property
+    def zero_unseen(self) -> np.ndarray:
+        """The covariate cells that have persons, and whose unseen are estimated at zero."""
+        return self.support.vanishing & self.y.reshape(len(self.unseen), -1).any(axis=1)
+
     def reweigh(self, y: np.ndarray) -> np.ndarray:
         """Return the unseen for other frequencies that have the same empty cells."""
         return _solve_on(self.support, self.design, y, self.family).unseen
@@ -61,7 +66,7 @@ class Solution:
         """By observable row, how many unseen persons one more person in that cell adds."""
         design, gamma = self.design, self.family.gamma
         factor = design.factorise(self.y / self.fitted if gamma else self.fitted)
-        slopes = design.seen @ design.solve(factor, design.unseen.T @ self.unseen)
+        slopes = design.seen(design.solve(factor, design.margins(0, self.unseen)))
         return slopes / self.fitted if gamma else np.where(self.support.face, slopes, 0)
 
     @property
@@ -76,7 +81,7 @@ def solve(design: Design, y: np.ndarray, family: Family) -> Solution:
         empty = np.flatnonzero(y == 0)
         raise EstimationError(
             f"The Gamma family can't take a zero frequency, and the table has {len(empty)}: "
-            f"cell {design.layout.name_cells(empty)}. Use the Poisson family, which can."
+            f"{design.layout.name_cells(empty)}. Use the Poisson family, which can."
         )
     support = existence.examine(design, y)
     if support.failure is not None:
@@ -89,7 +94,7 @@ def _solve_on(
 ) -> Solution:
     offset = np.where(support.face, 0.0, -np.inf)
     coefficients = family.fit(design, y, tolerance=1e-14, offset=offset)[0][0]
-    fitted = np.exp(design.seen @ coefficients + offset)
+    fitted = np.exp(design.seen(coefficients) + offset)
     unseen = np.where(support.vanishing, 0, predict_unseen(design, coefficients))
     return Solution(design, family, y, support, coefficients, fitted, unseen)
 
@@ -104,7 +109,7 @@ def count_unseen(design: Design, y: np.ndarray, family: Family) -> float:
 
 def predict_unseen(design: Design, coefficients: np.ndarray) -> np.ndarray:
     """Return the unseen by covariate cell, for one vector of coefficients or a stack of them."""
-    return np.exp(np.minimum((design.unseen @ coefficients.T).T, 200))
+    return np.exp(np.minimum(design.unseen(coefficients), 200))
 
 
 def additions(design: Design) -> np.ndarray:
@@ -117,7 +122,7 @@ def additions(design: Design) -> np.ndarray:
     """
     layout = design.layout
     factor = design.factorise(np.ones(layout.observable))
-    z = design.seen @ design.solve(factor, design.unseen.mean(axis=0))
+    z = design.seen(design.solve(factor, design.margins(0, 1 / layout.cells)))
     of_lists = [
         coding for coding in design.codings if any(f.kind != "covariate" for f, _ in coding)
     ]

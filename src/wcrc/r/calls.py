@@ -9,12 +9,12 @@ from wcrc.r.convert import from_r, to_r
 from wcrc.r.session import base
 
 
-def call(function: str, *args: Any) -> tuple[Any, list[str]]:
+def call(function: str, *args: Any, remedy: str = "Try other settings.") -> tuple[Any, list[str]]:
     """Return the function's value and R's warnings. An error in R becomes a `WcrcError`."""
     home = _functions()
     value, warnings, error = from_r(home["attempt"](home[function], *map(to_r, args)))
     if len(error):
-        raise EstimationError(f"R stopped with: {error[0].strip()}. Try other settings.")
+        raise EstimationError(f"R stopped with: {error[0].strip()}. {remedy}")
     return value, warnings.tolist()
 
 

@@ -18,6 +18,7 @@ from wcrc.r.check import AGREES, DIFFERS, TIES, Check, Row, gaps, judge
 from wcrc.r.reclin import R_PAIRS, Job, Stages, count_patterns
 
 TOLERANCE = 1e-8
+_ROUNDING = 1e-15
 _PAIR = ["entity", "row"]
 
 
@@ -89,36 +90,20 @@ def compare(
     ours: Stages, theirs: Stages, sizes: tuple[int, int], threshold: float, selection: str
 ) -> Check:
     """Compare two programs' stages."""
-    a, b = ours.candidates, theirs.candidates
-    place = pd.Index(_numbers(a)).get_indexer(_numbers(b))
-    only_ours = np.ones(len(a), bool)
-    only_ours[place[place >= 0]] = False
-    differing = [
-        _listed("candidate pairs", a[only_ours], 1, 0, DIFFERS),
-        _listed("candidate pairs", b[place < 0], 0, 1, DIFFERS),
-    ]
+    a, b, strays = _align(ours.candidates, theirs.candidates)
+    listed = [len(side.candidates) for side in (ours, theirs)]
     # A pair that R lists twice shows in the lengths alone.
-    stray = max(sum(map(len, differing)), abs(len(a) - len(b)))
-    rows = [judge("candidate pairs", stray, 0, f"{len(a):,} in wcrc, {len(b):,} in R")]
-    links = [int(side["selected"].sum()) for side in (a, b)]
-    a, b = (side.reset_index(drop=True) for side in (a.iloc[place[place >= 0]], b[place >= 0]))
-
-    def column_gap(stage: str, column: str) -> float:
-        gap = gaps(a[column], b[column])
-        off = gap > TOLERANCE
-        differing.append(_listed(stage, a[off], a[column][off], b[column][off], DIFFERS))
-        return float(gap.max(initial=0))
-
-    scores = [column_gap(name, name) for name in a.columns if name.startswith("score_")]
-    rows.append(judge("comparison scores", scores, TOLERANCE))
+    stray = max(len(strays), abs(listed[0] - listed[1]))
+    note = f"{listed[0]:,} in wcrc, {listed[1]:,} in R"
+    scores = [name for name in a.columns if name.startswith("score_")]
     counts = [
         abs(ours.patterns.get(pattern, 0) - theirs.patterns.get(pattern, 0))
         for pattern in ours.patterns | theirs.patterns
     ]
-    rows.append(judge("pattern counts", counts, 0, f"{len(counts):,} patterns"))
-    rows += [judge(x, gaps(getattr(ours, x), getattr(theirs, x)), TOLERANCE) for x in "mup"]
-    rows.append(judge("weights", column_gap("weight", "weight"), TOLERANCE))
+    score_row, unlike_scores = _values("comparison scores", a, b, scores, TOLERANCE)
+    weight_row, unlike_weights = _values("weights", a, b, ["weight"], _leeway(ours, a[scores]))
 
+    links = [int(side.candidates["selected"].sum()) for side in (ours, theirs)]
     off = a["selected"] != b["selected"]
     if links != [a["selected"].sum(), b["selected"].sum()]:
         verdict = DIFFERS
@@ -127,21 +112,65 @@ def compare(
         verdict = TIES if tied else DIFFERS
     else:
         verdict = AGREES
-    differing.append(_listed("links", a[off], a["selected"][off], b["selected"][off], verdict))
-    note = f"{links[0]:,} in wcrc, {links[1]:,} in R ({selection}, threshold {threshold:.4g})"
-    rows.append(Row("selected links", float(off.sum()), verdict, note))
-
+    unlike_links = _listed("links", a[off], a["selected"][off], b["selected"][off], verdict)
+    how = f"{links[0]:,} in wcrc, {links[1]:,} in R ({selection}, threshold {threshold:.4g})"
     own, other = (math.prod(sizes) / count if count else math.inf for count in links)
-    note = f"{display.count(own)} in wcrc, {display.count(other)} in R"
-    rows.append(
-        Row("population", float(gaps(own, other)), AGREES if own == other else verdict, note)
+    both = f"{display.count(own)} in wcrc, {display.count(other)} in R"
+
+    rows = [
+        judge("candidate pairs", stray, 0, note),
+        score_row,
+        judge("pattern counts", counts, 0, f"{len(counts):,} patterns"),
+        *(judge(x, gaps(getattr(ours, x), getattr(theirs, x)), TOLERANCE) for x in "mup"),
+        weight_row,
+        Row("selected links", float(off.sum()), verdict, how),
+        Row("population", float(gaps(own, other)), AGREES if own == other else verdict, both),
+    ]
+    differences = pd.concat(
+        [strays, unlike_scores, unlike_weights, unlike_links], ignore_index=True
     )
     return Check(
-        theirs.program,
-        pd.DataFrame(rows),
-        pd.concat(differing, ignore_index=True),
-        [*ours.warnings, *theirs.warnings],
+        theirs.program, pd.DataFrame(rows), differences, [*ours.warnings, *theirs.warnings]
     )
+
+
+def _align(a: pd.DataFrame, b: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Return the pairs that both programs have, in one order, and a list of the others."""
+    place = pd.Index(_numbers(a)).get_indexer(_numbers(b))
+    shared = place >= 0
+    only_ours = np.ones(len(a), bool)
+    only_ours[place[shared]] = False
+    strays = [
+        _listed("candidate pairs", a[only_ours], 1, 0, DIFFERS),
+        _listed("candidate pairs", b[~shared], 0, 1, DIFFERS),
+    ]
+    a, b = (side.reset_index(drop=True) for side in (a.iloc[place[shared]], b[shared]))
+    return a, b, pd.concat(strays)
+
+
+def _values(
+    stage: str, a: pd.DataFrame, b: pd.DataFrame, columns: list[str], leeway: Any
+) -> tuple[Row, pd.DataFrame]:
+    """Compare columns pair by pair, and list the pairs that differ by more than `leeway`."""
+    largest, listed = 0.0, []
+    for column in columns:
+        gap = gaps(a[column], b[column])
+        off = gap > leeway
+        listed.append(_listed(column, a[off], a[column][off], b[column][off], DIFFERS))
+        largest = max(largest, float(gap.max(initial=0)))
+    return Row(stage, largest, DIFFERS if any(map(len, listed)) else AGREES), pd.concat(listed)
+
+
+def _leeway(ours: Stages, scores: pd.DataFrame) -> np.ndarray:
+    """Return how far each weight may be off: where m or u is all but 1, 1 - m is mostly rounding."""
+    leeway = np.full(len(scores), TOLERANCE)
+    for (_, column), *chances in zip(scores.items(), ours.m, ours.u, strict=True):
+        score = column.fillna(1).to_numpy()
+        for chance in chances:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                error = _ROUNDING * (1 - score) / (score * chance + (1 - score) * (1 - chance))
+            leeway += np.fmax(error, 0)
+    return leeway
 
 
 def _is_valid(ours: pd.DataFrame, side: pd.DataFrame, threshold: float, selection: str) -> bool:

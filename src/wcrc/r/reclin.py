@@ -27,6 +27,10 @@ R_PAIRS = Limit(50_000_000, "pairs for R to hold", "Block on a column, or use pa
 # The packages list all 2^keys patterns.
 R_KEYS = Limit(20, "keys for R to tabulate", "Link on fewer columns.")
 _LEAST_POSTERIOR = 1e-4
+_REMEDY = (
+    "reclin fails when a key always or never agrees, as a blocking column does, and its optimal "
+    "selection fails on infinite weights. Drop that key, select greedily, or use reclin2."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +110,7 @@ class Job:
             "threshold": None if threshold is None else float(threshold),
             "selection": self.selection,
         }
-        found, warned = call(f"link_{self.package}", *frames, job)
+        found, warned = call(f"link_{self.package}", *frames, job, remedy=_REMEDY)
         scores = found["scores"].set_axis([f"score_{key.name}" for key in self.keys], axis=1)
         rows = pd.DataFrame({"entity": found["x"], "row": found["y"]}).astype(np.int32) - 1
         candidates = pd.concat([rows, scores], axis=1).assign(

@@ -13,6 +13,8 @@ from wcrc.tables.sample import ListSample, Sample
 _MOST_UNSEEN = 0.5  # Jeffreys's half an answer
 _UNAUDITED_ANSWERS = 4.0
 _MOST_DISPERSION = 3.0
+_NEGLIGIBLE = 1e-4
+_LEAST_DRAWS = 50  # enough to centre them by their mean
 _NUMBERS_AT_ONCE = 1_000_000
 
 
@@ -42,20 +44,19 @@ class AuditNoise:
     @cached_property
     def estimate(self) -> np.ndarray:
         """The table for the answers as given, before it is settled."""
-        return self._table(self.estimator.borrowed)
+        borrowed = [answers[None] for answers in self.estimator.borrowed]
+        return self.estimator(self.sample.units[None], borrowed)[0]
 
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         """Return `size` tables that another audit of the same linkage might have given."""
         units, dispersion = self.sample.units, self._dispersion
         numbers = max(len(units), *(one.placement.shape[1] for one in self.sample.lists))
         step = max(_NUMBERS_AT_ONCE // numbers, 1)
-        tables = np.empty((size, *self.estimate.shape))
-        for start in range(0, size, step):
-            draws = min(step, size - start)
-            redrawn = dispersion * rng.standard_gamma(units / dispersion, (draws, len(units)))
-            added = [rng.standard_gamma(mean, (draws, *mean.shape)) for mean in self._added]
-            tables[start : start + draws] = settle(self.estimator(redrawn, added) - self._drift)
-        return tables
+        tables = np.empty((max(size, _LEAST_DRAWS), *self.estimate.shape))
+        for batch in np.split(tables, range(step, len(tables), step)):
+            redrawn = dispersion * rng.standard_gamma(units / dispersion, (len(batch), len(units)))
+            batch[:] = self.estimator(redrawn, [_gamma(rng, mean, len(batch)) for mean in self._added])
+        return settle(tables[:size] + (settle(self.estimate) - tables.mean(axis=0)))
 
     @cached_property
     def _dispersion(self) -> np.ndarray:
@@ -74,13 +75,13 @@ class AuditNoise:
         parts = zip(self.sample.lists, self.models, self.estimator.borrowed, strict=True)
         return [np.maximum(borrowed, _unseen(one, model)) for one, model, borrowed in parts]
 
-    @cached_property
-    def _drift(self) -> np.ndarray:
-        """How far the unseen answers move the table on average."""
-        return self._table(self._added) - settle(self.estimate)
 
-    def _table(self, added: list[np.ndarray]) -> np.ndarray:
-        return self.estimator(self.sample.units[None], [answers[None] for answers in added])[0]
+def _gamma(rng: np.random.Generator, mean: np.ndarray, size: int) -> np.ndarray:
+    """Draw numbers of answers. With many lists nearly all are too small to be worth drawing."""
+    draws = np.tile(mean, (size, 1, 1))
+    notable = mean > _NEGLIGIBLE
+    draws[:, notable] = rng.standard_gamma(mean[notable], (size, notable.sum()))
+    return draws
 
 
 def _unseen(one: ListSample, model: ErrorModel) -> np.ndarray:

@@ -121,7 +121,7 @@ def _em(
     complete: np.ndarray,
     total: np.ndarray,
 ) -> np.ndarray:
-    """Return the share of each `kind` that goes to each `place` in `complete` (histories × cells)."""
+    """Return the share of each `kind` that goes to each `place` among histories × cells."""
     guide = _guide(complete)
     # The guide only counts where most values are missing, so that empty cells stay empty elsewhere.
     weight = _GUIDE_RECORDS * np.maximum(1 - 2 * divide(complete.sum(axis=1), total), 0)

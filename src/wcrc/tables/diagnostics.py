@@ -6,14 +6,16 @@ from wcrc import display
 from wcrc.tables.cells import Cells, levels_of
 from wcrc.tables.direct import Direct
 from wcrc.tables.histories import bits, membership
+from wcrc.tables.sequential import Sequential
 from wcrc.tables.table import CaptureTable
 
 _FEW_RECORDS = 50
 _NOTABLE_SHARE = 0.1
+_LONELY = 0.05  # a level's overlap, as a share of what is usual
 _NAMED = 4
 
 
-def covariate_findings(cells: Cells) -> tuple[dict[str, str], list[str]]:
+def covariate_findings(cells: Cells, table: CaptureTable) -> tuple[dict[str, str], list[str]]:
     """Return the notes and the warnings about missing, conflicting and suspect values."""
     tally = cells.tally
     if not tally.covariates:
@@ -32,7 +34,7 @@ def covariate_findings(cells: Cells) -> tuple[dict[str, str], list[str]]:
                 "are shared out like the entities with the nearest history that have one, and the "
                 "intervals take those shares as known. Read estimates by its levels with care."
             )
-        warnings += _unlinked_levels(name, tally.covariates[name], level, length, entities)
+        warnings += _unlinked_levels(name, table)
     if gaps:
         notes["Missing values"] = f"{', '.join(gaps)}; shared out by EM"
     if conflicts:
@@ -46,19 +48,20 @@ def covariate_findings(cells: Cells) -> tuple[dict[str, str], list[str]]:
     return notes, warnings
 
 
-def _unlinked_levels(
-    name: str, labels: tuple[str, ...], level: np.ndarray, length: np.ndarray, entities: np.ndarray
-) -> list[str]:
-    linked = np.isin(np.arange(len(labels)), level[length > 1])
-    alone = np.isin(level, np.flatnonzero(~linked))
-    if not linked.any() or not alone.any():
+def _unlinked_levels(name: str, table: CaptureTable) -> list[str]:
+    """Warn of levels with hardly any overlap, in which the number of unseen persons can explode."""
+    level = table.cells[name].cat.codes
+    persons = np.bincount(level, table.frequency.sum(axis=1))
+    overlap = np.bincount(level, table.frequency @ (table.membership.sum(axis=1) > 1))
+    lonely = overlap * persons.sum() < _LONELY * persons * overlap.sum()
+    if not lonely.any():
         return []
     # The levels aren't named: a rare one may be a single person's value.
     return [
-        f"{len(np.unique(level[alone])):,} of the {len(labels):,} levels of {name!r} occur only on "
-        f"records that are linked to nothing ({entities[alone].sum():,.0f} in all). The lists can't "
-        "tell how many such persons they miss. If those levels are errors or stand for 'unknown', "
-        "recode them, or read them as missing, with read_lists."
+        f"In {lonely.sum():,} of the {len(lonely):,} levels of {name!r}, nearly everyone is on one "
+        f"list alone ({persons[lonely].sum():,.0f} persons), so the lists can't tell how many they "
+        "miss. If such a level is an error or stands for 'unknown', recode it or read it as "
+        "missing, with read_lists."
     ]
 
 
@@ -78,6 +81,23 @@ def audit_findings(direct: Direct, table: CaptureTable) -> tuple[dict[str, str],
             "and its interval approximate. Audit more records."
         )
     return notes, warnings + _unaudited(direct, table) + _loose_histories(direct, table)
+
+
+def sequential_findings(sequential: Sequential) -> tuple[dict[str, str], list[str]]:
+    """Return a note on how the overlaps were estimated, and a warning if on few records."""
+    if not sequential.by_ratio:
+        return {"Overlaps": "from the direct estimate; the published ratio doesn't apply"}, []
+    sample = sequential.sample
+    few = [
+        f"{one.audited.sum():,.0f} of {name!r}"
+        for name, one in zip(sample.cells.tally.lists[1:], sample.lists[1:], strict=True)
+        if one.audited.sum() < min(_FEW_RECORDS, one.size.sum() / 2)
+    ]
+    warning = (
+        "The audit is thin for the sequential weighting, each step of which uses the audited "
+        f"records of one list: {_first(few)}. Use weights='direct', or audit more records."
+    )
+    return {}, [warning] if few else []
 
 
 def _unaudited(direct: Direct, table: CaptureTable) -> list[str]:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from wcrc.tables.error_model import ErrorModel
-from wcrc.tables.histories import membership
+from wcrc.tables.histories import membership, normalise
 from wcrc.tables.pooling import ListEstimator
 from wcrc.tables.sample import ListSample, Sample
 
@@ -31,7 +31,15 @@ class Direct:
         estimates = [
             estimate(units, extra) for estimate, extra in zip(self._estimators, added, strict=True)
         ]
-        return self._base + self._combine(estimates) @ self._effects
+        table = self._base + self._combine(estimates) @ self._effects
+        if self.sample.hidden_conflicts:
+            # Records of one person sit in different cells, so a list's size in a cell no longer
+            # tells how many are alone there. Its own answers do.
+            for one, found in zip(self.sample.lists, estimates, strict=True):
+                alone = table[..., (1 << one.position) - 1]
+                own = normalise(np.maximum(found[..., 1], 0) + 1e-9 * one.sizes.sum(axis=1))
+                alone += self.sample.hidden_conflicts * (own * alone.sum(-1, keepdims=True) - alone)
+        return table
 
     @property
     def borrowed(self) -> list[np.ndarray]:

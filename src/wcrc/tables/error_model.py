@@ -2,20 +2,24 @@
 
 It has a handful of parameters, so one group's answers hardly move it. That makes it fit for the
 jobs that a group's own answers would bias: weighing the lists against each other, judging the
-variance where no error was seen, and standing in where nothing was audited.
+variance where no error was seen, and helping out where little was audited.
+
+The errors are those that the match probabilities expect, scaled to what the audit found, and then
+some at even rates. At those rates any link may be false, and any record may be spoilt so that it
+drops out of its entity.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from wcrc.tables.histories import bits, divide
+from wcrc.tables.histories import bits, divide, normalise
 from wcrc.tables.sample import THIN, ListSample, Sample
 
-_MOST_SCALING = 3.0  # errors beyond this multiple of the expected ones are spread evenly
+_MOST_SCALING = 3.0  # errors beyond this multiple of the expected ones go to the even rates
 _MOST_WEIGHT = 3.0  # no answer counts here for more than this multiple of the average one
 _DISTRUST = 0.25  # the part of the cautious model that ignores the match probabilities
-_MOST_FLIPS = 0.98
+_MOST_CHANCE = 0.98
 _ENOUGH = 30  # audited records of one list and history that need no help from the model
 _MOST_BORROWED = 10
 
@@ -40,80 +44,63 @@ class ErrorModel:
 
 
 def fit_error_model(sample: Sample) -> list[ErrorModel]:
-    """Return each list's model.
+    """Return each list's model."""
+    audited = sum(one.audited.sum() for one in sample.lists)
+    average = sum(one.size.sum() for one in sample.lists) / audited
+    found, expected, exposed = sum(_evidence(one, _MOST_WEIGHT * average) for one in sample.lists)
+    likely = _explain(found, expected, exposed)
+    # Half an error more, among one record more, keeps every rate above zero.
+    found, exposed = found + average / 2, exposed + average
+    cautious = (1 - _DISTRUST) * _explain(found, expected, exposed)
+    cautious += _DISTRUST * _explain(found, np.zeros(2), exposed)
 
-    A record is wrongly on or off each other list independently. The chances are those of the match
-    probabilities, scaled to what the audit found, plus an even rate for what they don't explain.
-    """
-    everyone = sample.lists
-    average = sum(one.size.sum() for one in everyone) / sum(one.audited.sum() for one in everyone)
-    linked = np.vstack([one.linked for one in everyone])
-    doubts = np.vstack([one.doubts for one in everyone])
-    exposure = np.vstack([_exposure(one) for one in everyone])
-    seen = np.vstack([_flips(one) for one in everyone])
-    size = np.concatenate([one.size for one in everyone])[:, None]
-    audited = np.concatenate([one.counts[:, 1:].sum(axis=1) for one in everyone])[:, None]
-    weight = np.minimum(divide(size, audited), _MOST_WEIGHT * average)
-
-    totals = [weight * part for part in (seen, audited * doubts, audited * exposure)]
-
-    likely, cautious = np.zeros((2, *linked.shape))
-    for kind in (linked == 1, linked == 0):  # false links, then missed ones
-        found, expected, exposed = (float(total[kind].sum()) for total in totals)
-        scale, rate = _explain(found, expected, exposed)
-        likely[kind] = (scale * doubts + rate * exposure)[kind]
-        # Half an error more, among one record more, keeps every rate above zero.
-        found, exposed = found + average / 2, exposed + average
-        scale, rate = _explain(found, expected, exposed)
-        trusting = scale * doubts + rate * exposure
-        cautious[kind] = (trusting + _DISTRUST * (found / exposed * exposure - trusting))[kind]
-
-    models, start = [], 0
-    for one, outside in zip(everyone, _out_of_scope(sample), strict=True):
-        own = slice(start, start + len(one.size))
-        start = own.stop
-        unseen = 0.5 / sum(other.audited.sum() for other in everyone) * sample.out_of_scope
-        guess = _outcomes(one, likely[own], outside)
-        wary = _outcomes(one, cautious[own], np.minimum(outside + unseen, _MOST_FLIPS))
-        models.append(ErrorModel(guess, wary, _borrowed(one, sample.planned)[:, None] * guess))
+    models = []
+    for one, outside in zip(sample.lists, _out_of_scope(sample), strict=True):
+        guess = _outcomes(one, *likely, outside)
+        outside = np.minimum(outside + 0.5 / audited * sample.out_of_scope, _MOST_CHANCE)
+        # A planned audit borrows nothing, so that it stays unbiased whatever the model is worth.
+        lacking = np.maximum(1 - one.in_family(one.audited) / _ENOUGH, 0) * (not sample.planned)
+        borrowed = (_MOST_BORROWED * lacking * one.unsampled_part)[:, None] * guess
+        models.append(ErrorModel(guess, _outcomes(one, *cautious, outside), borrowed))
     return models
 
 
-def _explain(found: float, expected: float, exposed: float) -> tuple[float, float]:
-    """Return the multiple of the expected errors, and the even rate, that give those found."""
-    scale = min(found / expected, _MOST_SCALING) if expected > 0 else 0.0
-    return scale, max(found - scale * expected, 0) / exposed if exposed > 0 else 0.0
-
-
-def _flips(one: ListSample) -> np.ndarray:
-    """Return how many audited records are wrongly on or off each list, groups × lists."""
+def _evidence(one: ListSample, most_weight: float) -> np.ndarray:
+    """Return the errors found, expected and exposed to the even rates, × (missed, false)."""
+    audited = one.counts[:, 1:].sum(axis=1, keepdims=True)
     on = one.counts[:, 1:] @ bits(one.outcomes[1:], one.linked.shape[1])
-    return np.where(one.linked, one.counts[:, 1:].sum(axis=1, keepdims=True) - on, on)
+    found = np.where(one.linked, audited - on, on)
+    dropped = _dropouts(one) @ bits(one.outcomes[1:], one.linked.shape[1])
+    exposure = _exposure(one) + dropped * (1 - one.linked)
+    weight = np.minimum(divide(one.size[:, None], audited), most_weight)
+    parts = weight * np.array([found, audited * one.doubts, audited * exposure])
+    return np.column_stack([parts[:, one.linked == kind].sum(axis=1) for kind in (0, 1)])
+
+
+def _explain(found: np.ndarray, expected: np.ndarray, exposed: np.ndarray) -> np.ndarray:
+    """Return the multiples of the expected errors, and the even rates, that give those found."""
+    scale = np.minimum(divide(found, expected), _MOST_SCALING)
+    return np.array([scale, divide(np.maximum(found - scale * expected, 0), exposed)])
 
 
 def _exposure(one: ListSample) -> np.ndarray:
-    """Return each record's part in the even rates, groups × lists.
+    """Return each record's chance of an error about each other list, per unit of the even rates.
 
-    A false link can be any link. A missed link is a spoilt record that has dropped out of its
-    entity: so a history gains from those with one list more, and a record that is alone may
-    itself have dropped out of any.
+    A history gains the entities from which one more list's record has dropped out.
     """
     lists = one.linked.shape[1]
     records = np.bincount(one.history, one.size, 1 << lists)
     sources = records[one.history[:, None] | 1 << np.arange(lists)] + 0.5
-    sources += np.outer(one.linked.sum(axis=1) == 1, one.size @ one.linked)
     exposure = np.where(one.linked, 1.0, sources / records[one.history, None])
     exposure[:, one.position] = 0
     return exposure
 
 
-def _borrowed(one: ListSample, planned: bool) -> np.ndarray:
-    """Return how many answers' worth the model counts in each group.
-
-    A planned audit borrows nothing, so that it stays unbiased whatever the model is worth.
-    """
-    lacking = np.maximum(1 - one.in_family(one.audited) / _ENOUGH, 0)
-    return _MOST_BORROWED * lacking * one.unsampled_part * (not planned)
+def _dropouts(one: ListSample) -> np.ndarray:
+    """Return the chance, per unit of the even rate, that a record has dropped out of each history."""
+    alone = one.linked.sum(axis=1) == 1
+    sources = (one.size * ~alone) @ one.unchanged[:, 1:]
+    return np.outer(alone, sources / max(one.size @ alone, 1))
 
 
 def _out_of_scope(sample: Sample) -> list[np.ndarray]:
@@ -125,16 +112,25 @@ def _out_of_scope(sample: Sample) -> list[np.ndarray]:
     found = np.array([one.counts[:, 0] @ k for one, k in zip(sample.lists, kinds, strict=True)])
     audited = np.array([one.audited @ k for one, k in zip(sample.lists, kinds, strict=True)])
     borrowed = np.maximum(THIN - audited, 0)
-    shares = (found + borrowed * divide(found.sum(axis=0), audited.sum(axis=0))) / (
-        audited + borrowed
-    )
+    overall = divide(found.sum(axis=0), audited.sum(axis=0))
+    shares = (found + borrowed * overall) / (audited + borrowed)
     return [kind @ share for kind, share in zip(kinds, shares, strict=True)]
 
 
-def _outcomes(one: ListSample, flips: np.ndarray, outside: np.ndarray) -> np.ndarray:
-    flips = np.minimum(flips, _MOST_FLIPS)
-    on = np.where(one.linked, 1 - flips, flips)
-    inside = np.ones((len(on), len(one.outcomes) - 1))
-    for chance, holds in zip(on.T, bits(one.outcomes[1:], on.shape[1]).T, strict=True):
+def _outcomes(
+    one: ListSample, scale: np.ndarray, rate: np.ndarray, outside: np.ndarray
+) -> np.ndarray:
+    """Return groups × outcomes, given the model's parameters for (missed, false) links."""
+    dropped = rate[0] * _dropouts(one)
+    stays = np.maximum(1 - dropped.sum(axis=1, keepdims=True), 1 - _MOST_CHANCE)
+    errors = scale[one.linked] * one.doubts + rate[one.linked] * _exposure(one)
+    errors = np.minimum(errors / stays, _MOST_CHANCE)
+    inside = np.ones_like(dropped)
+    for chance, holds in zip(
+        np.where(one.linked, 1 - errors, errors).T,
+        bits(one.outcomes[1:], errors.shape[1]).T,
+        strict=True,
+    ):
         inside *= np.where(holds, chance[:, None], 1 - chance[:, None])
+    inside = stays * inside + (1 - stays) * normalise(dropped)
     return np.column_stack([outside, (1 - outside[:, None]) * inside])

@@ -16,7 +16,7 @@ from wcrc.linkage.quality import pair_entities
 from wcrc.tables.cells import Cells
 from wcrc.tables.counts import Counts, distinct_rows, find_rows
 from wcrc.tables.expected import count_expected
-from wcrc.tables.histories import bits, divide
+from wcrc.tables.histories import divide
 from wcrc.tables.table import CaptureTable
 from wcrc.tables.tally import Part, Tally, count_answers, count_records
 
@@ -116,10 +116,23 @@ def _answers(linkage: Linkage, part: Part, audit: Audit) -> Counts:
     entity = matched[np.arange(len(position)), position]
     truth = (matched >= 0) @ (1 << np.arange(lists)) * audit.records["in_scope"].to_numpy(bool)
     unit = distinct_rows(matched)[1] if audit.sampled == "persons" else np.arange(len(entity))
-    linked = bits(part.histories[entity], lists) > 0
-    conflicted = part.conflicted[entity]
-    confirmed = ((matched == entity[:, None]) | ~linked).all(axis=1)
     record = np.empty(part.present.T.shape, np.int64)
     record[part.records] = np.arange(len(part.groups))
-    conflicts = np.column_stack([conflicted, conflicted & confirmed])
+    conflicts = _conflicts(part, position, entity, matched)
     return count_answers(part.groups[record[position, entity]], truth, unit, conflicts, lists)
+
+
+def _conflicts(
+    part: Part, position: np.ndarray, entity: np.ndarray, matched: np.ndarray
+) -> np.ndarray:
+    """Return what `count_answers` needs to know of the audited records' covariates."""
+    together = matched == entity[:, None]
+    confirmed = (together | ~part.present[entity]).all(axis=1)
+    missed = (matched >= 0) & ~together
+    mine = part.values[:, entity, position, None]
+    theirs = part.values[:, matched, np.arange(matched.shape[1])]
+    differs = ((mine != theirs) & (mine >= 0) & (theirs >= 0)).any(axis=0)
+    conflicted = part.conflicted[entity]
+    return np.column_stack(
+        [conflicted, conflicted & confirmed, missed.any(axis=1), (missed & differs).any(axis=1)]
+    )

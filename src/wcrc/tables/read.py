@@ -17,6 +17,7 @@ from wcrc.io.text import name_key
 from wcrc.tables.counts import distinct_rows
 from wcrc.tables.table import CaptureTable
 
+_FEW_LEVELS = 20
 _MANY = 30  # so many persons on a list, and none on it alone, is hardly chance
 
 
@@ -63,21 +64,21 @@ def read_table(
     if table.frame.empty:
         raise InputError(f"{table.label} is empty. Give it a row for each history or person.")
     roles = assign_roles(table, lists, covariates, count)
-    history = sum(
-        read_membership(table, name).astype(np.int64) << k for k, name in enumerate(roles.lists)
-    )
-    seen = np.asarray(history) > 0
+    member = np.column_stack([read_membership(table, name) for name in roles.lists])
+    history = member @ (1 << np.arange(len(roles.lists)))
+    seen = history > 0
     persons = _persons(table, roles.count, decimal, seen)
     warnings = [*table.warnings, *roles.warnings]
     warnings += _check_unseen(table, roles, persons, seen, chosen=lists is not None)
+    if covariates is None and roles.count is None:
+        _refuse_identifiers(table, roles.covariates)
     levels, codes, notes = _covariates(table, roles, np.where(seen, persons, 0))
     shape = tuple(len(labels) for labels in levels.values())
     limits.CELLS.check(math.prod(shape) * (2 ** len(roles.lists) - 1), table.label)
 
     def add_up(amounts: np.ndarray) -> np.ndarray:
         kept = seen & (amounts > 0)
-        rows = np.asarray(history)[kept], codes[:, kept], amounts[kept]
-        return _add_up(*rows, shape, len(roles.lists))
+        return _add_up(history[kept], codes[:, kept], amounts[kept], shape, len(roles.lists))
 
     frequency = observed = add_up(persons)
     if roles.observed:
@@ -145,7 +146,7 @@ def _covariates(
         if roles.observed:  # to_frame wrote the levels in their order
             order = list(dict.fromkeys(code[code >= 0].tolist()))
             labels, code = [labels[i] for i in order], np.append(np.argsort(order), -1)[code]
-        _check_levels(table, roles, name, labels)
+        _check_levels(table.label, name, labels)
         levels[name], codes[place] = tuple(labels), code
         warnings += coded.warnings
         if (gaps := (code < 0) & (persons > 0)).any():
@@ -157,19 +158,24 @@ def _covariates(
     return levels, codes, warnings
 
 
-def _check_levels(table: Source, roles: Roles, name: str, labels: list[str]) -> None:
-    if not labels:
-        cause = "has no values. Leave it out of covariates"
-    elif any(TOTAL.fullmatch(name_key(label)) for label in labels):
-        cause = "has rows of totals, which would count their persons twice. Remove those rows"
-    elif len(labels) > max(len(table.frame) / 2, 20) and not roles.observed:
-        cause = (
-            "differs on most rows, so it looks like an identifier and not a covariate. Name the "
-            "covariates, with covariates=[] if there are none"
+def _refuse_identifiers(table: Source, names: list[str]) -> None:
+    for name in names:
+        if table.frame[name].nunique() > max(len(table.frame) / 2, _FEW_LEVELS):
+            raise InputError(
+                f"{table.label}: column {name!r} differs on most rows, so it looks like an "
+                "identifier and not a covariate. Name the covariates, with covariates=[] if there "
+                "are none."
+            )
+
+
+def _check_levels(label: str, name: str, levels: list[str]) -> None:
+    if not levels:
+        raise InputError(f"{label}: column {name!r} has no values. Leave it out of covariates.")
+    if any(TOTAL.fullmatch(name_key(level)) for level in levels):
+        raise InputError(
+            f"{label}: column {name!r} has rows of totals, which would count their persons twice. "
+            "Remove those rows."
         )
-    else:
-        return
-    raise InputError(f"{table.label}: column {name!r} {cause}.")
 
 
 def _add_up(

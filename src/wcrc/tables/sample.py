@@ -105,6 +105,8 @@ class Sample:
         The sampled persons or records of each kind.
     real_conflicts : float
         The share of the conflicts in covariates that lie on true links; 1 if none was audited.
+    hidden_conflicts : float
+        How far missed links go with conflicts, from 0 to 1, which is reached at one in ten.
     planned : bool
         Whether the records were drawn by a plan, and not by who has an identifier.
     """
@@ -113,6 +115,7 @@ class Sample:
     lists: list[ListSample]
     units: np.ndarray
     real_conflicts: float
+    hidden_conflicts: float
     planned: bool
 
     @classmethod
@@ -120,10 +123,11 @@ class Sample:
         tally = cells.tally
         groups = len(distinct_rows(tally.records.keys[:, :4])[0])
         FLOWS.check(cells.shares.shape[1] * groups << len(tally.lists) - 1, "The correction")
-        conflicts, real = answers.sums[:, 1:].sum(axis=0)
+        conflicts, real, missed, hidden = answers.sums[:, 1:].sum(axis=0)
         lists = [_list_sample(cells, answers, k) for k in range(len(tally.lists))]
         real_conflicts = real / conflicts if conflicts else 1.0
-        return cls(cells, lists, answers.sums[:, 0], real_conflicts, planned)
+        hidden_conflicts = min(10 * hidden / missed, 1.0) if missed else 0.0
+        return cls(cells, lists, answers.sums[:, 0], real_conflicts, hidden_conflicts, planned)
 
     @property
     def out_of_scope(self) -> bool:

@@ -23,8 +23,10 @@ class Sequential:
 
     @cached_property
     def by_ratio(self) -> bool:
-        """Whether the audit is simple, all in scope, and holds a link of every step."""
-        return not self.sample.out_of_scope and all(
+        """Whether the audit is simple, holds a link of every step, and keeps persons in cells."""
+        if self.sample.out_of_scope or self.sample.hidden_conflicts == 1:
+            return False
+        return all(
             len(np.unique(one.stratum)) == 1 and one.audited[_earlier(one) > 0].any()
             for one in self.sample.lists[1:]
         )

@@ -64,7 +64,6 @@ def tabulate(
     tally = count(names, used, chosen)
 
     cells = Cells.of(tally)
-    notes, about_covariates = diagnostics.covariate_findings(cells)
     table = CaptureTable(
         lists=tally.lists,
         covariates=tally.covariates,
@@ -79,6 +78,7 @@ def tabulate(
     elif tally.shifts is not None and tally.doubts is not None:
         table = _by_probabilities(table, cells, tally.shifts, tally.doubts, linkage.unsearched)
 
+    notes, about_covariates = diagnostics.covariate_findings(cells, table)
     earlier = [*linkage.warnings, *(used.warnings if used else ())]
     own = [*own, *tally.warnings, *about_covariates, *table.warnings]
     own = [message for message in dict.fromkeys(own) if message not in earlier]
@@ -97,6 +97,9 @@ def _by_audit(table: CaptureTable, cells: Cells, answers: Counts, planned: bool)
     noise = AuditNoise(sample, direct.models, estimator)
     table = replace(table, frequency=settle(noise.estimate), noise=noise)
     notes, warnings = diagnostics.audit_findings(direct, table)
+    if isinstance(estimator, Sequential):
+        more_notes, more_warnings = diagnostics.sequential_findings(estimator)
+        notes, warnings = notes | more_notes, warnings + more_warnings
     return replace(table, notes=notes, warnings=warnings)
 
 

@@ -164,9 +164,10 @@ def count_answers(
         Their true histories; 0 if out of scope.
     unit : int array
         Their sampling units, counted from 0: the persons, or else the records themselves.
-    conflicts : bool array, records × 2
-        Whether a record's entity disagrees on a covariate, and whether it does so though all its
-        records are truly that person's.
+    conflicts : bool array, records × 4
+        Whether a record's entity disagrees on a covariate; whether it does so though all its
+        records are truly that person's; whether the record has a match that it isn't linked to;
+        and whether such a match has another value of a covariate.
     """
     units = int(unit.max(initial=-1)) + 1
     keys = np.zeros((units, 1 + 4 * lists), np.int64)

@@ -1,0 +1,177 @@
+"""What a planned audit achieves: precision, bias, coverage, and the candidate search's recall.
+
+    python benchmarks/audit.py weak --shared ../shared --linker joint --linkages 40
+    python benchmarks/audit.py good --shared ../shared
+    python benchmarks/audit.py wrong
+    python benchmarks/audit.py search --shared ../shared
+
+Each linkage is audited afresh `--replications` / `--linkages` times.
+"""
+
+import argparse
+import dataclasses
+import time
+import warnings
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import wcrc
+from wcrc.audit.candidates import best_candidates
+from wcrc.simulate.studies.de_wolf_setting import KEYS, POPULATION, TRUTH, load_setting
+
+SEVEN_KEYS = ["pername1", "pername2", "sex", "dob_day", "dob_mon", "dob_year", "enumpc"]
+
+
+def essnet(args, *names):
+    return {name: args.shared / "data" / "essnet" / f"{name}.csv" for name in names}
+
+
+def perfect(linkage):
+    return wcrc.tabulate(wcrc.Linkage.from_entities(linkage.lists, TRUTH))
+
+
+def estimate(linkage, audit):
+    fit = wcrc.fit("~ .", wcrc.tabulate(linkage, audit=audit), replications=400)
+    return fit.population, fit.std_error, *fit.conf_int()
+
+
+def simple_of_smaller(linkage, rng):
+    """De Wolf et al.'s audit: 200 records of the smaller list, at random."""
+    first, second = linkage.lists.encode(TRUTH).codes.values()
+    rows = rng.choice(len(second), 200, replace=False)
+    records = pd.DataFrame({"list": linkage.names[1], "row": rows, "stratum": 0, "in_scope": True})
+    matches = np.c_[pd.Index(first).get_indexer(second[rows]), rows].astype(np.int32)
+    return wcrc.Audit(names=linkage.names, records=records, matches=matches)
+
+
+def two_waves(linkage, rng):
+    first = wcrc.plan_audit(linkage, 100, seed=rng).resolve(TRUTH)
+    return wcrc.plan_audit(linkage, 100, after=first).resolve(TRUTH)
+
+
+DESIGNS = {
+    "optimal": lambda linkage, rng: wcrc.plan_audit(linkage, 200, seed=rng).resolve(TRUTH),
+    "waves": two_waves,
+    "simple": simple_of_smaller,
+}
+
+
+def weak(args, rng):
+    """De Wolf et al.'s setting: half of prd against cis, linked on birth date alone."""
+    setting = load_setting(list(essnet(args, "census", "cis", "prd").values()), rng)
+    linkers = {"joint": wcrc.link, "classic": wcrc.link_classic}
+    runs, covered, expected = defaultdict(list), [], []
+    for _ in range(args.linkages or args.replications):
+        linkage = setting.draw(0.5, rng)
+        needed = {
+            name: frame[[c for c in frame if c.lower() in (TRUTH, *KEYS)]]
+            for name, frame in linkage.lists.items()
+        }
+        if args.linker in linkers:
+            linkage = linkers[args.linker](needed, on=KEYS)
+        truth = linkage.evaluate(TRUTH)
+        if len(expected) < 10:
+            expected.append(wcrc.plan_audit(linkage).precision([200])["std_error"][0])
+        for _ in range(args.replications // (args.linkages or args.replications)):
+            for name in args.designs:
+                audit = DESIGNS[name](linkage, rng)
+                runs[name].append(estimate(linkage, audit))
+                if name == "optimal":
+                    rates, true = audit.error_rates(linkage), [1 - truth.precision, 1 - truth.recall]
+                    covered.append((rates["lower"] <= true) & (rates["upper"] >= true))
+    for name, results in runs.items():
+        population, error, lower, upper = np.transpose(results)
+        print(
+            f"{args.linker} {name}: n {len(population)}, mean {population.mean():,.0f} "
+            f"(bias {population.mean() / POPULATION - 1:+.2%}), sd {population.std(ddof=1):.0f}, "
+            f"mean std. error {error.mean():.0f}, "
+            f"coverage {np.mean((lower <= POPULATION) & (upper >= POPULATION)):.1%}"
+        )
+    print(f"std. error expected by the plan: {np.mean(expected):.0f}")
+    if covered:
+        print("coverage of the false and the missed link rate:", np.mean(covered, axis=0).round(3))
+
+
+def good(args, rng):
+    """Seven keys, where the audit can only add noise."""
+    for names in (("census", "cis"), ("cis", "prd"), ("census", "cis", "prd")):
+        linkage = wcrc.link(essnet(args, *names), on=SEVEN_KEYS)
+        target = wcrc.fit("~ .", perfect(linkage)).population
+        audits = (DESIGNS["optimal"](linkage, rng) for _ in range(args.replications))
+        tables = (wcrc.tabulate(linkage, audit=audit) for audit in audits)
+        fits = (wcrc.fit("~ .", dataclasses.replace(table, noise=None)) for table in tables)
+        error = np.array([fit.population for fit in fits]) / target - 1
+        print(
+            f"{', '.join(names)}: perfect links {target:,.0f}, "
+            f"RMSE {np.sqrt(np.mean(error**2)):.3%}, worst {np.abs(error).max():.2%}"
+        )
+
+
+def wrong(args, rng):
+    """Three lists linked on weak keys, with match probabilities that are then falsified."""
+    lists = wcrc.simulate.registers(10_000, seed=rng).lists
+    linkage = wcrc.link(lists, on=["surname", "dob_day", "dob_mon"])
+    pairs, true = linkage.pairs, perfect(linkage).frequency[0]
+    link = pairs["probability"] > 0.5
+    falsified = {
+        "as fitted": pairs["probability"],
+        "certain": link * 1.0,
+        # The surest links become the most doubted, and no missed link is suspected.
+        "reversed": link * (1.5 - pairs["probability"]),
+    }
+    print("true      ", true.round(), "\nas linked ", wcrc.tabulate(linkage).observed[0])
+    for name, probability in falsified.items():
+        misled = dataclasses.replace(
+            linkage, pairs=pairs.assign(probability=probability), unsearched={}
+        )
+        audits = (DESIGNS["optimal"](misled, rng) for _ in range(args.replications))
+        cells = np.array([wcrc.tabulate(misled, audit=audit).frequency[0] for audit in audits])
+        z = (cells.mean(axis=0) - true) / cells.std(axis=0, ddof=1) * np.sqrt(len(cells))
+        print(f"{name:10}", cells.mean(axis=0).round(), "z", z.round(1), "sd", cells.std(0).round())
+
+
+def search(args, rng):
+    """How often the true match is among four candidates, for matches that the linker missed."""
+    dblp = {name: args.shared / "data" / "dblp_acm" / f"{name}.csv" for name in ("dblp", "acm")}
+    cases = (
+        (essnet(args, "cis", "prd"), TRUTH, KEYS, SEVEN_KEYS),
+        (essnet(args, "cis", "prd"), TRUTH, SEVEN_KEYS, SEVEN_KEYS),
+        (dblp, "true_id", ["title"], ["title", "authors", "venue", "year"]),
+    )
+    for lists, truth, keys, shown in cases:
+        linkage = wcrc.link(lists, on=keys)
+        first, second = linkage.lists.encode(truth).codes.values()
+        match = pd.Index(first).get_indexer(second)
+        linked = linkage.members[linkage.entity_of[linkage.names[1]], 0]
+        rows = rng.permutation(np.flatnonzero((match >= 0) & (match != linked)))[:1000]
+        columns = [linkage.lists.encode(name, fold=True) for name in shown]
+        start = time.process_time()
+        best = best_candidates(linkage, columns, (1, 0), rows, 4, lambda done: None)
+        found = (best == match[rows, None]).any(axis=1)
+        print(
+            f"{', '.join(linkage.names)} on {len(keys)} keys: {found.sum()} of {len(rows)} missed "
+            f"matches offered, in {time.process_time() - start:.1f} s"
+        )
+
+
+def main():
+    parts = {part.__name__: part for part in (weak, good, wrong, search)}
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--shared", type=Path, default=Path("../shared"))
+    parser.add_argument("--replications", type=int, default=400)
+    parser.add_argument("--linkages", type=int, help="default: one for each replication")
+    parser.add_argument("--linker", choices=["agreement", "joint", "classic"], default="agreement")
+    parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=["optimal"])
+    parser.add_argument("--seed", type=int, default=1)
+    args = parser.parse_args()
+    warnings.simplefilter("ignore", wcrc.WcrcWarning)
+    np.set_printoptions(suppress=True, linewidth=160)
+    parts[args.part](args, np.random.default_rng(args.seed))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,5 @@
+"""``python -m wcrc`` is the ``wcrc`` command."""
+
+from wcrc.cli import main
+
+main()

@@ -1,0 +1,59 @@
+"""``wcrc audit``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument
+
+import wcrc
+from wcrc import engines
+from wcrc.cli import output
+from wcrc.cli.options import KEYS, SEED, Flag, names, number, switch, take, takes
+from wcrc.errors import InputError
+
+_PLAN = {
+    "size": number("The records to review; 200 by default."),
+    "margin": number("Instead, review enough for this relative margin, such as 0.02.", float),
+    "out": Flag("The sheet to write: .xlsx, .csv or .html. Repeatable.", "FILE", list[Path]),
+    "covariates": names("The covariates that the estimate will use."),
+    "design": Flag("optimal (default) or simple."),
+    "on": KEYS["on"],
+    "out_of_scope": number("The share of records expected to be out of scope.", float),
+    "after": Flag("A filled sheet of an earlier wave. Repeatable.", "FILE", list[Path]),
+    "engine": Flag("Where the linkage is opened: local (default) or spark."),
+}
+_SHEET = {
+    "columns": names("The columns to show the reviewer."),
+    "candidates": number("The candidates to show from each other list."),
+    "show_decision": switch("Show the software's own decision, which may sway the reviewer."),
+}
+
+
+@takes(_PLAN, _SHEET, SEED)
+def audit(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder that `wcrc link` wrote.")],
+    **options: Any,
+) -> None:
+    """Plan an audit and write its review sheets.
+
+    Without --out, show only the precision to expect from each size.
+    """
+    sheet, files, margin = (
+        take(options, _SHEET),
+        options.pop("out", []),
+        options.pop("margin", None),
+    )
+    if margin is not None and "size" in options:
+        raise InputError("--size and --margin both set the audit's size. Give one of them.")
+    linkage = (engines.remote(options.pop("engine", "local")) or wcrc).load(folder)
+    if "after" in options:
+        options["after"] = wcrc.read_audit(options["after"], linkage)
+    plan = wcrc.plan_audit(linkage, **options)
+    if margin is not None:
+        plan = wcrc.plan_audit(linkage, plan.size_for(margin), **options)
+    output.print_summary(plan)
+    for file in files:
+        plan.write(file, **sheet)
+        output.tell(f"Wrote {file}")
+    if files:
+        output.tell(f"Once it is reviewed, run: wcrc estimate {folder} --audit FILE")

@@ -1,0 +1,104 @@
+"""How the text of an option becomes a Python argument."""
+
+from pathlib import Path
+from typing import Any
+
+import wcrc
+from wcrc.errors import InputError
+
+
+def names(values: list[str]) -> list[str]:
+    """Read ``--option a,b --option c`` as a, b and c."""
+    return [name.strip() for value in values for name in value.split(",") if name.strip()]
+
+
+def keys(values: list[str]) -> list[str] | dict[str, str | None]:
+    """Read ``--on``: the columns, with their comparators if any is given."""
+    columns = names(values)
+    if not any("=" in column for column in columns):
+        return columns
+    split = (column.partition("=") for column in columns)
+    return {column.strip(): comparator.strip() or None for column, _, comparator in split}
+
+
+def passes(values: list[str]) -> list[list[str]]:
+    """Read an option of which each use is one set of columns."""
+    return [names([value]) for value in values]
+
+
+def report(path: Path) -> Path:
+    """Check ``--report`` before the long work."""
+    from wcrc.report.page import check_path
+
+    check_path(path)
+    return path
+
+
+def by_list(values: list[str]) -> str | dict[str, str]:
+    """Read one VALUE for all lists, or LIST=VALUE for each of some."""
+    if all("=" in value for value in values):
+        return dict(value.split("=", 1) for value in values)
+    if len(values) > 1:
+        raise InputError(
+            f"Can't use {' and '.join(map(repr, values))} together. Give one value for all lists, "
+            "or LIST=VALUE for each."
+        )
+    return values[0]
+
+
+def markers(values: list[str]) -> list[str] | dict[str, list[str]]:
+    """Read ``--missing``."""
+    if not any("=" in value for value in values):
+        return names(values)
+    given = by_list(values)
+    assert isinstance(given, dict)
+    return {name: names([value]) for name, value in given.items()}
+
+
+def renamings(values: list[str]) -> dict[str, Any]:
+    """Read ``--columns``."""
+    return _nested(values, "--columns", "LIST:OLD=NEW", "gp:family_name=surname")
+
+
+def recodings(values: list[str]) -> dict[str, Any]:
+    """Read ``--recode``."""
+    return _nested(values, "--recode", "LIST:COLUMN:OLD=NEW", "gp:sex:1=M")
+
+
+def _nested(values: list[str], option: str, form: str, example: str) -> dict[str, Any]:
+    tree: dict[str, Any] = {}
+    for value in values:
+        place, equals, new = value.partition("=")
+        *branches, leaf = place.split(":", form.count(":"))
+        if not equals or len(branches) < form.count(":"):
+            raise InputError(f"{option} takes {form}, as in {example}, not {value!r}.")
+        node = tree
+        for branch in branches:
+            node = node.setdefault(branch, {})
+        node[leaf] = new
+    return tree
+
+
+def lists(files: list[str], reading: dict[str, Any]) -> Any:
+    """Return the lists' paths by name or, with reading options, the lists as read with them."""
+    from wcrc.io.files import stem
+
+    paths: dict[str, str] = {}
+    for file in files:
+        name, _, path = file.partition("=")
+        if not (name and path) or Path(name).name != name or Path(file).exists():
+            name, path = stem(file), file
+        if name in paths:
+            raise InputError(
+                f"Two lists would be called {name!r}. Name them, as in first={paths[name]} "
+                f"second={path}."
+            )
+        paths[name] = path
+    return wcrc.read_lists(paths, **reading) if reading else paths
+
+
+def required_keys(options: dict[str, Any]) -> Any:
+    """Take ``--on`` from the options of a command that can't do without it."""
+    if not options.get("on"):
+        raise InputError("Name the columns to link on, as in --on surname,birth_date.")
+    return options.pop("on")

@@ -1,0 +1,48 @@
+"""``wcrc study``."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument
+
+from wcrc.cli import output
+from wcrc.cli.options import RESULT, SEED, Flag, number, takes
+from wcrc.errors import InputError, check_choice
+
+STUDIES = ("wcrc", "de-wolf", "linkage-free", "tancredi-liseo")
+_STUDY = {
+    "replications": number("By default as many as in the paper."),
+    "plot": Flag("Save the study's figure, as .png, .svg or .pdf.", "FILE", Path),
+    "json": RESULT["json"],
+}
+
+
+@takes(_STUDY, SEED)
+def study(
+    name: Annotated[str, Argument(help=", ".join(STUDIES) + ".")],
+    files: Annotated[
+        list[Path] | None,
+        Argument(help="For wcrc and de-wolf: the ESSnet files. By default, synthetic persons."),
+    ] = None,
+    **options: Any,
+) -> None:
+    """Rerun a paper's simulation study."""
+    from wcrc import plotting
+    from wcrc.io.atomic import atomic_file
+
+    module = check_choice("study", name, STUDIES).replace("-", "_")
+    as_json, picture = options.pop("json", False), options.pop("plot", None)
+    if picture is not None:
+        check_choice("kind of picture", picture.suffix, (".png", ".svg", ".pdf"))
+    result = import_module(f"wcrc.simulate.studies.{module}").run(files=files or (), **options)
+    if as_json:
+        output.print_json(result.to_dict())
+    else:
+        print(result)
+    if picture is not None:
+        if result.plot is None:
+            raise InputError(f"The study {name} has no figure. Drop --plot.")
+        with atomic_file(picture) as scratch:
+            plotting.save(result.plot(), scratch)
+        output.tell(f"Wrote {picture}")

@@ -1,0 +1,75 @@
+"""The report's sections on what the estimate rests on: its assumptions, and how to repeat it."""
+
+import json
+import platform
+from importlib import metadata
+from typing import Any
+
+from wcrc import __version__
+from wcrc.report.blocks import Block, Facts, Section, Text, table
+from wcrc.results import Estimate, Stages, plain
+from wcrc.tables.table import CaptureTable
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "numba", "statsmodels")
+
+
+def assumptions(result: Estimate, stages: Stages, counts: CaptureTable | None) -> Section:
+    """State in plain words what must be true for the estimate to hold."""
+    lists = len(counts.lists) if counts is not None else 2
+    alike = "persons with the same covariates" if counts and counts.covariates else "all persons"
+    dependence = (
+        "Being on one list doesn't change the chance of being on the other. Two lists can't test "
+        "this. If they tend to find the same persons, the estimate is too low."
+        if lists == 2
+        else "The lists depend on each other only as the model says, and there is no dependence "
+        "among all of them at once. The data can't test that last part."
+    )
+    rows = [
+        ("One population", "The lists cover the same population at the same time."),
+        ("Everyone can be listed", "Persons who could never be on any list are not estimated."),
+        ("Only members", "Each record is a member of the population, and is on its list once."),
+        ("Similar chances", f"The chance of being on a list is much the same for {alike}."),
+        ("Dependence", dependence),
+        ("Linkage", _linkage_assumption(result, stages)),
+    ]
+    return Section("Assumptions", [Facts(rows)])
+
+
+def _linkage_assumption(result: Estimate, stages: Stages) -> str:
+    if result.weights == "none" or (stages.linkage is not None and result.uncorrected is None):
+        return "The links are right: none is false, and none was missed."
+    if stages.audit is not None or result.weights in ("direct", "sequential"):
+        return "The audit's answers are right, and the audited records are like the others."
+    if result.weights == "given":
+        return "The supplied corrections for linkage errors are right."
+    return "The model of how the keys agree, for one person and by chance, is right."
+
+
+def repeating(stages: Stages, counts: CaptureTable | None) -> Section:
+    """List the settings, versions and input checksums that repeat the estimate."""
+    rows = [(name, _setting(value)) for name, value in stages.settings.items() if value is not None]
+    if stages.settings and stages.settings.get("seed") is None:
+        rows.append(("seed", "0 (the default)"))
+    if stages.linkage is not None:
+        rows.append(("Linkage fingerprint", stages.linkage.fingerprint))
+    versions = [f"wcrc {__version__}", f"Python {platform.python_version()}"]
+    versions += [f"{name} {metadata.version(name)}" for name in _LIBRARIES]
+    blocks: list[Block] = [
+        Text("The same inputs, settings and versions give the same figures."),
+        Facts([*rows, ("Versions", ", ".join(versions))]),
+    ]
+    sources = getattr(stages.lists, "sources", {}) | (counts.sources if counts else {})
+    if sources:
+        columns: list[Any] = [("Input", list(sources), None)]
+        for heading, field in (("File", "file"), ("SHA-256", "sha256")):
+            columns.append((heading, [source[field] for source in sources.values()], None))
+        blocks.append(table("Input files", columns))
+    return Section("Repeating this estimate", blocks)
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, list | tuple) and all(isinstance(item, str) for item in value):
+        return ", ".join(value)
+    return json.dumps(plain(value), ensure_ascii=False, default=lambda other: type(other).__name__)

@@ -1,0 +1,174 @@
+import json
+import os
+import re
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import wcrc
+from wcrc.pipeline import METHODS
+
+KEYS = "forename,surname,dob_day,dob_mon,dob_year"
+FIELDS = {"population", "std_error", "lower", "upper", "observed"}
+FIELDS |= {"formula", "family", "weights", "warnings"}
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    made = wcrc.simulate.registers(1500, with_id=0.4, seed=1)
+    return list(made.write(tmp_path_factory.mktemp("lists")).values())
+
+
+@pytest.fixture
+def counts(tmp_path):
+    path = tmp_path / "counts.csv"
+    path.write_text("a,b,count\n1,1,104\n1,0,20\n0,1,38\n")
+    return path
+
+
+def figures(ended):
+    assert ended.status == 0, ended.err
+    result = json.loads(ended.out)
+    assert result.keys() >= FIELDS
+    assert all(warning in ended.err for warning in result["warnings"])
+    return result
+
+
+def test_demo_comes_closer_to_the_truth_by_correcting(command, tmp_path):
+    ended = command("demo", "--out", tmp_path)
+    assert ended.status == 0
+    truth, corrected, uncorrected = (
+        int(re.search(rf"{label} +([\d,]+)", ended.out)[1].replace(",", ""))
+        for label in ("True population", "Corrected estimate", "Uncorrected estimate")
+    )
+    assert abs(corrected - truth) < min(0.02 * truth, abs(uncorrected - truth))
+    names = {path.name for path in tmp_path.iterdir()}
+    assert names == {"census.csv", "tax.csv", "clinic.csv", "report.html"}
+
+
+def test_estimate_equals_the_python_function(command, files):
+    options = ["--covariates", "SEX", "--audit-id", "National_ID", "--seed", 3, "--groups", "sex"]
+    result = figures(command("estimate", *files, "--on", KEYS.upper(), *options, "--json"))
+    twin = wcrc.estimate(files, KEYS.split(","), covariates=["sex"], audit_id="national_id", seed=3)
+    assert result["weights"] == "direct"
+    assert (result["lower"], result["upper"]) == pytest.approx(twin.conf_int())
+    assert sum(group["population"] for group in result["groups"]) == pytest.approx(twin.population)
+
+
+@pytest.mark.parametrize("method", [method for method in METHODS if method != "loglinear"])
+def test_every_two_list_method_finds_the_population(command, files, method):
+    result = figures(command("estimate", *files[:2], "--on", KEYS, "--method", method, "--json"))
+    # The hybrid takes false links as true, which is the bias that its paper demonstrates.
+    assert result["population"] == pytest.approx(1500, rel=0.2 if method == "hybrid" else 0.08)
+    assert result["lower"] < result["population"] < result["upper"]
+
+
+def test_link_then_estimate_from_the_folder(command, files, tmp_path):
+    named = [f"{name}={path}" for name, path in zip(["A", "tax file", "2019"], files, strict=True)]
+    ended = command("link", *named, "--on", KEYS, "--out", tmp_path, "--truth", "person_id")
+    assert (ended.status, "F1 0.9" in ended.out) == (0, True)
+    model = ["--formula", "~ . + A:`tax file`", "--json"]
+    saved = figures(command("estimate", tmp_path, *model))
+    assert saved == figures(command("estimate", *named, "--on", KEYS, *model))
+    assert saved["weights"] == "posterior"
+
+
+def test_audit_writes_sheets_and_an_unfilled_one_is_refused(command, files, tmp_path):
+    command("link", *files, "--on", KEYS, "--out", tmp_path)
+    sheets = [tmp_path / f"review.{kind}" for kind in ("xlsx", "csv", "html")]
+    ended = command("audit", tmp_path, "--size", 60, *(f"--out={sheet}" for sheet in sheets))
+    assert ended.status == 0
+    assert all(sheet.stat().st_size > 1000 for sheet in sheets)
+    assert command("estimate", tmp_path, "--audit", sheets[0]).status == 2
+
+
+def test_reading_options_reach_the_reader(command, files, tmp_path):
+    tax = pd.read_csv(files[1], dtype=str).rename(columns={"surname": "family"})
+    tax.assign(sex=tax["sex"].map({"M": 1, "F": 2})).to_csv(tmp_path / "tax.csv", index=False)
+    common = ["--on", KEYS, "--covariates", "sex", "--formula", "~ .", "--json"]
+    mended = ["--columns=tax:family=surname", "--recode=tax:sex:1=M", "--recode=tax:sex:2=F"]
+    result = figures(command("estimate", files[0], tmp_path / "tax.csv", *common, *mended))
+    assert result == figures(command("estimate", *files[:2], *common))
+
+
+def test_fit_gives_petersen_and_a_report(command, counts, tmp_path):
+    result = figures(command("fit", counts, "--json", "--report", tmp_path / "out.html"))
+    assert result["population"] == pytest.approx(124 * 142 / 104)
+    assert "counts.csv" in (tmp_path / "out.html").read_text(encoding="utf-8")
+    assert "169.3" in command("fit", counts, "--formula", "~ a + b").out
+
+
+def test_study_prints_tables_and_saves_its_figure(command, tmp_path):
+    ended = command("study", "wcrc", "--replications", 3, "--json", "--plot", tmp_path / "a.png")
+    assert json.loads(ended.out)["tables"]
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.fixture
+def bad(files, tmp_path):
+    """Paths by name, for command lines that must be refused."""
+    census, tax = (pd.read_csv(path, dtype=str) for path in files[:2])
+    made = {
+        "empty": census[:0],
+        "strangers": tax[~tax["person_id"].isin(census["person_id"])].assign(
+            surname=lambda frame: "Z" + frame["person_id"], forename="Q", dob_year="1800"
+        ),
+        "no_ids": tax.assign(national_id=None),
+        "zero": pd.DataFrame({"a": [1, 1, 0, 1], "b": [1, 0, 1, 1], "c": [0, 1, 0, 1], "count": 9}),
+        "apart": pd.DataFrame({"a": [1, 0], "b": [0, 1], "count": 9}),
+    }
+    for name, frame in made.items():
+        frame.to_csv(tmp_path / f"{name}.csv", index=False)
+    paths = {name: tmp_path / f"{name}.csv" for name in made}
+    return paths | {"a": files[0], "b": files[1], "folder": tmp_path, "keys": KEYS}
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("estimate {a} {b} --on surnme,dob_day", "'surnme'.*Did you mean 'surname'"),
+        ("estimate {a} {b} --on {keys} --covariates gender", "no list has a column 'gender'"),
+        ("estimate {a} --on {keys}", "at least two lists"),
+        ("estimate {a} {a} --on {keys}", "two lists would be called"),
+        ("estimate {a} {b}", "--on"),
+        ("estimate {a} {empty} --on {keys}", "'empty'.*is empty"),
+        ("estimate {a} nowhere.csv --on {keys}", "nowhere.csv"),
+        ("estimate {a} {strangers} --on {keys}", "overlap"),
+        ("estimate {a} {no_ids} --on {keys} --audit-id national_id", "national_id"),
+        ("estimate {a} {b} --on {keys},national_id --audit-id national_id", "both a key"),
+        ("estimate {a} {b} --on {keys} --weights direct", "needs an audit"),
+        ("estimate {a} {b} --on {keys} --formula ~census+txa", "'txa'"),
+        ("estimate {a} {b} --on {keys} --formula ~census*tax", "census:tax"),
+        ("estimate {a} {b} --on {keys} --method bayes --family gamma", "'family' doesn't apply"),
+        ("estimate {a} {b} --on {keys} --level 95", "between 0 and 1"),
+        ("estimate {a} {b} --on {keys} --seed -1", "seed"),
+        ("estimate {a} {b} --on {keys} --report {a}", "must end in .html"),
+        ("estimate {a} {b} --on {keys} --columns surname", "LIST:OLD=NEW"),
+        ("estimate {folder}", "not a saved linkage"),
+        ("link {a} {b} --on {keys} --out {a}", "is a file"),
+        ("fit {zero} --family gamma --formula ~.", "gamma"),
+        ("fit {apart}", "overlap"),
+        ("fit {zero} --formula ~. --criterion aic", "'criterion' doesn't apply"),
+        ("study wrcc", "Did you mean 'wcrc'"),
+    ],
+)
+def test_bad_input_names_its_cause_and_exits_2(command, bad, line, cause):
+    ended = command(*(word.format(**bad) for word in line.split()))
+    assert (ended.status, ended.out) == (2, "")
+    assert re.search(cause, ended.err, re.IGNORECASE), ended.err
+
+
+def test_threads_change_nothing_and_progress_stays_off_standard_output(files):
+    line = [sys.executable, "-m", "wcrc", "estimate", *files, "--on", KEYS, "--json"]
+    quiet, shown = (
+        subprocess.run(line, env=os.environ | settings, capture_output=True, check=True)
+        for settings in (
+            {"NUMBA_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+            {"NUMBA_NUM_THREADS": "3", "OPENBLAS_NUM_THREADS": "2", "WCRC_PROGRESS": "1"},
+        )
+    )
+    assert quiet.stdout == shown.stdout
+    assert b"Searching models" in shown.stderr
+    assert b"Searching models" not in quiet.stderr

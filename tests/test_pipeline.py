@@ -1,0 +1,45 @@
+import pytest
+
+import wcrc
+
+KEYS = ["surname", "dob_day", "dob_mon", "dob_year"]
+
+
+@pytest.fixture(scope="module")
+def lists():
+    return wcrc.simulate.registers(3000, sex_effect=0.4, with_id=0.4, seed=2).lists
+
+
+def test_estimate_is_the_stages_in_order(lists):
+    result = wcrc.estimate(lists, on=KEYS, covariates=["sex"], audit_id="national_id", seed=1)
+    linkage = wcrc.link(lists, on=KEYS)
+    audit = wcrc.audit_from_id(linkage, "national_id")
+    by_stages = wcrc.select(wcrc.tabulate(linkage, ["sex"], audit), seed=1)
+    assert result.to_dict() == by_stages.to_dict()
+    assert result.stages.linkage.fingerprint == linkage.fingerprint
+    assert result.conf_int(0.99)[0] < 3000 < result.conf_int(0.99)[1]
+
+
+def test_a_linkage_and_its_audit_can_be_given(lists):
+    linkage = wcrc.link(lists, on=KEYS)
+    audit = wcrc.plan_audit(linkage, size=150, seed=1).resolve("person_id")
+    result = wcrc.estimate(linkage, audit=audit, formula="~ .", family="gamma")
+    assert (result.weights, result.family, result.stages.audit) == ("direct", "gamma", audit)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"on": None}, "Name the columns"),
+        ({"famly": "gamma"}, "Did you mean 'family'"),
+        ({"method": "petersen", "covariates": ["sex"]}, "'covariates' doesn't apply"),
+        ({"method": "hybrid", "audit_id": "national_id"}, "'audit_id' doesn't apply"),
+        ({"audit": "review.csv", "audit_id": "national_id"}, "not both"),
+        ({"covariates": ["sexx"]}, "Did you mean 'sex'"),
+        ({"engine": "dask"}, "local, spark"),
+    ],
+)
+def test_mistakes_are_refused_before_linking(lists, arguments, message, monkeypatch):
+    monkeypatch.setattr("wcrc.linkage.joint.job.run", lambda *_: pytest.fail("it linked first"))
+    with pytest.raises(wcrc.WcrcError, match=message):
+        wcrc.estimate(lists, **{"on": KEYS} | arguments)
