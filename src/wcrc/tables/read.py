@@ -95,6 +95,7 @@ def read_table(
         observed=observed,
         frequency=frequency,
         weights="given" if corrected else "none",
+        sources={"counts": table.origin} if table.origin else {},
         warnings=warnings + notes,
     )
     result.warnings.extend(_check_lists(result, table.label, chosen=lists is not None))
