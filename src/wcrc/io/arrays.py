@@ -19,10 +19,10 @@ def distinct(column: pa.Array | pa.ChunkedArray) -> tuple[pa.Array, np.ndarray]:
     return chunks[-1].dictionary.cast(TEXT), places
 
 
-def tally(places: np.ndarray, size: int) -> np.ndarray:
+def tally(places: np.ndarray, size: int, weights: np.ndarray | int = 1) -> np.ndarray:
     """Return how many rows have each of `size` distinct values."""
     rows = np.zeros(size, np.int64)
-    np.add.at(rows, places, 1)  # unlike bincount, this makes no wider copy of the places
+    np.add.at(rows, places, weights)  # unlike bincount, this makes no wider copy of the places
     return rows
 
 

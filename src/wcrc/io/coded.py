@@ -1,5 +1,6 @@
 """`Coded`: one column of all the lists, as integer codes."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -43,15 +44,21 @@ class Coded:
 
 
 def encode(
-    name: str, columns: Mapping[str, pd.Series], *, fold: bool, must_overlap: bool = True
+    name: str,
+    columns: Mapping[str, pd.Series],
+    *,
+    fold: bool,
+    must_overlap: bool = True,
+    rows: Mapping[str, np.ndarray] | None = None,
 ) -> Coded:
     """Code the `columns` of text, one for each list, so that equal codes mean equal values.
 
-    With `must_overlap`, warn of a list that has no value in common with the others.
+    With `must_overlap`, warn of a list that has no value in common with the others. `rows` says
+    how many records each entry stands for, if not one.
     """
     found = {key: arrays.distinct(pa.array(column, arrays.TEXT)) for key, column in columns.items()}
     profiles = {
-        key: profile(values, arrays.tally(places, len(values)))
+        key: profile(values, arrays.tally(places, len(values), rows[key] if rows else 1))
         for key, (values, places) in found.items()
     }
     spellings, warnings = decide(name, profiles)
@@ -63,22 +70,29 @@ def encode(
     ends = np.cumsum([len(part) for part in respelled])
     tables = dict(zip(found, np.split(rank[merged], ends[:-1]), strict=True))
     codes = {key: tables[key][places] for key, (_, places) in found.items()}
-    compared = {key: tables[key] for key in found if profiles[key]["rows"] >= _ENOUGH_ROWS}
-    warnings += [
-        f"Column {name!r} of list {key!r} shares no value with the other lists. Check that it "
-        "means the same there, and if it is coded differently, give read_lists a recode."
-        for key in _strangers(compared, len(values))
-        if must_overlap
-    ]
+    if must_overlap:
+        warnings += stranger_warnings(name, profiles, _sharing(tables, len(values)))
     kind = next(iter(spellings.values())).kind
     return Coded(name, kind, values.take(order).cast(pa.string()), codes, tuple(warnings))
 
 
-def _strangers(used: Mapping[str, np.ndarray], size: int) -> list[str]:
-    """Return the lists whose codes no other list has. Of just two, that is the second."""
+def stranger_warnings(
+    name: str, profiles: Mapping[str, Counter[str]], shares: Mapping[str, bool]
+) -> list[str]:
+    """Warn of each list that `shares` no value with another. Of just two, that is the second."""
+    compared = [key for key in shares if profiles[key]["rows"] >= _ENOUGH_ROWS]
+    alone = [key for key in compared if not shares[key]]
+    return [
+        f"Column {name!r} of list {key!r} shares no value with the other lists. Check that it "
+        "means the same there, and if it is coded differently, give read_lists a recode."
+        for key in (alone[1:] if alone == compared else alone)
+    ]
+
+
+def _sharing(used: Mapping[str, np.ndarray], size: int) -> dict[str, bool]:
+    """Return whether each list has a code that another list has too."""
     lists_with = np.zeros(size + 1, np.int8)
     for codes in used.values():
         lists_with[codes] += 1  # once for each list, however often the code repeats
     lists_with[-1] = 0
-    alone = [key for key, codes in used.items() if lists_with[codes].max() == 1]
-    return alone[1:] if len(alone) == len(used) else alone
+    return {key: bool((lists_with[codes] > 1).any()) for key, codes in used.items()}

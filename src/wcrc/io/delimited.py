@@ -40,7 +40,7 @@ def read_delimited(data: bytes, label: str, expect: Sequence[str]) -> layout.Gri
     _check_text(data, label)
     hint = _HINT.match(data)
     data = data[hint.end() :] if hint else data
-    separator = hint[1].decode() if hint else _find_separator(data, label)
+    separator = hint[1].decode() if hint else find_separator(data, label)
     head, ends = _head(data, label, separator)
     header = layout.find_header(head, expect)
     if header is None:
@@ -101,7 +101,7 @@ def _head(data: bytes, label: str, separator: str) -> tuple[list[list[str]], lis
     return rows, ends
 
 
-def _find_separator(data: bytes, label: str) -> str:
+def find_separator(data: bytes, label: str) -> str:
     """Return the separator that cuts most of the first rows into the same number of fields."""
     start = data[: 1 << 18].decode(errors="ignore").encode()
 

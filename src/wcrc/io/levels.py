@@ -20,16 +20,20 @@ _LIKELY_SEEN, _SURELY_SEEN = 5, 20  # records expected in levels before their ab
 _NUMBER = re.compile(r"((?:^-)?\d{1,30}(?:\.\d{1,30})?)")
 
 
-def encode_levels(name: str, columns: Mapping[str, pd.Series]) -> Coded:
+def encode_levels(
+    name: str, columns: Mapping[str, pd.Series], rows: Mapping[str, np.ndarray] | None = None
+) -> Coded:
     """Code a covariate, with its levels' labels in natural order, and check that they correspond.
 
-    Spellings that differ only in case, spacing or a final full stop are one level.
+    Spellings that differ only in case, spacing or a final full stop are one level. `rows` says
+    how many records each entry stands for, if not one.
     """
-    coded = encode(name, columns, fold=False, must_overlap=False)
+    coded = encode(name, columns, fold=False, must_overlap=False, rows=rows)
     limits.LEVELS.check(len(coded.values), f"The covariate {name!r}")
     spellings = coded.values.to_pylist()
-    used = {
-        key: arrays.tally(codes[codes >= 0], len(spellings)) for key, codes in coded.codes.items()
+    used = {  # the missing values' code, -1, counts in the last place
+        key: arrays.tally(codes, len(spellings) + 1, rows[key] if rows else 1)[:-1]
+        for key, codes in coded.codes.items()
     }
     keys = [name_key(spelling).removesuffix(".") or spelling for spelling in spellings]
     labels: dict[str, str] = {}
@@ -38,12 +42,12 @@ def encode_levels(name: str, columns: Mapping[str, pd.Series]) -> Coded:
     level_of = {key: level for level, key in enumerate(sorted(labels, key=_natural))}
     levels = np.array([*(level_of[key] for key in keys), -1], np.int32)
     names = [labels[key] for key in level_of]
-    rows = {key: np.bincount(levels[:-1], n, len(names)) for key, n in used.items() if n.any()}
+    sizes = {key: np.bincount(levels[:-1], n, len(names)) for key, n in used.items() if n.any()}
     return replace(
         coded,
         values=pa.array(names, pa.string()),
         codes={key: levels[codes] for key, codes in coded.codes.items()},
-        warnings=(*coded.warnings, *_check(name, names, rows)),
+        warnings=(*coded.warnings, *_check(name, names, sizes)),
     )
 
 

@@ -141,7 +141,7 @@ def read_lists(
     given |= {"decimal": decimal, "encoding": encoding, "sheet": sheet}
     if isinstance(lists, Lists) and all(value is None for value in given.values()):
         return lists
-    named = _name_sources(lists)
+    named = name_sources(lists)
     chosen = {option: options.per_list(option, value, named) for option, value in given.items()}
     read = threads.each(
         lambda name: _read_list(name, named[name], lambda option: chosen[option][name]), named
@@ -157,7 +157,8 @@ def read_lists(
     )
 
 
-def _name_sources(lists: Any) -> dict[str, Any]:
+def name_sources(lists: Any) -> dict[str, Any]:
+    """Return the paths or frames by their lists' names, or refuse the names."""
     if isinstance(lists, str | os.PathLike) or typed.is_frame(lists):
         lists = {"only": lists}
     if isinstance(lists, Mapping):

@@ -1,5 +1,6 @@
 """Text that stands for a missing value, told from text that only looks so."""
 
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -9,13 +10,14 @@ import pyarrow.compute as pc
 
 from wcrc.io import arrays, dates, numbers
 from wcrc.io.layout import Grid
+from wcrc.pieces import total
 
 _SIGNS = (
     *(".", "N/A", "n/a", "NaN", "NaT", "<NA>", "\\N"),
     *("#N/A", "#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!"),
+    *("#NV", "#N/B", "#N/D", "#WERT!", "#WAARDE!", "#VALEUR!", "#¡VALOR!"),
 )
 _WORDS = ("NA", "NULL", "null", "nan")  # also surnames, and the code of Namibia
-_SAMPLE = 200
 
 
 def mark_missing(grid: Grid, label: str, markers: Collection[str] | None, typed: bool) -> Grid:
@@ -25,14 +27,16 @@ def mark_missing(grid: Grid, label: str, markers: Collection[str] | None, typed:
     text file has no empty cell, and so no other way to leave a value out. Otherwise it is a value.
     """
     candidates = [*_SIGNS, *_WORDS] if markers is None else list(markers)
-    found = [_find(column, candidates) for column in grid.columns]
-    warnings = []
-    chosen = set(_SIGNS if markers is None else markers)
-    for word in _WORDS if markers is None else ():
-        holders = [place for place, counts in enumerate(found) if word in counts]
-        in_text = [place for place in holders if not _is_measured(grid.columns[place], candidates)]
-        no_gaps = not typed and not any(column.null_count for column in grid.columns)
-        if len(in_text) < len(holders) or no_gaps:
+    gaps = sum(column.null_count for column in grid.columns)
+    found, gaps = total(([_find(column, candidates) for column in grid.columns], gaps))
+    chosen, warnings = set(_SIGNS if markers is None else markers), []
+    doubtful = [p for p, counts in enumerate(found) if counts.keys() & _WORDS and markers is None]
+    shares = total([_measured(grid.columns[p], candidates) for p in doubtful]) if doubtful else []
+    textual = [p for p, (some, rows) in zip(doubtful, shares, strict=True) if some < 0.9 * rows]
+    for word in _WORDS:
+        holders = [place for place in doubtful if word in found[place]]
+        in_text = [place for place in holders if place in textual]
+        if len(in_text) < len(holders) or (holders and not typed and not gaps):
             chosen.add(word)
         if in_text:
             where = ", ".join(f"{grid.names[p]!r} ({found[p][word]:,} rows)" for p in in_text)
@@ -51,7 +55,7 @@ def mark_missing(grid: Grid, label: str, markers: Collection[str] | None, typed:
     return replace(grid, columns=columns, warnings=grid.warnings + warnings)
 
 
-def _find(column: pa.ChunkedArray, markers: list[str]) -> dict[str, int]:
+def _find(column: pa.ChunkedArray, markers: list[str]) -> Counter[str]:
     """Count each marker in `column`. Only cells that start like one are looked up."""
     firsts = {marker.encode()[0] for marker in markers if marker}
     suspects = []
@@ -63,13 +67,15 @@ def _find(column: pa.ChunkedArray, markers: list[str]) -> dict[str, int]:
             suspects.append(chunk.take(np.flatnonzero(np.any([starts == p for p in present], 0))))
     cells = pa.chunked_array(suspects, arrays.TEXT)
     if not len(cells):
-        return {}
+        return Counter()
     counts = pc.value_counts(cells.filter(arrays.among(cells, markers))).to_pylist()
-    return {item["values"]: item["counts"] for item in counts}
+    return Counter({item["values"]: item["counts"] for item in counts})
 
 
-def _is_measured(column: pa.ChunkedArray, markers: list[str]) -> bool:
-    """Whether the other values are numbers or dates, or there are none."""
-    others = column.filter(~arrays.among(column, markers)).drop_null()[:_SAMPLE]
-    measured = arrays.matches(others, f"{numbers.PATTERN}|{dates.PATTERN}|TRUE|FALSE")
-    return measured.sum() >= 0.9 * len(others)
+def _measured(column: pa.ChunkedArray, markers: list[str]) -> tuple[int, int]:
+    """Count the rows that hold numbers or dates, and those that hold any value but a marker."""
+    values, places = arrays.distinct(column)
+    rows = arrays.tally(places, len(values))
+    others = arrays.mask(values.is_valid()) & ~arrays.among(values, markers)
+    measured = arrays.matches(values, f"{numbers.PATTERN}|{dates.PATTERN}|TRUE|FALSE")
+    return int(rows[measured].sum()), int(rows[others].sum())
