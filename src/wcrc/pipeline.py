@@ -108,7 +108,7 @@ def estimate(
 
     if linkage is None:
         _check_columns(lists, on, options.get("covariates", ()), audit_id)
-        linkage = wcrc.link(lists, on, engine=engine, **_take(options, _LINK_OPTIONS))
+        linkage = wcrc.link(lists, on or (), engine=engine, **_take(options, _LINK_OPTIONS))
     elif options.get("source") in ("em", "model"):
         options["on"] = on
     elif _is_set(on):

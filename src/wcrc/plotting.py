@@ -27,7 +27,7 @@ def axes(ax: "Axes | None" = None, size: tuple[float, float] = (7, 3.6)) -> "Axe
 
 
 def persons_axis(ax: "Axes", label: str) -> None:
-    """Finish an x axis of persons once all is drawn: few ticks, on a log scale if they span much."""
+    """Finish an x axis of persons once all is drawn: few ticks, and a log scale if need be."""
     from matplotlib import ticker
 
     low, high = ax.dataLim.intervalx
@@ -51,7 +51,7 @@ def save(figure: Any, target: Any, kind: str | None = None) -> None:
     import matplotlib.pyplot as plt
 
     # Text stays text in SVG, where the reader's own fonts supply any letters that ours lack.
-    settings = {"svg.hashsalt": "wcrc", "svg.fonttype": "none"}
+    settings: Any = {"svg.hashsalt": "wcrc", "svg.fonttype": "none"}
     try:
         with plt.rc_context(settings), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")

@@ -1,5 +1,6 @@
 """``wcrc demo``."""
 
+import math
 import shlex
 import tempfile
 from pathlib import Path
@@ -40,7 +41,7 @@ def demo(**options: Any) -> None:
     rows = [
         ("True population", display.count(made.population)),
         ("Corrected estimate", against_truth(result.population)),
-        ("Uncorrected estimate", against_truth(result.uncorrected)),
+        ("Uncorrected estimate", against_truth(result.uncorrected or math.inf)),
     ]
     print(f"\n{display.as_text('Against the truth', rows)}")
     if kept:

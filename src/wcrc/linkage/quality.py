@@ -9,6 +9,7 @@ import numpy as np
 
 from wcrc import display
 from wcrc.errors import InputError
+from wcrc.pieces import total
 
 if TYPE_CHECKING:
     from wcrc.linkage.linkage import Linkage
@@ -40,11 +41,6 @@ def evaluate(linkage: "Linkage", truth: str) -> Accuracy:
         np.where(rows >= 0, coded.codes[name][rows], -1)
         for name, rows in zip(linkage.names, linkage.members.T, strict=True)
     ]
-    if sum((person >= 0).any() for person in persons) < 2:
-        raise InputError(
-            f"The truth column {truth!r} has values on fewer than two lists. "
-            "Name a column that identifies persons across the lists."
-        )
     links = matches = correct = 0
     for left, right in itertools.combinations(persons, 2):
         judged = (left >= 0) & (right >= 0)
@@ -52,6 +48,13 @@ def evaluate(linkage: "Linkage", truth: str) -> Accuracy:
         correct += int((left == right)[judged].sum())
         counts = [np.bincount(p[p >= 0], minlength=len(coded.values)) for p in (left, right)]
         matches += int(counts[0] @ counts[1])
+    known = np.array([(person >= 0).sum() for person in persons])
+    links, matches, correct, known = total((links, matches, correct, known))
+    if np.count_nonzero(known) < 2:
+        raise InputError(
+            f"The truth column {truth!r} has values on fewer than two lists. "
+            "Name a column that identifies persons across the lists."
+        )
     return Accuracy(
         links,
         matches,
@@ -90,9 +93,10 @@ def expected_errors(linkage: "Linkage") -> tuple[float, float] | None:
     if linkage.pairs is None:
         return None
     _, own, other, probability = pair_entities(linkage)
-    right = probability[own == other].sum()
-    missed = probability.sum() - right + sum(linkage.unsearched.values())
-    return max(float(count_links(linkage) - right), 0.0), max(float(missed), 0.0)
+    right, found = probability[own == other].sum(), probability.sum()
+    links, right, found = total((count_links(linkage), right, found))
+    missed = found - right + sum(linkage.unsearched.values())
+    return max(float(links - right), 0.0), max(float(missed), 0.0)
 
 
 def count_links(linkage: "Linkage") -> int:
@@ -102,35 +106,31 @@ def count_links(linkage: "Linkage") -> int:
 
 def summary_rows(linkage: "Linkage", truth: str | None = None) -> list[tuple[str, str]]:
     """Return the labelled values of `Linkage.summary`."""
-    rows = overview_rows(
-        {name: len(frame) for name, frame in linkage.lists.items()},
-        len(linkage.members),
-        count_links(linkage),
-        expected_errors(linkage),
+    repeats = [] if linkage.duplicates is None else linkage.duplicates["merged"].to_numpy(bool)
+    sizes, entities, links, duplicates, merged = total(
+        (
+            {name: len(frame) for name, frame in linkage.lists.items()},
+            len(linkage.members),
+            count_links(linkage),
+            len(repeats),
+            int(np.sum(repeats)),
+        )
     )
-    if linkage.duplicates is not None and len(linkage.duplicates):
-        merged = int(linkage.duplicates["merged"].sum())
-        rows.append(("Duplicates", f"{len(linkage.duplicates):,} found, {merged:,} merged"))
-    if truth is not None:
-        score = evaluate(linkage, truth)
-        figures = f"precision {score.precision:.4f}, recall {score.recall:.4f}, F1 {score.f1:.4f}"
-        rows.append((f"Against {truth}", figures))
-    return rows + model_rows(linkage.keys, linkage.model)
-
-
-def overview_rows(
-    sizes: dict[str, int], entities: int, links: int, errors: tuple[float, float] | None
-) -> list[tuple[str, str]]:
-    """Return the summary's rows of counts."""
     rows = [
         ("Records", "; ".join(f"{name} {size:,}" for name, size in sizes.items())),
         ("Entities", f"{entities:,}"),
         ("Links", f"{links:,}"),
     ]
-    if errors is not None:
+    if (errors := expected_errors(linkage)) is not None:
         false, missed = map(display.count, errors)
         rows.append(("Expected errors", f"{false} false links, {missed} missed links"))
-    return rows
+    if duplicates:
+        rows.append(("Duplicates", f"{duplicates:,} found, {merged:,} merged"))
+    if truth is not None:
+        score = evaluate(linkage, truth)
+        figures = f"precision {score.precision:.4f}, recall {score.recall:.4f}, F1 {score.f1:.4f}"
+        rows.append((f"Against {truth}", figures))
+    return rows + model_rows(linkage.keys, linkage.model)
 
 
 def model_rows(keys: dict[str, str], model: dict[str, Any]) -> list[tuple[str, str]]:

@@ -3,7 +3,7 @@
 import base64
 import io
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,7 +64,7 @@ class Section:
     blocks: list[Block]
 
 
-def table(caption: str, columns: list[tuple[str, Any, Format]]) -> Table:
+def table(caption: str, columns: Sequence[tuple[str, Any, Format]]) -> Table:
     """Lay out columns given as a heading, the values, and a number format or None for text."""
     total = len(columns[0][1])
     if total > _ROWS_SHOWN:

@@ -81,7 +81,7 @@ def auditing(audit: Audit | None, linkage: Any) -> Section | None:
         + " The sample shows how often the linkage errs."
     )
     blocks: list[Block] = [Text(text), Facts(summary_rows(audit))]
-    if isinstance(linkage, Linkage):
+    if linkage is not None:
         layout: dict[str, Any] = {"lists": ("Lists", None), "error": ("Error", None)}
         layout |= {"rate": ("Rate", ".2%"), "lower": ("From", ".2%"), "upper": ("To", ".2%")}
         caption = "False links among links, and missed links among matches, with 95% intervals"

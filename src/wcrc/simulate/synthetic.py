@@ -146,7 +146,7 @@ def _persons(rng: np.random.Generator, size: int, with_id: float) -> pd.DataFram
             "dob_year": birthday.year.astype(str),
             "postcode": names.postcodes(rng, streets)[street],
             "region": np.array(["North", "Centre", "South"])[street % 3],
-            "national_id": np.where(rng.random(size) < with_id, national_id.astype(object), None),
+            "national_id": pd.Series(national_id, dtype=object).where(rng.random(size) < with_id),
             "person_id": np.arange(size),
             "household": home,
         }

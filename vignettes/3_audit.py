@@ -1,0 +1,79 @@
+# %% [markdown]
+# # Planning and reviewing an audit
+#
+# Two lists of 10,000 made-up persons are linked on weak keys. No identifier can check the links, so
+# a sample of records is reviewed instead.
+
+# %%
+import pandas as pd
+
+import wcrc
+
+made = wcrc.simulate.registers(10_000, coverage={"census": 0.8, "tax": 0.5}, wrong=0.05, seed=3)
+shared = ["forename", "surname", "dob_day", "dob_mon", "dob_year", "postcode", "person_id"]
+lists = {name: frame[shared] for name, frame in made.lists.items()}
+linkage = wcrc.link(lists, on=["surname", "dob_mon", "dob_year"])
+linkage.save("run")  # reading the answers takes this same linkage
+
+# %% [markdown]
+# ## How many records?
+#
+# The plan draws most from the records whose links are in doubt. Before any review, it forecasts the
+# precision that each size would give.
+
+# %%
+plan = wcrc.plan_audit(linkage, size=200, seed=1)
+print(plan.summary())
+print(f"A margin of 3% takes about {plan.size_for(0.03)} records.")
+
+# %% [markdown]
+# ## Review
+#
+# Each sampled record stands beside its best candidates, with the software's decision hidden. The
+# workbook and the page ask the same questions. Open either to see what a reviewer sees.
+
+# %%
+plan.write("review.xlsx", columns=shared[:-1])
+plan.write("review.html", columns=shared[:-1])
+
+# %% [markdown]
+# A reviewer answers with a candidate's letter, `none`, `can't tell` or `out of scope`, or names
+# another record. Here a few lines stand in for the reviewer: they look up the true `person_id`,
+# and answer on a CSV copy of the sheet.
+
+
+# %%
+def review(plan, file):
+    plan.write(file)
+    sheet = pd.read_csv(file, dtype=str, keep_default_na=False)
+    for _, question in sheet.groupby("question"):
+        record, candidate = question.iloc[0], question.iloc[1]
+        on_other = int(record["person_id"]) in lists[candidate["list"]]["person_id"].to_numpy()
+        sheet.loc[record.name, "answer"] = (
+            f"person_id={record['person_id']}" if on_other else "none"
+        )
+    sheet.to_csv(file, index=False)
+
+
+review(plan, "wave1.csv")
+
+# %% [markdown]
+# ## Correct the estimate
+
+# %%
+linkage = wcrc.load("run")
+first = wcrc.read_audit("wave1.csv", linkage)
+print(first.summary(linkage))
+after_one = wcrc.estimate(linkage, audit=first, seed=1)
+print(after_one.summary())
+
+# %% [markdown]
+# ## A second wave
+#
+# If the interval is too wide, draw more. The new wave repeats no record, and goes where the first
+# found errors.
+
+# %%
+review(wcrc.plan_audit(linkage, size=200, after=first, seed=2), "wave2.csv")
+result = wcrc.estimate(linkage, audit=["wave1.csv", "wave2.csv"], seed=1)
+print(result.summary())
