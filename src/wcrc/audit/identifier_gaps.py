@@ -9,10 +9,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
 from wcrc.errors import InputError
 from wcrc.linkage.linkage import Linkage
 from wcrc.linkage.quality import record_probabilities
+from wcrc.pieces import total
 
 _PROOF = 1e-4  # a chance this small shows gaps
 _HINT = 1e-2  # and this one is worth a warning
@@ -20,6 +23,7 @@ _SURE = 0.98
 _PROVING_EXCESS = 4.0
 _HINTING_EXCESS = 2.0
 _TOLERATED_BIAS = 0.0025  # missed links that gaps may hide, as a share of the matches
+_GRADES = 1_000
 
 
 @dataclass(frozen=True)
@@ -28,108 +32,135 @@ class _Links:
 
     Attributes
     ----------
-    share : float
-        The list's records that have an identifier.
+    records, identified : int
+        The list's records, and those that have an identifier.
     confirmed, missed : int
         Identifiers that stand on this list in the same entity, and in another one.
     contradicted : int
         Identifiers that aren't on this list, though linked to a record that has one.
-    one_sided, identifiers : int array
-        The entities where such an identifier is linked to a record without one, and those
-        identifiers.
+    by_grade : int array
+        Such identifiers that are linked to a record without one, by the link's probability.
+    sure_but_false : float
+        How many sure links to an identifier the match probabilities expect to be false.
     """
 
-    share: float
+    records: int
+    identified: int
     confirmed: int
     missed: int
     contradicted: int
-    one_sided: np.ndarray
-    identifiers: np.ndarray
+    by_grade: np.ndarray
+    sure_but_false: float
+
+    @property
+    def share(self) -> float:
+        return max(self.identified, 1) / self.records
+
+    @property
+    def one_sided(self) -> int:
+        return int(self.by_grade.sum())
 
     @property
     def false_links(self) -> int:
         """How many of the one-sided links are false, judging by the contradicted ones."""
-        return min(round(self.contradicted * (1 - self.share) / self.share), len(self.one_sided))
+        return min(round(self.contradicted * (1 - self.share) / self.share), self.one_sided)
 
     @property
     def chance(self) -> float:
         """Chernoff's bound on the chance of so few contradictions, if there were no gaps."""
-        bare, tried = len(self.one_sided), len(self.one_sided) + self.contradicted
+        tried = self.one_sided + self.contradicted
         if self.contradicted >= tried * self.share:
             return 1.0
-        parts = ((self.contradicted, self.share), (bare, 1 - self.share))
+        parts = ((self.contradicted, self.share), (self.one_sided, 1 - self.share))
         return math.exp(-sum(n * math.log(n / (tried * p)) for n, p in parts if n))
 
+    @property
+    def excess(self) -> float:
+        """The sure links that are one-sided, over those that are expected to be false.
 
-def fill_gaps(linkage: Linkage, ids: np.ndarray, column: str) -> tuple[np.ndarray, list[str]]:
-    """Return `ids` (entities × lists) with gaps filled across trusted links, and the warnings."""
+        This finds gaps that are too few for the count of contradictions to show.
+        """
+        if 2 * self.false_links > self.one_sided:
+            return 0.0
+        return self.by_grade[_grade(np.array(_SURE)) :].sum() / (2 + self.sure_but_false)
+
+    @property
+    def distrust(self) -> np.ndarray:
+        """The share of each grade that is false, if the false links are the least likely ones."""
+        below = self.by_grade.cumsum() - self.by_grade
+        return np.clip((self.false_links - below) / np.maximum(self.by_grade, 1), 0, 1)
+
+
+def fill_gaps(
+    linkage: Linkage, ids: np.ndarray, values: pa.Array, column: str
+) -> tuple[np.ndarray, list[str]]:
+    """Return `ids` with its gaps filled across trusted links, and the warnings.
+
+    `ids` (entities × lists) holds codes into `values`.
+    """
+    probability = np.nan_to_num(record_probabilities(linkage))
+    examined = [_examine(linkage, ids, k, probability[:, k]) for k in range(ids.shape[1])]
+    counts = total([vars(links) for links, _, _ in examined])
     filled, notes = ids.copy(), []
-    probability = None
-    for k, name in enumerate(linkage.names):
-        links = _examine(linkage, ids, k)
-        if not len(links.one_sided):
-            continue
-        if probability is None:
-            probability = np.nan_to_num(record_probabilities(linkage))
-        excess = _sure_excess(linkage, ids, k, links, probability)
-        if links.chance >= _PROOF and excess < _PROVING_EXCESS:
-            if links.chance < _HINT or excess > _HINTING_EXCESS:
-                notes.append(
-                    f"{len(links.one_sided):,} links have {column!r} on one side and not on list "
-                    f"{name!r}. They count as false links. If the identifier is merely missing on "
-                    "those records, the estimate is too high: fill it in, or use plan_audit."
-                )
-            continue
-        # Shuffled first, so that equal probabilities don't pick links by the files' order.
-        order = np.random.default_rng(0).permutation(len(links.one_sided))
-        order = order[np.argsort(probability[links.one_sided[order], k], kind="stable")]
-        trusted = order[links.false_links :]
-        notes.append(_allow_or_refuse(links, len(trusted), name, column))
-        filled[links.one_sided[trusted], k] = links.identifiers[trusted]
+    for k, (_, entities, identifiers) in enumerate(examined):
+        links, name = _Links(**counts[k]), linkage.names[k]
+        # Other linkers' probabilities aren't calibrated well enough to go by.
+        excess = links.excess if linkage.method == "joint" else 0.0
+        if links.chance < _PROOF or excess >= _PROVING_EXCESS:
+            notes.append(_allow_or_refuse(links, name, column))
+            # Equally likely links are picked by a hash, so that the rows' order doesn't count.
+            lots = pd.util.hash_array(values.take(identifiers).to_numpy(False)) / 2.0**64
+            trusted = lots >= links.distrust[_grade(probability[entities, k])]
+            filled[entities[trusted], k] = identifiers[trusted]
+        elif links.chance < _HINT or excess > _HINTING_EXCESS:
+            notes.append(
+                f"{links.one_sided:,} links have {column!r} on one side and not on list "
+                f"{name!r}. They count as false links. If the identifier is merely missing on "
+                "those records, the estimate is too high: fill it in, or use plan_audit."
+            )
     return filled, notes
 
 
-def _examine(linkage: Linkage, ids: np.ndarray, k: int) -> _Links:
+def _grade(probability: np.ndarray) -> np.ndarray:
+    return (probability * _GRADES).astype(int)
+
+
+def _examine(
+    linkage: Linkage, ids: np.ndarray, k: int, probability: np.ndarray
+) -> tuple[_Links, np.ndarray, np.ndarray]:
+    """Return the counts for list k, and the entity and identifier of each one-sided link."""
     own, present = ids[:, k], linkage.members[:, k] >= 0
-    on_list = np.zeros(ids.max() + 2, bool)
-    on_list[own[own >= 0]] = True
     others = np.delete(ids, k, axis=1)
     entity, position = np.nonzero(others >= 0)
     identifier = others[entity, position]
-    confirmed = np.unique(identifier[own[entity] == identifier])
-    found = np.unique(identifier[on_list[identifier]])
-    lost = present[entity] & ~on_list[identifier]
+    on_list = np.isin(identifier, own, kind="table")
+    confirmed = _distinct(identifier[own[entity] == identifier])
+    lost = present[entity] & ~on_list
     bare = lost & (own[entity] < 0)
     # One identifier to a record, and one record to an identifier.
     entities, first = np.unique(entity[bare], return_index=True)
     identifiers, first = np.unique(identifier[bare][first], return_index=True)
-    return _Links(
-        share=max(int((own >= 0).sum()), 1) / int(present.sum()),
-        confirmed=len(confirmed),
-        missed=len(found) - len(confirmed),
-        contradicted=len(np.unique(entity[lost & ~bare])),
-        one_sided=entities[first],
-        identifiers=identifiers,
+    entities = entities[first]
+    sure = present & (probability >= _SURE) & (others >= 0).any(axis=1)
+    links = _Links(
+        records=int(present.sum()),
+        identified=int((own >= 0).sum()),
+        confirmed=confirmed,
+        missed=_distinct(identifier[on_list]) - confirmed,
+        contradicted=_distinct(entity[lost & ~bare]),
+        by_grade=np.bincount(_grade(probability[entities]), minlength=_GRADES + 1),
+        sure_but_false=float((1 - probability[sure]).sum()),
     )
+    return links, entities, identifiers
 
 
-def _sure_excess(
-    linkage: Linkage, ids: np.ndarray, k: int, links: _Links, probability: np.ndarray
-) -> float:
-    """Return the sure links that are one-sided, over those the joint model expects to be false.
-
-    This finds gaps that are too few for the count of contradictions to show. Other linkers'
-    probabilities aren't calibrated well enough for it.
-    """
-    if linkage.method != "joint" or 2 * links.false_links > len(links.one_sided):
-        return 0.0
-    sure = probability[:, k] >= _SURE
-    audited = sure & (np.delete(ids, k, axis=1) >= 0).any(axis=1)
-    return float(sure[links.one_sided].sum() / (2 + (1 - probability[audited, k]).sum()))
+def _distinct(codes: np.ndarray) -> int:
+    return int(np.count_nonzero(np.bincount(codes)))
 
 
-def _allow_or_refuse(links: _Links, gaps: int, name: str, column: str) -> str:
-    """Return the warning about `gaps` trusted links, unless they can hide too many missed ones."""
+def _allow_or_refuse(links: _Links, name: str, column: str) -> str:
+    """Return the warning about the gaps, unless they can hide too many missed links."""
+    gaps = links.one_sided - links.false_links
     absent = gaps / max(gaps + links.confirmed, 1)
     # Half a missed link is added: a handful of confirmed links can't show that none is missed.
     hidden = absent * (links.missed + 0.5) / (links.confirmed + links.missed + 0.5)

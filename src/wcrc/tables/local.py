@@ -11,6 +11,7 @@ from wcrc import limits
 from wcrc.audit.audit import Audit
 from wcrc.audit.frame import frame_of
 from wcrc.errors import InputError
+from wcrc.linkage.entity_values import by_entity
 from wcrc.linkage.linkage import Linkage
 from wcrc.linkage.quality import pair_entities
 from wcrc.tables.cells import Cells
@@ -29,7 +30,7 @@ def tally_of(
     answers = shifts = doubts = None
     if audit is not None:
         if audit.strata is not None:
-            part = replace(part, strata=_by_entity(linkage, audit.strata))
+            part = replace(part, strata=by_entity(linkage, audit.strata))
         if linkage.pairs is not None:
             part = replace(part, chances=frame_of(linkage, (), ()).chance)
         answers = _answers(linkage, part, audit)
@@ -56,12 +57,7 @@ def part_of(
     check_shape(linkage.names, dict(zip(covariates, shape, strict=True)))
     values = np.empty((len(coded), *linkage.members.shape), np.int32)
     for at, column in enumerate(coded):
-        values[at] = _by_entity(linkage, column.codes)
-        for k, name in enumerate(linkage.names):
-            # A merged duplicate may have the value that its original lacks.
-            entity, codes = linkage.entity_of[name], column.codes[name]
-            lends = (codes >= 0) & (values[at, entity, k] < 0)
-            values[at, entity[lends], k] = codes[lends]
+        values[at] = by_entity(linkage, column.codes)
     levels = {name: tuple(c.values.to_pylist()) for name, c in zip(covariates, coded, strict=True)}
     part = Part(present=linkage.members >= 0, values=values, shape=shape)
     return part, levels, [note for column in coded for note in column.warnings]
@@ -95,12 +91,6 @@ def record_weights(linkage: Linkage, cells: Cells, table: CaptureTable) -> pd.Da
             "weight": np.concatenate(weights),
         }
     )
-
-
-def _by_entity(linkage: Linkage, by_row: dict[str, np.ndarray]) -> np.ndarray:
-    """Return a value of each record as entities × lists, with -1 where there is no record."""
-    columns = zip(linkage.names, linkage.members.T, strict=True)
-    return np.column_stack([np.append(by_row[name], -1)[rows] for name, rows in columns])
 
 
 def _answers(linkage: Linkage, part: Part, audit: Audit) -> Counts:
