@@ -1,5 +1,7 @@
 import json
 from dataclasses import replace
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,8 @@ import wcrc
 from wcrc import dual
 from wcrc.audit.audit import Audit
 from wcrc.errors import InputError
+from wcrc.linkage import quality
+from wcrc.tables import local
 
 KEYS = ["surname", "dob_day", "dob_mon", "dob_year"]
 
@@ -143,6 +147,27 @@ def test_match_probabilities_are_the_default_source():
     assert 0.95 < result.std_error / (20_000 / 48**2 * np.sqrt(variance)) < 1.3
 
 
+@pytest.mark.parametrize(
+    ("method", "options", "beta2"),
+    [("one-way", {}, 0), ("symmetric", {}, 0.02), ("asymmetric", {"beta2": 0.05}, 0.05)],
+)
+def test_given_parameters_are_used_as_they_are(linkage, method, options, beta2):
+    result = dual.from_linkage(linkage, method, alpha=0.8, beta1=0.02, **options)
+    n1, n2 = map(len, linkage.lists.values())
+    assert result.matches == pytest.approx((result.links - 0.02 * n1 - beta2 * n2) / (0.78 - beta2))
+    assert (result.source, result.parameters) == ("given", (0.8, 0.02, beta2))
+
+
+@pytest.mark.parametrize(("doubtful", "warned"), [(0.3, True), (0.01, False)])
+def test_petersen_warns_when_the_linkage_expects_errors_that_matter(doubtful, warned):
+    lists = {name: pd.DataFrame({"id": range(size)}) for name, size in (("a", 200), ("b", 100))}
+    chance = np.repeat([1, doubtful], 40)
+    pairs = pd.DataFrame({"a": range(80), "b": range(80), "probability": chance})
+    result = dual.from_linkage(wcrc.Linkage.from_pairs(lists, pairs), "petersen")
+    assert any("12 missed and 0 false links" in text for text in result.warnings) == warned
+    assert len(result.warnings) == warned
+
+
 def test_bad_arguments_are_refused(linkage):
     audit = audit_of(linkage, np.arange(50))
     three = wcrc.Linkage.from_entities(wcrc.simulate.registers(100, seed=1).lists, "person_id")
@@ -153,6 +178,10 @@ def test_bad_arguments_are_refused(linkage):
         (linkage, {"method": "chapman", "audit": audit}, "no use for audit"),
         (linkage, {"source": "em", "audit": audit}, "no use for audit"),
         (linkage, {"source": "model"}, "needs audit="),
+        (linkage, {"beta1": 0.1}, "needs alpha="),
+        (linkage, {"alpha": 0.9, "audit": audit}, "no use for audit"),
+        (linkage, {"method": "one-way", "alpha": 0.9, "beta2": 0.1}, "single β"),
+        (linkage, {"audit": "review.csv", "source": "model"}, "must be an Audit"),
         (linkage, {"audit": "review.csv"}, "must be an Audit"),
         (linkage, {"audit": replace(audit, fingerprint="0"), "source": "model"}, "another linkage"),
         (linkage, {"truth": "national_id"}, "audit_from_id"),
@@ -161,3 +190,19 @@ def test_bad_arguments_are_refused(linkage):
     ]:
         with pytest.raises(InputError, match=message):
             dual.from_linkage(target, **options)
+
+
+def test_a_linkage_on_a_cluster_is_read_through_its_tallies_alone():
+    lists = {name: pd.DataFrame({"id": range(size)}) for name, size in (("a", 200), ("b", 100))}
+    pairs = pd.DataFrame({"a": range(80), "b": range(80), "probability": np.linspace(0.2, 1, 80)})
+    here = wcrc.Linkage.from_pairs(lists, pairs)
+    there = SimpleNamespace(
+        **{name: getattr(here, name) for name in ("names", "warnings", "pairs", "unsearched")},
+        tally=partial(local.tally_of, here),
+        expected_errors=partial(quality.expected_errors, here),
+    )
+    for method in ("chapman", "asymmetric"):
+        expected = dual.from_linkage(here, method, seed=1).to_dict()
+        assert dual.from_linkage(there, method, seed=1).to_dict() == expected
+    with pytest.raises(InputError, match=r"on a cluster\. Use linkage_free"):
+        dual.from_linkage(there, source="em")

@@ -88,6 +88,12 @@ def test_another_engine_supplies_only_the_subset_sums(monkeypatch):
     assert dual.pattern_counts(None, ["x"], engine="spark")["count"].tolist() == [3, 2, 1]
 
 
+def test_a_table_of_more_pairs_than_a_float_holds_is_read_exactly():
+    size = 300_000_001
+    table = pd.DataFrame({"x": [0, 1], "count": [size**2 - 2, 2], "n1": size, "n2": size})
+    assert patterns.read_patterns(table, None, None).counts.tolist() == [[size**2 - 2, 2, 0]]
+
+
 TABLE = pd.DataFrame({"x": [0, 1, None], "count": [3, 2, 1], "n1": 2, "n2": 3})
 
 

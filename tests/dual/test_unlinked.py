@@ -71,8 +71,16 @@ def test_the_standard_error_is_that_of_repeated_lists():
 @pytest.mark.parametrize("block", [None, "area"])
 def test_saved_pattern_counts_give_the_same_estimate(lists, block, tmp_path):
     dual.pattern_counts(lists, KEYS, block=block).to_csv(tmp_path / "counts.csv", index=False)
-    from_table = dual.linkage_free(pd.read_csv(tmp_path / "counts.csv"), block=block, seed=2)
+    from_table = dual.linkage_free(tmp_path / "counts.csv", block=block, seed=2)
     assert from_table.to_dict() == dual.linkage_free(lists, KEYS, block=block, seed=2).to_dict()
+
+
+def test_a_table_may_hold_true_and_false_under_names_in_any_case(lists):
+    table = dual.pattern_counts(lists, KEYS, block=["area"])
+    foreign = table.astype(dict.fromkeys(KEYS, "boolean")).rename(columns=str.upper)
+    results = [dual.linkage_free(t, KEYS[:4], block=["area"], seed=2) for t in (table, foreign)]
+    assert results[0].to_dict() == results[1].to_dict()
+    assert results[0].population == dual.linkage_free(lists, KEYS[:4], block="area").population
 
 
 def test_threads_and_row_order_change_nothing(lists, monkeypatch):

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from wcrc.audit.audit import Audit
-from wcrc.audit.design import check_linkage
 from wcrc.dual import counts, sources
 from wcrc.dual.counts import DualEstimate
 from wcrc.dual.interval import ScoreInterval
@@ -15,14 +14,21 @@ from wcrc.errors import EstimationError, InputError, check_choice, warn
 from wcrc.intervals import DrawsInterval
 from wcrc.linkage.linkage import Linkage
 from wcrc.randomness import Seed, generator
+from wcrc.tables.tabulate import tabulate
 
 _UNCORRECTED = {"petersen": counts.petersen, "chapman": counts.chapman}
 _INPUTS = {
+    "given": ("alpha", "beta1", "beta2"),
     "truth": ("truth",),
     "sample": ("audit",),
     "model": ("audit", "on"),
     "posterior": (),
     "em": ("on",),
+}
+_ON_A_CLUSTER = {
+    "truth": "Make an audit of that column with audit_from_id",
+    "model": "Use source='sample'",
+    "em": "Use linkage_free with dependence='none', which gives the same estimate",
 }
 METHODS = (*_UNCORRECTED, *CORRECTIONS)
 SOURCES = tuple(_INPUTS)
@@ -36,27 +42,34 @@ def from_linkage(
     audit: Audit | None = None,
     truth: str | None = None,
     on: Keys | None = None,
+    alpha: float | None = None,
+    beta1: float | None = None,
+    beta2: float | None = None,
     seed: Seed = None,
 ) -> DualEstimate:
     """Estimate a population from two linked lists, correcting for linkage errors.
 
-    The corrections use the optimal parameters of de Wolf et al. (2018). With those, all three give
-    one estimate, and differ only in the `parameters` that they report.
+    Unless they are given, the corrections use the optimal parameters of de Wolf et al. (2018). With
+    those, all three give one estimate, and differ only in the `parameters` that they report.
 
     Parameters
     ----------
     linkage : Linkage
+        One on a Spark cluster takes the sources ``"given"``, ``"sample"`` and ``"posterior"``.
     method : {"asymmetric", "symmetric", "one-way", "petersen", "chapman"}
         The last two take the links as they are.
-    source : {"truth", "sample", "model", "posterior", "em"}, optional
-        Where the true overlap comes from: the column `truth`; the `audit`, expanded directly; a
-        logistic model fitted to the `audit`; the linkage's match probabilities; or a Fellegi-Sunter
-        model of all pairs. The default is the first of these that the arguments allow.
+    source : {"given", "truth", "sample", "model", "posterior", "em"}, optional
+        Where the true overlap comes from: `alpha` and the betas; the column `truth`; the `audit`,
+        expanded directly; a logistic model fitted to the `audit`; the linkage's match
+        probabilities; or a Fellegi-Sunter model of all pairs. The default is the first of these
+        that the arguments allow.
     audit : Audit, optional
     truth : str, optional
         A column that identifies every record's person.
     on : sequence of str, optional
         The keys for ``"model"`` and ``"em"``. By default the linkage's.
+    alpha, beta1, beta2 : float, optional
+        As for `corrected`. Only the asymmetric correction takes `beta2`. A beta defaults to 0.
     seed : int, optional
 
     Returns
@@ -65,7 +78,8 @@ def from_linkage(
         Its interval carries the uncertainty of the parameters. It also has ``n1``, ``n2``,
         ``links``, ``matches``, ``parameters`` and ``source``.
     """
-    if not isinstance(linkage, Linkage):
+    remote = hasattr(linkage, "tally")
+    if not remote and not isinstance(linkage, Linkage):
         raise InputError(
             f"from_linkage needs a Linkage, not {type(linkage).__name__}. Call link first, or use "
             "linkage_free on the lists."
@@ -73,49 +87,46 @@ def from_linkage(
     check_two(linkage.names)
     method, rng = check_choice("method", method, METHODS), generator(seed)
     inputs = {"source": source, "audit": audit, "truth": truth, "on": on}
+    inputs |= {"alpha": alpha, "beta1": beta1, "beta2": beta2}
     given = [name for name, value in inputs.items() if value is not None]
-    links = float((linkage.histories == 3).sum())
     if method in _UNCORRECTED:
         if given:
             raise InputError(
                 f"The {method} method takes the links as they are, and has no use for "
                 f"{given[0]}. Leave that out, or choose a correction: {', '.join(CORRECTIONS)}."
             )
-        n1, n2 = (linkage.members >= 0).sum(axis=0).tolist()
-        result = _UNCORRECTED[method](n1, n2, links)
-        return replace(result, warnings=[*linkage.warnings, *result.warnings])
+        return _uncorrected(linkage, method)
 
     source = _choose_source(source, given)
-    earlier = list(linkage.warnings)
+    if remote and source in _ON_A_CLUSTER:
+        raise InputError(
+            f"The source {source!r} reads every record, and this linkage is on a cluster. "
+            f"{_ON_A_CLUSTER[source]}, or save the linkage and open it with wcrc.load."
+        )
+    if alpha is not None:
+        return _with_parameters(linkage, method, alpha, beta1 or 0.0, beta2)
     if truth is not None:
         overlap = sources.from_truth(linkage, truth)
+    elif audit is not None and source == "model":
+        overlap = sources.from_model(linkage, audit, on, rng)
     elif audit is not None:
-        if not isinstance(audit, Audit):
-            raise InputError(
-                f"audit must be an Audit, not {type(audit).__name__}. Get one from read_audit or "
-                "audit_from_id."
-            )
-        check_linkage(linkage, audit.fingerprint)
-        earlier += audit.warnings
-        if source == "model":
-            overlap = sources.from_model(linkage, audit, on, rng)
-        else:
-            overlap = sources.from_sample(linkage, audit, rng)
+        overlap = sources.from_sample(linkage, audit, rng)
     elif source == "em":
         overlap = sources.from_em(linkage, on, rng)
     else:
         overlap = sources.from_posterior(linkage, rng)
-    result = _correct(overlap, links, method, source)
-    earlier += overlap.issued
+    result = _correct(overlap, method, source)
+    earlier = [*linkage.warnings, *overlap.issued]
     warn(note for note in result.warnings if note not in earlier)
     return replace(result, warnings=list(dict.fromkeys(earlier + result.warnings)))
 
 
 def _choose_source(source: str | None, given: list[str]) -> str:
     """Return the source, after checking that it has its inputs and that none would go unused."""
-    default = "truth" if "truth" in given else "sample" if "audit" in given else "posterior"
+    fitting = (name for name, own in _INPUTS.items() if (set(own) - {"on"}).intersection(given))
+    default = next(fitting, "posterior")
     source = check_choice("source", default if source is None else source, SOURCES)
-    for name in ("truth", "audit"):
+    for name in ("alpha", "truth", "audit"):
         if name in _INPUTS[source] and name not in given:
             raise InputError(f"The source {source!r} needs {name}=. Give it, or choose another.")
     for name in given:
@@ -127,8 +138,39 @@ def _choose_source(source: str | None, given: list[str]) -> str:
     return source
 
 
-def _correct(overlap: sources.Overlap, links: float, method: str, source: str) -> DualEstimate:
-    n1, n2, notes = overlap.n1, overlap.n2, list(overlap.warnings)
+def _counts(linkage: Linkage) -> tuple[float, float, float]:
+    only1, only2, links = tabulate(linkage, weights="none").observed[0].tolist()
+    return only1 + links, only2 + links, links
+
+
+def _uncorrected(linkage: Linkage, method: str) -> DualEstimate:
+    result, notes = _UNCORRECTED[method](*_counts(linkage)), []
+    false, missed = sources.expected_errors(linkage) or (0.0, 0.0)
+    if abs(missed - false) > max(result.links * result.std_error / result.population, 1):
+        notes.append(
+            f"The linkage expects {missed:,.0f} missed and {false:,.0f} false links, which would "
+            f"make this estimate too {'high' if missed > false else 'low'} by more than its "
+            "standard error. The method 'asymmetric' corrects for them."
+        )
+    warn(notes)
+    return replace(result, warnings=[*linkage.warnings, *result.warnings, *notes])
+
+
+def _with_parameters(
+    linkage: Linkage, method: str, alpha: float, beta1: float, beta2: float | None
+) -> DualEstimate:
+    if beta2 is None:
+        beta2 = beta1 if method == "symmetric" else 0.0
+    elif method != "asymmetric":
+        raise InputError(
+            f"The {method} correction has a single β. Give it as beta1, or choose 'asymmetric'."
+        )
+    result = counts.corrected(*_counts(linkage), alpha, beta1, beta2)
+    return replace(result, warnings=[*linkage.warnings, *result.warnings])
+
+
+def _correct(overlap: sources.Overlap, method: str, source: str) -> DualEstimate:
+    n1, n2, links, notes = overlap.n1, overlap.n2, overlap.links, list(overlap.warnings)
     matches = min(overlap.matches, n1, n2)
     if matches <= 0:
         raise EstimationError(

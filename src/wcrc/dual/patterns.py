@@ -1,5 +1,6 @@
 """The agreement patterns of two lists: counted from the lists, or read from a table."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,9 @@ from wcrc import engines, limits
 from wcrc.dual import subsets
 from wcrc.errors import InputError, warn
 from wcrc.io.lists import Lists, read_lists
+from wcrc.io.read import read_source
+from wcrc.io.text import find_name
+from wcrc.io.typed import is_frame
 from wcrc.linkage.joint.keys import parse_keys
 
 Keys = str | Sequence[str] | Mapping[str, Any]
@@ -22,6 +26,7 @@ COUNTS = limits.Limit(
     50_000_000, "pattern counts (blocks times 3 to the power of the keys)", "Use coarser blocks."
 )
 _OWN_COLUMNS = ("count", "n1", "n2")
+_OUTCOMES = {"TRUE": "1", "FALSE": "0", "NA": None}  # as R writes them
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -70,6 +75,7 @@ def pattern_counts(
         A row per pattern that occurs: the block, if any; each key as 1 (equal), 0 (different) or
         NA (missing on either side); ``count``; and the block's list sizes ``n1`` and ``n2``.
     """
+    block = block_name(block)
     patterns = count_patterns(lists, on, block, engine)
     if taken := [name for name in (*patterns.keys, block) if name in _OWN_COLUMNS]:
         raise InputError(f"The table of patterns has its own column {taken[0]!r}. Rename yours.")
@@ -88,8 +94,6 @@ def pattern_counts(
 def count_patterns(lists: Any, on: Keys, block: str | None, engine: str) -> Patterns:
     """Count the patterns from the subset sums of either engine."""
     keys, notes = key_names(on)
-    if block is not None and not isinstance(block, str):
-        raise InputError(f"block is the name of one column, not {block!r}.")
     if block is not None and block.casefold() in map(str.casefold, keys):
         raise InputError(f"{block!r} is equal within every block. Take it out of the keys.")
     cluster = engines.remote(engine)
@@ -171,6 +175,18 @@ def check_two(names: Sequence[str]) -> None:
         )
 
 
+def block_name(block: object) -> str | None:
+    """Return the blocks' column. As `link` takes a list of columns, a list of one will do."""
+    if isinstance(block, list | tuple) and len(block) == 1:
+        return block_name(block[0])
+    if block is not None and not isinstance(block, str):
+        raise InputError(
+            f"block is the name of one column, not {block!r}. To block on several, join their "
+            "values into one."
+        )
+    return block
+
+
 def key_names(on: Keys) -> tuple[tuple[str, ...], list[str]]:
     """Return the columns that `on` names, and a warning if it asks for more than equality."""
     comparators = parse_keys(on)
@@ -192,19 +208,31 @@ def key_codes(lists: Lists, keys: Sequence[str]) -> tuple[np.ndarray, list[str]]
     return codes, notes
 
 
-def read_patterns(frame: pd.DataFrame, on: Keys | None, block: str | None) -> Patterns:
-    """Read a table laid out as `pattern_counts` returns it."""
-    frame = frame.rename(columns=str)
-    others = [name for name in frame.columns if name not in (*_OWN_COLUMNS, block)]
-    keys, _ = key_names(others if on is None else on)
-    for name in (*_OWN_COLUMNS, *keys, *([] if block is None else [block])):
-        if list(frame.columns).count(name) != 1 or frame.empty:
+def is_table(given: Any) -> bool:
+    """Tell one table, which holds pattern counts, from a collection of lists."""
+    return isinstance(given, str | os.PathLike) or is_frame(given)
+
+
+def read_patterns(source: Any, on: Keys | None, block: str | None) -> Patterns:
+    """Read a file or frame laid out as `pattern_counts` returns it."""
+    table = read_source(source, label="The table")
+    own = [*_OWN_COLUMNS, *([] if block is None else [block])]
+    others = [name for name in table.frame.columns if not find_name(name, own)]
+    keys = () if on is None else key_names(on)[0]
+    frame = pd.DataFrame(index=table.frame.index)
+    for name in (*own, *(keys or others)):
+        column = find_name(name, table.frame.columns)
+        if column is None or table.frame.empty:
             raise InputError(
-                f"A single frame is read as pattern counts, and needs rows and one column {name!r}."
-                " Give it a 0/1 column per key, count, and the list sizes n1 and n2; or give two "
-                "lists, as {'a': ..., 'b': ...}."
+                f"A single table is read as pattern counts, and needs rows and a column {name!r}. "
+                "Give it a 0/1 column per key, count, and the list sizes n1 and n2; or give two "
+                "lists."
             )
-    numbers = frame[[*keys, *_OWN_COLUMNS]].apply(pd.to_numeric, errors="coerce").astype(float)
+        frame[name] = table.frame[column]
+    keys = keys or key_names(others)[0]
+    frame[list(keys)] = frame[list(keys)].apply(lambda key: key.str.upper().replace(_OUTCOMES))
+    # Through objects, whole counts become int64, which stays exact where a float would not.
+    numbers = frame[[*keys, *_OWN_COLUMNS]].astype(object).apply(pd.to_numeric, errors="coerce")
     for key in keys:
         if not (numbers[key].isin([0, 1]) | frame[key].isna()).all():
             raise InputError(
@@ -234,4 +262,6 @@ def read_patterns(frame: pd.DataFrame, on: Keys | None, block: str | None) -> Pa
                 f"The counts add up to {pairs:,}, but lists of {n1:,} and {n2:,} make "
                 f"{n1 * n2:,} pairs. Count all pairs, not only those that blocking rules kept."
             )
-    return Patterns(keys=keys, counts=counts, sizes=sizes, blocks=labels)
+    return Patterns(
+        keys=keys, counts=counts, sizes=sizes, blocks=labels, warnings=(*table.warnings,)
+    )

@@ -1,10 +1,12 @@
 """The ways to learn how many persons two linked lists truly share."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from wcrc.audit.audit import Audit
+from wcrc.audit.design import check_linkage
 from wcrc.dual import mixture, subsets
 from wcrc.dual.block import estimate_block
 from wcrc.dual.logistic import predicted_totals
@@ -27,8 +29,8 @@ class Overlap:
     ----------
     n1, n2, matches : float
         The persons on each list, and on both.
-    correct : float
-        The links that are matches.
+    links, correct : float
+        The links, and those of them that are matches.
     shares : array or None
         Draws of matches / (n1·n2) for these same lists; None where that is known.
     populations : array or None
@@ -40,6 +42,7 @@ class Overlap:
     n1: float
     n2: float
     matches: float
+    links: float
     correct: float
     shares: np.ndarray | None = None
     populations: np.ndarray | None = None
@@ -58,33 +61,43 @@ def from_truth(linkage: Linkage, column: str) -> Overlap:
             )
     first, second = map(np.unique, coded.codes.values())
     shared = len(np.intersect1d(first, second, assume_unique=True))
-    correct = quality.evaluate(linkage, column).correct
-    return Overlap(len(first), len(second), shared, correct, warnings=list(coded.warnings))
+    score, notes = quality.evaluate(linkage, column), list(coded.warnings)
+    return Overlap(len(first), len(second), shared, score.links, score.correct, warnings=notes)
 
 
 def from_sample(linkage: Linkage, audit: Audit, rng: np.random.Generator) -> Overlap:
     """Expand the audit's answers to the whole lists."""
     table = tabulate(linkage, audit=audit, weights="direct")
     false_share = np.nan_to_num(audit.error_rates(linkage)["rate"].iloc[0])
-    return _from_table(table, quality.count_links(linkage) * (1 - false_share), rng)
+    return _from_table(table, table.observed[0, 2] * false_share, rng)
 
 
 def from_posterior(linkage: Linkage, rng: np.random.Generator) -> Overlap:
     """Add up the linkage's own match probabilities."""
-    expected = quality.expected_errors(linkage)
+    expected = expected_errors(linkage)
     if expected is None:
         raise InputError(
             "This linkage has no match probabilities to correct it by. Give an audit, or use "
             "source='em' with keys, or method='petersen' to take the links as they are."
         )
-    table = tabulate(linkage, weights="posterior")
-    return _from_table(table, quality.count_links(linkage) - expected[0], rng)
+    return _from_table(tabulate(linkage, weights="posterior"), expected[0], rng)
+
+
+def expected_errors(linkage: Linkage) -> tuple[float, float] | None:
+    """Return the false and the missed links that a linkage expects, here or on a cluster."""
+    return getattr(linkage, "expected_errors", partial(quality.expected_errors, linkage))()
 
 
 def from_model(
     linkage: Linkage, audit: Audit, on: Keys | None, rng: np.random.Generator
 ) -> Overlap:
     """Add up the match probabilities of a logistic model that is fitted to the audit."""
+    if not isinstance(audit, Audit):
+        raise InputError(
+            f"audit must be an Audit, not {type(audit).__name__}. Get one from read_audit or "
+            "audit_from_id."
+        )
+    check_linkage(linkage, audit.fingerprint)
     _, codes, notes = _keys(linkage, on)
     totals, errors = predicted_totals(linkage, audit, codes, _DRAWS, rng)
     if errors < _FEW_ERRORS:
@@ -94,7 +107,8 @@ def from_model(
         )
     n1, n2, matches, correct = totals[0].tolist()
     shares = totals[1:, 2] / np.maximum(totals[1:, 0] * totals[1:, 1], 1)
-    return Overlap(n1, n2, matches, correct, shares=shares, warnings=notes)
+    links = quality.count_links(linkage)
+    return Overlap(n1, n2, matches, links, correct, shares, issued=audit.warnings, warnings=notes)
 
 
 def from_em(linkage: Linkage, on: Keys | None, rng: np.random.Generator) -> Overlap:
@@ -112,16 +126,18 @@ def from_em(linkage: Linkage, on: Keys | None, rng: np.random.Generator) -> Over
     other = mixture.chances(outcomes, fit.u[used]) * (fit.population - 1)
     correct = float((match / (match + other)).sum())
     notes += fit.doubts.values()
-    return Overlap(n1, n2, n1 * n2 / fit.population, correct, populations=fit.draws, warnings=notes)
+    matches = n1 * n2 / fit.population
+    return Overlap(n1, n2, matches, len(links), correct, populations=fit.draws, warnings=notes)
 
 
-def _from_table(table: CaptureTable, correct: float, rng: np.random.Generator) -> Overlap:
+def _from_table(table: CaptureTable, false_links: float, rng: np.random.Generator) -> Overlap:
     only1, only2, both = table.frequency[0].tolist()
     shares = None
     if table.noise is not None:
         drawn1, drawn2, shared = table.noise.draw(rng, _DRAWS)[:, 0].T
         shares = shared / np.maximum((drawn1 + shared) * (drawn2 + shared), 1)
-    return Overlap(only1 + both, only2 + both, both, correct, shares=shares, issued=table.warnings)
+    n1, n2, links = only1 + both, only2 + both, float(table.observed[0, 2])
+    return Overlap(n1, n2, both, links, links - float(false_links), shares, issued=table.warnings)
 
 
 def _keys(linkage: Linkage, on: Keys | None) -> tuple[tuple[str, ...], list[np.ndarray], list[str]]:

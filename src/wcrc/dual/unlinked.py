@@ -9,7 +9,7 @@ import pandas as pd
 
 from wcrc import display, progress, threads
 from wcrc.dual.block import BlockEstimate, estimate_block
-from wcrc.dual.patterns import Keys, Patterns, count_patterns, read_patterns
+from wcrc.dual.patterns import Keys, Patterns, block_name, count_patterns, is_table, read_patterns
 from wcrc.errors import EstimationError, InputError, check_choice, check_count, warn
 from wcrc.intervals import DrawsInterval
 from wcrc.randomness import Seed, generator
@@ -83,8 +83,8 @@ def linkage_free(
 
     Parameters
     ----------
-    lists : mapping of two names to paths or frames, or one DataFrame
-        A single frame is a table of patterns, laid out as `pattern_counts` returns it.
+    lists : mapping of two names to paths or frames, or one path or frame
+        A single one is a table of patterns, laid out as `pattern_counts` returns it.
     on : sequence of str
         Three to ten keys; five or more are advisable. For a table, all its keys by default.
     block : str, optional
@@ -105,7 +105,8 @@ def linkage_free(
     """
     search = check_choice("dependence", dependence, ("auto", "none")) == "auto"
     replications, rng = check_count("replications", replications, least=20), generator(seed)
-    if isinstance(lists, pd.DataFrame):
+    block = block_name(block)
+    if is_table(lists):
         patterns = read_patterns(lists, on, block)
     elif on is None:
         raise InputError(
