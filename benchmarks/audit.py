@@ -19,7 +19,9 @@ import numpy as np
 import pandas as pd
 
 import wcrc
-from wcrc.audit.candidates import best_candidates
+from wcrc.audit.access import LocalAccess
+from wcrc.audit.candidates import Searcher
+from wcrc.audit.values import titles_of
 from wcrc.simulate.studies.de_wolf_setting import KEYS, POPULATION, TRUTH, load_setting
 
 SEVEN_KEYS = ["pername1", "pername2", "sex", "dob_day", "dob_mon", "dob_year", "enumpc"]
@@ -80,7 +82,10 @@ def weak(args, rng):
                 audit = DESIGNS[name](linkage, rng)
                 runs[name].append(estimate(linkage, audit))
                 if name == "optimal":
-                    rates, true = audit.error_rates(linkage), [1 - truth.precision, 1 - truth.recall]
+                    rates, true = (
+                        audit.error_rates(linkage),
+                        [1 - truth.precision, 1 - truth.recall],
+                    )
                     covered.append((rates["lower"] <= true) & (rates["upper"] >= true))
     for name, results in runs.items():
         population, error, lower, upper = np.transpose(results)
@@ -147,10 +152,10 @@ def search(args, rng):
         match = pd.Index(first).get_indexer(second)
         linked = linkage.members[linkage.entity_of[linkage.names[1]], 0]
         rows = rng.permutation(np.flatnonzero((match >= 0) & (match != linked)))[:1000]
-        columns = [linkage.lists.encode(name, fold=True) for name in shown]
-        start = time.process_time()
-        best = best_candidates(linkage, columns, (1, 0), rows, 4, lambda done: None)
-        found = (best == match[rows, None]).any(axis=1)
+        start, access, (other, own) = time.process_time(), LocalAccess(linkage), linkage.names
+        searcher = Searcher.of(access, [titles_of(access.columns, name) for name in shown])
+        best = searcher.candidates({own: searcher.records(own, rows)}, other, 4)
+        found = (np.array(best) == match[rows, None]).any(axis=1)
         print(
             f"{', '.join(linkage.names)} on {len(keys)} keys: {found.sum()} of {len(rows)} missed "
             f"matches offered, in {time.process_time() - start:.1f} s"

@@ -1,6 +1,7 @@
 """Linkages with a known truth, and a faultless clerk, for the audit's tests."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -54,7 +55,7 @@ def with_probabilities(linked, alone, method="joint"):
 
 def written(plan, path, **options):
     plan.write(path, **options)
-    read = pd.read_excel if path.suffix == ".xlsx" else pd.read_csv
+    read = partial(pd.read_excel, engine="calamine") if path.suffix == ".xlsx" else pd.read_csv
     return read(path, dtype=str, keep_default_na=False)
 
 
@@ -65,13 +66,18 @@ def right_answer(linkage, own, row, other, offered):
     return offered.get(found[0], f"person_id={person}") if len(found) else "none"
 
 
-def fill(sheet, linkage):
+def fill(sheet, linkage, typed=False):
+    """With `typed`, name every match by its identifier, even if it is a candidate."""
     sheet = sheet.copy()
     for _, lines in sheet.groupby("question"):
         record, offered = lines.iloc[0], lines.iloc[1:]
         letters = dict(zip(offered["row"].astype(int), offered["option"], strict=True))
         sheet.loc[lines.index[0], "answer"] = right_answer(
-            linkage, record["list"], int(record["row"]), offered["list"].iloc[0], letters
+            linkage,
+            record["list"],
+            int(record["row"]),
+            offered["list"].iloc[0],
+            {} if typed else letters,
         )
     return sheet
 
@@ -79,5 +85,5 @@ def fill(sheet, linkage):
 def assert_same(audit, expected):
     pd.testing.assert_frame_equal(audit.records, expected.records)
     np.testing.assert_array_equal(audit.matches, expected.matches)
-    for name in expected.names:
+    for name in expected.names if audit.strata else ():
         np.testing.assert_array_equal(audit.strata[name], expected.strata[name])

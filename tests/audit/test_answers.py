@@ -78,7 +78,9 @@ def test_every_way_to_name_a_record_means_the_same(read, sheet, plan, linkage):
 def test_a_row_counted_from_one_draws_a_warning(read, sheet):
     at, chosen = matched(sheet)
     row = int(sheet["row"][chosen])
-    audit = read(answered(sheet[sheet["question"] == sheet["question"][at]], {at: f"row {row + 1}"}))
+    audit = read(
+        answered(sheet[sheet["question"] == sheet["question"][at]], {at: f"row {row + 1}"})
+    )
     assert f"much more like row {row} " in audit.warnings[0]
 
 
@@ -160,7 +162,7 @@ def test_a_match_that_its_partner_denies_is_refused(read, tmp_path, answer, mess
         ({0: "maybe", 5: "2"}, r"row 2: the answer must be.*\n.*row 7: the answer must be"),
         ({0: "F"}, "row 2: the question needs one line for candidate F"),
         ({0: "row 99999"}, "row 2: .* has only the rows 0 to"),
-        ({0: "sex=F"}, r"row 2: \d+ records of .* name exactly one"),
+        ({0: "sex=F"}, r"row 2: several records of .* name exactly one"),
         ({0: "nino=1"}, "row 2: .* not a column"),
         ({1: "no"}, "row 3: a candidate's line takes only an x"),
         ({0: "", 1: "x", 2: "x"}, "rows 3, 4: question 1 has contradictory answers"),

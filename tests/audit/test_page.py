@@ -1,31 +1,8 @@
-import importlib.util
-import shutil
-
 import pandas as pd
 import pytest
 
 import wcrc
 from audit.clerk import SHOWN, assert_same, fill, linked_on, people, written
-from support import require
-
-FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    require(importlib.util.find_spec("playwright"), "playwright is not installed")
-    require(shutil.which("chromium"), "Chromium is not installed")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
 
 
 @pytest.fixture
@@ -89,7 +66,7 @@ def test_from_opening_the_page_to_the_estimate(open_review, linkage, tmp_path):
 def test_answers_can_be_changed_typed_noted_and_cleared(open_review, linkage, tmp_path):
     plan = wcrc.plan_audit(linkage, 6, seed=1)
     page = open_review(plan)
-    page.keyboard.type("t=1+1, \"odd\"\no")
+    page.keyboard.type('t=1+1, "odd"\no')
     assert page.inner_text("#place") == "Question 3 of 12"
     page.keyboard.type("r17\n")
     assert "Write COLUMN=value" in page.inner_text("#status")
@@ -104,7 +81,7 @@ def test_answers_can_be_changed_typed_noted_and_cleared(open_review, linkage, tm
     lines = pd.read_csv(download(page, tmp_path), keep_default_na=False).query("option == 'record'")
     given = ["out of scope", "out of scope", "row 17", "can't tell", "B", ""]
     assert lines["answer"][:6].tolist() == given
-    assert lines["note"][0] == "'=1+1, \"odd\""
+    assert lines["note"][0] == '\'=1+1, "odd"'
     page.once("dialog", lambda dialog: dialog.accept())
     page.click("summary")
     page.click("#reset")

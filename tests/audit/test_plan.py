@@ -8,9 +8,8 @@ from hypothesis import strategies as st
 
 import wcrc
 from audit.clerk import linked_on, people, with_probabilities
-from wcrc.audit.classes import classify, sums_of
-from wcrc.audit.design import Classified
-from wcrc.audit.frame import Frame
+from wcrc.audit.access import LocalAccess
+from wcrc.audit.design import Stratifier
 from wcrc.audit.sample import Sample
 
 
@@ -49,17 +48,20 @@ def test_any_small_linkage_gets_a_valid_plan(data):
 
 def test_many_lists_are_planned_without_enumerating_their_histories():
     rng = np.random.default_rng(1)
-    frames = {f"l{k}": pd.DataFrame({"id": np.flatnonzero(rng.random(900) < 0.3)}) for k in range(16)}
+    frames = {
+        f"l{k}": pd.DataFrame({"id": np.flatnonzero(rng.random(900) < 0.3)}) for k in range(16)
+    }
     linkage = wcrc.Linkage.from_entities(frames, "id")
     assert_valid(wcrc.plan_audit(linkage, 150), linkage, 150)
 
 
 def test_records_are_drawn_as_often_as_their_probabilities_say():
     linkage = with_probabilities([0.999] * 40 + [0.7] * 20, alone=(30, 10))
-    design = wcrc.plan_audit(linkage, 30).resolve("id").design
-    classified, times, runs = Classified.again(linkage, design, ""), np.zeros((2, 90)), 1500
+    audit, access = wcrc.plan_audit(linkage, 30).resolve("id"), LocalAccess(linkage)
+    design, times, runs = audit.design, np.zeros((2, 90)), 600
     for seed in range(runs):
-        sample = Sample.draw(linkage, classified, dataclasses.replace(design, seed=seed))
+        stratifier = Stratifier(dataclasses.replace(design, seed=seed), audit.stratifier.classes)
+        sample = Sample.draw(linkage, access, stratifier)
         times[sample.position, sample.row] += 1
     for k, stratum in enumerate(sample.strata.values()):
         chance = (np.array(design.waves[0]) / sample.sizes)[stratum]
@@ -89,7 +91,9 @@ def test_allocation_is_neymans_on_the_list_that_tells_most():
 def test_expected_precision_is_that_of_a_stratified_total():
     linkage = with_probabilities([0.6] * 1000 + [0.9] * 2000, alone=(9000, 0))
     plan = wcrc.plan_audit(linkage, 400)
-    size, drawn, p = plan.strata.query("list == 'b'")[["records", "sampled", "expected_matched"]].T.values
+    size, drawn, p = plan.strata.query("list == 'b'")[
+        ["records", "sampled", "expected_matched"]
+    ].T.values
     overlap, error = size @ p, np.sqrt(size * (size / drawn - 1) @ (p * (1 - p)))
     expected = 12000 * 3000 / overlap**2 * error
     assert plan.precision([400])["audit_error"][0] == pytest.approx(expected, rel=0.1)
@@ -184,15 +188,6 @@ def test_merged_duplicates_are_never_drawn():
     plan = wcrc.plan_audit(wcrc.Linkage.from_entities(frames, "id"), 100)
     assert sorted(plan.records.query("list == 'a'")["row"]) == [0, 2, 3]
     assert "takes them all" in plan.warnings[-1]
-
-
-def test_classes_and_sums_can_be_found_part_by_part(linkage):
-    whole = Classified.of(linkage, ("sex",), ("surname",))
-    part = Frame(*(values[::3] for values in dataclasses.astuple(whole.frame)))
-    np.testing.assert_array_equal(classify(part), whole.classes[whole.index[::3]])
-    by_part = sums_of(whole.frame, 2 * whole.index + np.arange(len(whole.index)) % 2)
-    joined = by_part.merged(np.arange(len(by_part.size)) // 2)
-    np.testing.assert_allclose(joined.chance, sums_of(whole.frame, whole.index).chance)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,15 @@ from audit.clerk import SHOWN, assert_same, fill, linked_on, people, written
 from support import require
 from wcrc.audit.questions import _cell
 
-AWKWARD = ["=1+1", "<script>alert(1)</script>", "+1+1", "@SUM(A1)", "-2+3", "<r>x</r>", "http://a.b"]
+AWKWARD = [
+    "=1+1",
+    "<script>alert(1)</script>",
+    "+1+1",
+    "@SUM(A1)",
+    "-2+3",
+    "<r>x</r>",
+    "http://a.b",
+]
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +61,9 @@ def test_the_search_finds_matches_that_the_linker_missed(plan, linkage, tmp_path
     sheet = written(plan, tmp_path / "review.csv", columns=SHOWN, show_decision=True)
     answers = fill(sheet, linkage).query("option == 'record'")["answer"]
     assert not answers.str.contains("=").any()
-    chosen = sheet.merge(pd.DataFrame({"question": sheet["question"][answers.index], "option": answers}))
+    chosen = sheet.merge(
+        pd.DataFrame({"question": sheet["question"][answers.index], "option": answers})
+    )
     assert (chosen["software"] != "linked").sum() > 15
 
 
@@ -66,7 +76,9 @@ def test_the_softwares_decision_is_hidden_unless_asked(plan, linkage, tmp_path):
     marked = shown[shown["software"] == "linked"]
     records = shown[shown["option"] == "record"]
     links = (linkage.members >= 0).sum(axis=1) - 1
-    assert len(marked) == sum(links[linkage.entity_of[r.list][r.row]] for r in plan.records.itertuples())
+    assert len(marked) == sum(
+        links[linkage.entity_of[r.list][r.row]] for r in plan.records.itertuples()
+    )
     assert len(marked.merge(records, on=["question", "cluster"])) == len(marked)
     assert marked["option"].value_counts(normalize=True).max() < 0.45
 

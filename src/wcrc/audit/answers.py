@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from wcrc.audit import layout
+from wcrc.audit.access import Access, access_to
 from wcrc.audit.audit import DISAGREEMENT_COLUMNS, Audit
-from wcrc.audit.design import Classified, Design, check_linkage
+from wcrc.audit.design import Design, Stratifier, check_linkage
 from wcrc.audit.filled import NO_MATCH, OUT_OF_SCOPE, Answers, Sheet, answers_of, refuse
 from wcrc.audit.sample import UNKNOWN, Sample
 from wcrc.errors import InputError, warn
@@ -49,8 +50,9 @@ def read_audit(files: Any, linkage: Linkage) -> Audit:
     """
     check_linkage(linkage)
     sheets = _sheets(_distinct(files))
-    sample = _sample(sheets, linkage)
-    reviewers = [answers_of(sheet, sample) for sheet in sheets]
+    access = access_to(linkage)
+    sample = _sample(sheets, linkage, access)
+    reviewers = [answers_of(sheet, sample, access) for sheet in sheets]
     for answers in reviewers:
         problems = [
             f"{name_rows(answers.rows_of(pair))}: {why}"
@@ -107,7 +109,7 @@ def _sheets(files: list[Any]) -> list[Sheet]:
     ]
 
 
-def _sample(sheets: list[Sheet], linkage: Linkage) -> Sample:
+def _sample(sheets: list[Sheet], linkage: Linkage, access: Access) -> Sample:
     """Draw the sample again, from the design of the latest wave among the sheets."""
     designs = {
         where: Design.from_code(code, where)
@@ -123,7 +125,7 @@ def _sample(sheets: list[Sheet], linkage: Linkage) -> Sample:
                 f"{where} and {source} come from different plans, whose samples can't be joined. "
                 "Read one plan's sheets, and enlarge an audit by a further wave."
             )
-    return Sample.draw(linkage, Classified.again(linkage, latest, source), latest)
+    return Sample.draw(linkage, access, Stratifier.again(access, latest, source))
 
 
 def _matches(sample: Sample, given: Given) -> tuple[np.ndarray, np.ndarray]:

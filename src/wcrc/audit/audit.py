@@ -7,9 +7,10 @@ import pandas as pd
 
 from wcrc import display
 from wcrc.audit import rates
-from wcrc.audit.design import Design, check_linkage
+from wcrc.audit.design import Design, Stratifier, check_linkage
 from wcrc.errors import check_level
 from wcrc.linkage.linkage import Linkage
+from wcrc.pieces import total
 
 DISAGREEMENT_COLUMNS = [
     "question", "list", "row", "other_list", "file", "file_row", "answer", "taken"
@@ -33,15 +34,15 @@ class Audit:
         The row on each list that is truly the same person, or -1. On its own list, its own row.
     strata : dict of str to int array, or None
         For each list, the sampling stratum of every row, sampled or not; -1 for a merged duplicate.
-        None means one stratum.
+        None means one stratum, except on a cluster, where the `stratifier` tells.
     sampled : {"records", "persons"}
         Whether records were drawn list by list, or persons with all their records, as an
         identifier does. With persons, the lists' samples are not independent.
     fingerprint : str
         That of the linkage which was audited.
     warnings : list of str
-    design : Design or None
-        How the sample was drawn, for a further wave to build on; None if it was not planned.
+    stratifier : Stratifier or None
+        The plan's strata and design, for a further wave to build on; None if it was not planned.
     unanswered : DataFrame
         The non-response: ``list``, ``row`` and ``stratum``.
     disagreements : DataFrame
@@ -57,13 +58,18 @@ class Audit:
     sampled: str = "records"
     fingerprint: str = ""
     warnings: list[str] = field(default_factory=list)
-    design: Design | None = None
+    stratifier: Stratifier | None = None
     unanswered: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame(columns=["list", "row", "stratum"])
     )
     disagreements: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame(columns=DISAGREEMENT_COLUMNS)
     )
+
+    @property
+    def design(self) -> Design | None:
+        """How the sample was drawn; None if it was not planned."""
+        return None if self.stratifier is None else self.stratifier.design
 
     def error_rates(self, linkage: Linkage, level: float = 0.95) -> pd.DataFrame:
         """Estimate the share of links that are false, and of matches that were missed.
@@ -98,15 +104,16 @@ class Audit:
 
 def summary_rows(audit: Audit, linkage: Linkage | None = None) -> list[tuple[str, str]]:
     """Return the labelled values of `Audit.summary`."""
-    counts = audit.records["list"].value_counts()
-    by_list = "; ".join(f"{name} {counts.get(name, 0):,}" for name in audit.names)
-    rows = [("Records answered", f"{len(audit.records):,} ({by_list})")]
+    counts, outside = total(
+        (list_counts(audit.records, audit.names), (~audit.records["in_scope"].astype(bool)).sum())
+    )
+    rows = [("Records answered", by_list(counts, audit.names))]
     if audit.design is not None:
         rows += [
             ("Design", audit.design.describe()),
             ("Non-response", f"{len(audit.unanswered):,}"),
         ]
-    if outside := int((~audit.records["in_scope"].astype(bool)).sum()):
+    if outside:
         rows.append(("Out of scope", f"{outside:,}"))
     if len(audit.disagreements):
         rows.append(("Disagreements", f"{audit.disagreements['question'].nunique():,}"))
@@ -116,3 +123,14 @@ def summary_rows(audit: Audit, linkage: Linkage | None = None) -> list[tuple[str
             text = f"{line.rate:.2%} of {whole} (95% interval {line.lower:.2%} to {line.upper:.2%})"
             rows.append((f"{line.error.capitalize()}s", "unknown" if np.isnan(line.rate) else text))
     return rows
+
+
+def list_counts(records: pd.DataFrame, names: tuple[str, ...]) -> np.ndarray:
+    """Return how many of `records` are on each list."""
+    return np.bincount(pd.Index(names).get_indexer(records["list"]), minlength=len(names))
+
+
+def by_list(counts: np.ndarray, names: tuple[str, ...]) -> str:
+    """Return the total of `list_counts`, and each list's part, as text."""
+    parts = "; ".join(f"{name} {count:,}" for name, count in zip(names, counts, strict=True))
+    return f"{counts.sum():,} ({parts})"

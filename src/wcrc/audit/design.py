@@ -5,11 +5,14 @@ import binascii
 import json
 import zlib
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from wcrc.audit.classes import classify
-from wcrc.audit.frame import Frame, frame_of
+from wcrc.audit.access import Access
+from wcrc.audit.classes import Classes, Sums
+from wcrc.audit.frame import Frame
 from wcrc.errors import InputError
 from wcrc.linkage.linkage import Linkage
 
@@ -94,53 +97,36 @@ class Design:
 
 
 @dataclass(frozen=True, eq=False)
-class Classified:
-    """A frame with its records' classes.
+class Stratifier:
+    """Puts records into a design's strata. Nothing in it grows with the number of records."""
 
-    Attributes
-    ----------
-    classes : int array
-        Those that occur, in ascending order.
-    index : int array
-        Each record's place in `classes`.
-    """
-
-    frame: Frame
-    classes: np.ndarray
-    index: np.ndarray
+    design: Design
+    classes: Classes
 
     @classmethod
-    def of(
-        cls, linkage: Linkage, covariates: tuple[str, ...], keys: tuple[str, ...]
-    ) -> "Classified":
-        frame = frame_of(linkage, covariates, keys)
-        return cls(frame, *np.unique(classify(frame), return_inverse=True))
-
-    @classmethod
-    def again(cls, linkage: Linkage, design: Design, source: str) -> "Classified":
+    def again(cls, access: Access, design: Design, source: str) -> "Stratifier":
         """Rebuild the classes that `design` was made on, or refuse a linkage that gives others."""
-        check_linkage(linkage, design.fingerprint, source)
-        classified = cls.of(linkage, design.covariates, design.keys)
-        if classified.checksum != design.checksum:
+        classes = Classes.survey(access, design.covariates, design.keys)
+        if classes.checksum != design.checksum:
             raise InputError(
                 f"{source} belongs to another linkage, with the same links but other match "
                 f"probabilities or values. {_REMEDY}"
             )
-        return classified
+        return cls(design, classes)
 
-    @property
-    def checksum(self) -> int:
-        return checksum(self.classes, np.bincount(self.index))
+    @cached_property
+    def sums(self) -> Sums:
+        """By stratum."""
+        return self.classes.sums.merged(np.array(self.design.strata))
+
+    def of(self, frame: Frame) -> np.ndarray:
+        """Return each record's stratum. The frame must have the design's covariates and keys."""
+        return np.array(self.design.strata, np.int16)[self.classes.of(frame)]
 
 
-def checksum(classes: np.ndarray, sizes: np.ndarray) -> int:
-    """Return a check on the classes that occur and their sizes."""
-    return zlib.crc32(np.r_[classes, sizes].astype("<i8").tobytes())
-
-
-def check_linkage(linkage: object, fingerprint: str = "", source: str = "The audit") -> None:
+def check_linkage(linkage: Any, fingerprint: str = "", source: str = "The audit") -> None:
     """Refuse what is no linkage, or not the one with `fingerprint`."""
-    if not isinstance(linkage, Linkage):
+    if not isinstance(linkage, Linkage) and not hasattr(linkage, "access"):
         raise InputError(
             f"An audit needs a Linkage, not {type(linkage).__name__}. "
             "Make one with wcrc.link, or read a saved one with wcrc.load."

@@ -5,15 +5,13 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from wcrc.audit import layout
+from wcrc.audit.access import Access
+from wcrc.audit.pointers import Pointer, follow
 from wcrc.audit.sample import UNKNOWN, Sample
 from wcrc.errors import InputError
 from wcrc.io.layout import name_rows
 from wcrc.io.read import read_source
-from wcrc.io.text import find_name
-from wcrc.linkage.linkage import Linkage
 
 NO_MATCH, OUT_OF_SCOPE = -1, -3
 _WORDS = {
@@ -95,46 +93,39 @@ class _Unreadable(Exception):
     """What is wrong with one line."""
 
 
-def answers_of(sheet: Sheet, sample: Sample) -> Answers:
-    """Return the sheet's answers, or refuse it with all that is wrong in it."""
-    answers, problems = Answers(sheet.label, warnings=list(sheet.warnings)), []
-    questions = defaultdict(list)
-    for entry in sheet.entries:
-        number = _whole(entry.question)
-        if number is not None and 0 < number <= len(sample.row) * (len(sample.strata) - 1):
-            questions[number].append(entry)
-        elif entry.answer:
-            problems.append(f"row {entry.at}: its question number is not one of this audit's")
+class _Reading(NamedTuple):
+    """What a line says of a sampled record and another list: a code, or the record it names."""
 
-    for number, entries in sorted(questions.items()):
-        parts = layout.question_parts(np.array(number), sample.position, len(sample.strata))
-        key = place, other = int(parts[0]), int(parts[1])
-        for entry in entries:
-            try:
-                if (
-                    entry.option.casefold() == layout.RECORD
-                    and _whole(entry.row) != sample.row[place]
-                ):
-                    raise _Unreadable(
-                        f"question {number} was written for another record; were some columns "
-                        "sorted without the rest?"
-                    )
-                if not entry.answer:
-                    continue
-                meant = _meaning(entry, entries, sample, key, answers.warnings, sheet.label)
-            except _Unreadable as problem:
-                problems.append(f"row {entry.at}: {problem}")
+    at: int
+    number: int
+    key: tuple[int, int]
+    meant: int | Pointer
+
+
+def answers_of(sheet: Sheet, sample: Sample, access: Access) -> Answers:
+    """Return the sheet's answers, or refuse it with all that is wrong in it."""
+    readings, problems = _readings(sheet, sample)
+    pointers = [one.meant for one in readings if isinstance(one.meant, Pointer)]
+    found = follow(access, pointers)
+    answers = Answers(sheet.label, warnings=list(sheet.warnings))
+    for at, number, key, meant in readings:
+        if isinstance(meant, Pointer):
+            if isinstance(target := found[meant], str):
+                problems.append((at, f"row {at}: {target}"))
                 continue
-            if answers.given.setdefault(key, meant) != meant:
-                both = name_rows([answers.rows[key], entry.at])
-                problems.append(f"{both}: question {number} has contradictory answers")
-            answers.rows.setdefault(key, entry.at)
-    refuse(f"{sheet.label} can't be read as it stands", problems)
+            if target.doubt:
+                answers.warnings.append(f"{sheet.label}, row {at}: {target.doubt}")
+            meant = target.row
+        if answers.given.setdefault(key, meant) != meant:
+            both = name_rows([answers.rows[key], at])
+            problems.append((at, f"{both}: question {number} has contradictory answers"))
+        answers.rows.setdefault(key, at)
+    refuse(f"{sheet.label} can't be read as it stands", [text for _, text in sorted(problems)])
 
     # Scope is a fact about the record, whichever of its questions says so.
     for (place, other), meant in list(answers.given.items()):
         if meant == OUT_OF_SCOPE:
-            for k in {*range(len(sample.strata))} - {int(sample.position[place])}:
+            for k in {*range(len(sample.linkage.names))} - {int(sample.position[place])}:
                 answers.given[place, k] = meant
                 answers.rows[place, k] = answers.rows[place, other]
     return answers
@@ -155,16 +146,36 @@ def _whole(text: str) -> int | None:
     return int(re.sub(r"\D", "", text)) if len(text) < 16 and _GROUPED.fullmatch(text) else None
 
 
-def _meaning(
-    entry: Entry,
-    entries: list[Entry],
-    sample: Sample,
-    key: tuple[int, int],
-    notes: list[str],
-    label: str,
-) -> int:
-    linkage, (place, other) = sample.linkage, key
-    name = linkage.names[other]
+def _readings(sheet: Sheet, sample: Sample) -> tuple[list[_Reading], list[tuple[int, str]]]:
+    """Return what the lines with an answer say, and what is wrong with any line."""
+    names = sample.linkage.names
+    readings, problems, questions = [], [], defaultdict(list)
+    for entry in sheet.entries:
+        number = _whole(entry.question)
+        if number is not None and 0 < number <= len(sample.row) * (len(names) - 1):
+            questions[number].append(entry)
+        elif entry.answer:
+            problems.append((entry.at, "its question number is not one of this audit's"))
+
+    for number, entries in sorted(questions.items()):
+        key = place, other = layout.question_parts(number, sample.position, len(names))
+        own = names[sample.position[place]], int(sample.row[place])
+        for entry in entries:
+            try:
+                if entry.option.casefold() == layout.RECORD and _whole(entry.row) != own[1]:
+                    raise _Unreadable(
+                        f"question {number} was written for another record; were some columns "
+                        "sorted without the rest?"
+                    )
+                if entry.answer:
+                    meant = _meaning(entry, entries, own, names[other])
+                    readings.append(_Reading(entry.at, number, key, meant))
+            except _Unreadable as problem:
+                problems.append((entry.at, str(problem)))
+    return readings, [(at, f"row {at}: {problem}") for at, problem in problems]
+
+
+def _meaning(entry: Entry, entries: list[Entry], own: tuple[str, int], other: str) -> int | Pointer:
     word = re.sub(r"[\s'’‘`´.,_-]", "", entry.answer.casefold())
     option = entry.option.casefold()
     if option != layout.RECORD:
@@ -172,60 +183,20 @@ def _meaning(
             raise _Unreadable(
                 "a candidate's line takes only an x; other answers go on the record's"
             )
-        row = _whole(entry.row)
-    elif "=" in entry.answer:
-        row = _named(linkage, name, *entry.answer.split("=", 1))
-    elif word in _WORDS:
+        return Pointer(other, row=_whole(entry.row))
+    if "=" in entry.answer:
+        column, value = entry.answer.split("=", 1)
+        return Pointer(other, column=column, value=value)
+    if word in _WORDS:
         return _WORDS[word]
-    elif len(word) == 1 and word.upper() in layout.LETTERS:
+    if len(word) == 1 and word.upper() in layout.LETTERS:
         offered = {_whole(line.row) for line in entries if line.option.casefold() == word}
         if len(offered) != 1:
             raise _Unreadable(f"the question needs one line for candidate {word.upper()}")
-        row = offered.pop()
-    elif typed := re.fullmatch(r"row\s*(.+)", entry.answer, re.IGNORECASE):
-        row = _whole(typed[1])
-        own = linkage.names[sample.position[place]], int(sample.row[place])
-        if row is not None and (nearer := _likelier_neighbour(linkage, own, (name, row))) >= 0:
-            notes.append(
-                f"{label}, row {entry.at}: the record is much more like row {nearer} of {name!r} "
-                f"than row {row}, which was given. Rows count from 0, below the header: check it."
-            )
-    else:
-        raise _Unreadable(
-            f"the answer must be a candidate's letter, {layout.NONE}, {layout.UNSURE}, "
-            f"{layout.OUTSIDE}, COLUMN=value, or the word row and a number"
-        )
-    if row is None or row >= len(linkage.lists[name]):
-        raise _Unreadable(f"{name!r} has only the rows 0 to {len(linkage.lists[name]) - 1}")
-    # A merged duplicate stands for its original.
-    return int(linkage.members[linkage.entity_of[name][row], other])
-
-
-def _named(linkage: Linkage, name: str, column: str, value: str) -> int:
-    """Return the row of the one record of list `name` that has `value` in `column`."""
-    frame = linkage.lists[name]
-    title = find_name(column, frame.columns)
-    if title is None:
-        raise _Unreadable(f"what stands before the = is not a column of {name!r}")
-    equal = frame[title].str.lower() == value.strip().lower()
-    rows = np.flatnonzero(equal.fillna(False).to_numpy(bool))
-    if (persons := len(set(linkage.entity_of[name][rows]))) != 1:
-        raise _Unreadable(f"{persons:,} records of {name!r} have that {title}; name exactly one")
-    return int(rows[0])
-
-
-def _likelier_neighbour(linkage: Linkage, own: tuple[str, int], given: tuple[str, int]) -> int:
-    """Return the row that was meant by one who counted from 1, or from the header; else -1."""
-    name, row = given
-    if row >= len(linkage.lists[name]):
-        return -1
-
-    def values(name: str, row: int) -> set[tuple[str, str]]:
-        record = linkage.lists[name].iloc[row].dropna()
-        return {(column.casefold(), value.casefold()) for column, value in record.items()}
-
-    agreeing = {
-        near: len(values(*own) & values(name, near)) for near in range(max(row - 2, 0), row + 1)
-    }
-    best = max(agreeing, key=agreeing.__getitem__)
-    return best if agreeing[best] >= agreeing[row] + 2 else -1
+        return Pointer(other, row=offered.pop())
+    if typed := re.fullmatch(r"row\s*(.+)", entry.answer, re.IGNORECASE):
+        return Pointer(other, row=_whole(typed[1]), typed_for=own)
+    raise _Unreadable(
+        f"the answer must be a candidate's letter, {layout.NONE}, {layout.UNSURE}, "
+        f"{layout.OUTSIDE}, COLUMN=value, or the word row and a number"
+    )

@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
 
 from wcrc.audit import allocation
-from wcrc.audit.classes import Sums, add_by, family
+from wcrc.audit.classes import Classes, Sums, add_by
 from wcrc.audit.outlook import Outlook, outlook_of
 
 
@@ -41,6 +42,11 @@ class Choice:
     audit_error: float
     std_error: float
 
+    @property
+    def margin(self) -> float:
+        """Half the 95% interval, as a share of the population."""
+        return NormalDist().inv_cdf(0.975) * self.std_error / self.population
+
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
@@ -48,10 +54,7 @@ class Forecast:
 
     Attributes
     ----------
-    classes : int array
-        Those that occur, in ascending order.
-    sums : Sums
-        By class.
+    classes : Classes
     probabilities : {"joint", "other", "none"}
         Where the match probabilities come from.
     out_of_scope : float array
@@ -60,12 +63,16 @@ class Forecast:
     earlier : Earlier or None
     """
 
-    classes: np.ndarray
-    sums: Sums
+    classes: Classes
     probabilities: str
     out_of_scope: np.ndarray
     simple: bool
     earlier: Earlier | None = None
+
+    @property
+    def sums(self) -> Sums:
+        """By class."""
+        return self.classes.sums
 
     @property
     def smallest(self) -> int:
@@ -107,7 +114,7 @@ class Forecast:
 
     @cached_property
     def _groups(self) -> tuple[np.ndarray, Outlook]:
-        group = allocation.first_groups(family(self.classes), self.sums.position, self.sums.size)
+        group = allocation.first_groups(self.classes.families, self.sums.position, self.sums.size)
         return group, outlook_of(self.sums.merged(group), self.probabilities, self.out_of_scope)
 
     def _merged(self, label: np.ndarray) -> Outlook:

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from wcrc.audit import variance
 from wcrc.io.lists import Coded
 from wcrc.linkage.linkage import Linkage
 from wcrc.linkage.quality import pair_entities
+from wcrc.pieces import total
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +29,8 @@ class Frame:
     tied : bool array, records × lists
         Whether its keys occur on that list, but on more records of its own. Only for linkages
         whose probabilities don't already allow for that.
-    leverage : float array
-        How far one error moves the estimate in its covariate cell, against no covariates.
+    cell : int array
+        The number of its own combination of covariates; -1 if it lacks one of them.
     """
 
     position: np.ndarray
@@ -38,7 +39,7 @@ class Frame:
     chance: np.ndarray
     incomplete: np.ndarray
     tied: np.ndarray
-    leverage: np.ndarray
+    cell: np.ndarray
 
 
 def frame_of(linkage: Linkage, covariates: Sequence[str], keys: Sequence[str]) -> Frame:
@@ -52,29 +53,23 @@ def frame_of(linkage: Linkage, covariates: Sequence[str], keys: Sequence[str]) -
     def codes(coded: Coded) -> np.ndarray:
         return np.concatenate(list(coded.codes.values()))[place]
 
-    values = [codes(linkage.lists.encode(key, fold=True)) for key in keys]
     incomplete = np.zeros(len(row), bool)
-    for value in values:
-        incomplete |= value < 0
+    for key in keys:
+        columns = linkage.lists.column(key)
+        blank = [
+            columns[name].isna().to_numpy() if name in columns else np.ones(len(frame), bool)
+            for name, frame in linkage.lists.items()
+        ]
+        incomplete |= np.concatenate(blank)[place]
     tied = np.zeros_like(linked)
-    if values and linkage.method != "joint":
-        key = _combined(values)
-        counts = _counts(key, position, len(linkage.names))[key]
-        tied = (counts > 0) & (counts < counts[np.arange(len(row)), position, None])
-    leverage = np.ones(len(row))
-    if covariates:
-        cell = _combined([codes(linkage.lists.covariate(name)) for name in covariates])
-        leverage = _leverage(position, linked, cell)
-
-    return Frame(
-        position=position,
-        row=row,
-        linked=linked,
-        chance=_chances(linkage, position, entity),
-        incomplete=incomplete,
-        tied=tied,
-        leverage=leverage,
-    )
+    if keys and linkage.method != "joint":
+        values = [codes(linkage.lists.encode(key, fold=True)) for key in keys]
+        tied = _ties(values, position, len(linkage.names))
+    cell = np.zeros(len(row), np.int64)
+    for coded in map(linkage.lists.covariate, covariates):
+        level = codes(coded)
+        cell = np.where((cell >= 0) & (level >= 0), cell * len(coded.values) + level, -1)
+    return Frame(position, row, linked, _chances(linkage, position, entity), incomplete, tied, cell)
 
 
 def _chances(linkage: Linkage, position: np.ndarray, entity: np.ndarray) -> np.ndarray:
@@ -83,46 +78,39 @@ def _chances(linkage: Linkage, position: np.ndarray, entity: np.ndarray) -> np.n
     if linkage.pairs is None:
         return chance
     step, own, other, probability = pair_entities(linkage)
-    for k, name in enumerate(linkage.names[1:], start=1):
-        mine, theirs, weight = own[step == k], other[step == k], probability[step == k]
-        joins = np.bincount(mine, weight, len(present))
-        joined = np.bincount(theirs, weight, len(present))
-        # Matches that the search didn't reach lie among those who still lack a partner.
+    # Matches that the search didn't reach lie among those who still lack a partner: the free
+    # records of the later list, and the vacant entities of the earlier ones.
+    steps = []
+    for k in range(1, len(linkage.names)):
+        joins, joined = (
+            np.bincount(side[step == k], probability[step == k], len(present))
+            for side in (own, other)
+        )
         free = np.maximum(1 - joins, 0) * present[:, k]
-        vacant = np.maximum(1 - joined, 0) * present[:, :k].any(axis=1)
-        hidden = linkage.unsearched.get(name, 0.0)
-        free_share, vacant_share = (hidden / max(p.sum(), hidden, 1e-9) for p in (free, vacant))
+        steps.append((joined, free, np.maximum(1 - joined, 0) * present[:, :k].any(axis=1)))
+    totals = total([(free.sum(), vacant.sum(), vacant @ present) for _, free, vacant in steps])
 
+    for k, name in enumerate(linkage.names[1:], start=1):
+        (joined, free, vacant), (all_free, all_vacant, by_list) = steps[k - 1], totals[k - 1]
+        hidden = linkage.unsearched.get(name, 0.0)
+        free_share, vacant_share = (hidden / max(n, hidden, 1e-9) for n in (all_free, all_vacant))
         earlier, here = position < k, position == k
         chance[earlier, k] = (joined + vacant_share * vacant)[entity[earlier]]
+        mine, theirs, weight = own[step == k], other[step == k], probability[step == k]
         for j in range(k):
-            on_list = vacant @ present[:, j] / max(vacant.sum(), 1e-9)
             found = np.bincount(mine, weight * present[theirs, j], len(present))
+            on_list = by_list[j] / max(all_vacant, 1e-9)
             chance[here, j] = (found + free_share * on_list * free)[entity[here]]
-    return np.clip(chance, 0, 1)
+    return np.clip(chance, 0, 1, out=chance)
 
 
-def _combined(columns: list[np.ndarray]) -> np.ndarray:
-    """Number the combinations of codes from 0; -1 where any of them is missing."""
-    known = np.logical_and.reduce([codes >= 0 for codes in columns])
-    combined = np.where(known, 0, -1)
-    for codes in columns:
-        pair = combined[known] * (int(codes.max()) + 1) + codes[known]
-        combined[known] = np.unique(pair, return_inverse=True)[1]
-    return combined
-
-
-def _counts(group: np.ndarray, position: np.ndarray, lists: int) -> np.ndarray:
-    """Count the records, groups × lists. An extra last row, of zeros, is that of group -1."""
-    known = group >= 0
-    cells = (int(group.max()) + 2) * lists
-    return np.bincount(group[known] * lists + position[known], minlength=cells).reshape(-1, lists)
-
-
-def _leverage(position: np.ndarray, linked: np.ndarray, cell: np.ndarray) -> np.ndarray:
-    """A record with no value of a covariate (cell -1) gets the leverage of the whole."""
-    known, sizes = cell >= 0, _counts(cell, position, linked.shape[1])
-    if not known.any():
-        return np.ones(len(cell))
-    persons = np.bincount(cell[known], 1 / linked[known].sum(axis=1), len(sizes))
-    return variance.leverage(sizes, persons)[cell]
+def _ties(values: list[np.ndarray], position: np.ndarray, lists: int) -> np.ndarray:
+    """Return `Frame.tied`, given each key's codes."""
+    known = np.logical_and.reduce([codes >= 0 for codes in values])
+    key, own = np.zeros(known.sum(), np.int64), position[known]
+    for codes in values:
+        key = pd.factorize(key * (int(codes.max()) + 1) + codes[known])[0]
+    counts = np.bincount(key * lists + own, minlength=len(key) * lists).reshape(-1, lists)
+    tied = np.zeros((len(position), lists), bool)
+    tied[known] = (counts[key] > 0) & (counts[key] < counts[key, own, None])
+    return tied

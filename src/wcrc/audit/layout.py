@@ -25,15 +25,13 @@ MEANINGS = (
 )
 
 
-def question_parts(
-    number: np.ndarray, position: np.ndarray, lists: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the sampled record, and the other list, that each question is about.
+def question_parts(number: int, position: np.ndarray, lists: int) -> tuple[int, int]:
+    """Return the sampled record, and the other list, that a question is about.
 
     Questions count from 1 through all the waves. `position` holds the sampled records' lists.
     """
-    place, turn = np.divmod(number - 1, lists - 1)
-    return place, turn + (turn >= position[place])
+    place, turn = divmod(number - 1, lists - 1)
+    return place, turn + int(turn >= position[place])
 
 
 def question_number(place: int, own: int, other: int, lists: int) -> int:

@@ -1,21 +1,20 @@
 """The questions put to a reviewer: one for each sampled record and each other list."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from rapidfuzz.distance import LCSseq
 
-from wcrc import progress
-from wcrc.audit.candidates import best_candidates, similarity
-from wcrc.audit.layout import LETTERS, question_parts
+from wcrc.audit.access import Access, access_to
+from wcrc.audit.candidates import Searcher, similarity
+from wcrc.audit.layout import LETTERS, question_number
 from wcrc.audit.sample import Sample, ticket
+from wcrc.audit.values import Column, titles_of
 from wcrc.errors import InputError
-from wcrc.io.lists import Coded
 from wcrc.io.text import find_name
-from wcrc.linkage.linkage import Linkage
 
 
 @dataclass(frozen=True)
@@ -72,98 +71,100 @@ def review_of(
     sample: Sample, columns: Sequence[str] | None, count: int, show_decision: bool
 ) -> Review:
     """Search out the candidates for the latest wave, and compare them with their records."""
-    linkage = sample.linkage
-    shown = _columns(linkage, columns, show_decision)
-    coded = [linkage.lists.encode(name, fold=True) for name in shown]
-    numbers = np.arange(len(sample.row) * (len(linkage.names) - 1)) + 1
-    place, other = question_parts(numbers, sample.position, len(linkage.names))
-    asked = np.isin(place, sample.latest)
+    access, names = access_to(sample.linkage), sample.linkage.names
+    # The column that a linkage was read from is the software's decision.
+    hidden = [] if show_decision else [sample.linkage.model.get("column", "")]
+    shown = _columns(access, columns, hidden)
+    searcher = Searcher.of(access, list(shown.values()))
+    places = {k: sample.latest[sample.position[sample.latest] == k] for k in range(len(names))}
+    places = {k: own for k, own in places.items() if len(own)}
+    records = {k: searcher.records(names[k], sample.row[own]) for k, own in places.items()}
 
     questions = []
-    with progress.task("Searching for candidates", int(asked.sum())) as advance:
-        for pair in itertools.permutations(range(len(linkage.names)), 2):
-            here = asked & (sample.position[place] == pair[0]) & (other == pair[1])
-            if not here.any():
-                continue
-            rows = sample.row[place[here]]
-            best = best_candidates(linkage, coded, pair, rows, count, advance)
-            # Best first would put the software's choice on top nearly every time.
-            shuffle = ticket(sample.design.seed, numbers[here, None], best).argsort(axis=1)
-            best = np.take_along_axis(best, shuffle, axis=1)
-            questions += _questions(linkage, coded, pair, numbers[here], rows, best, show_decision)
+    for other, name in enumerate(names):
+        asking = [k for k in places if k != other]
+        if not asking:
+            continue
+        found = iter(searcher.candidates({names[k]: records[k] for k in asking}, name, count))
+        for k in asking:
+            numbers = [question_number(place, k, other, len(names)) for place in places[k]]
+            links = sample.members[places[k], other]
+            offered = [
+                _offer(next(found), link, sample.design.seed, number)
+                for number, link in zip(numbers, links, strict=True)
+            ]
+            marked = links if show_decision else np.full(len(links), -1)
+            lines = _lines(searcher, names[k], records[k], name, offered, marked)
+            questions += [Question(n, *both) for n, both in zip(numbers, lines, strict=True)]
     questions.sort(key=lambda question: question.number)
     return Review(sample.design.code(), tuple(shown), tuple(questions), show_decision)
 
 
-def _columns(linkage: Linkage, columns: Sequence[str] | None, show_decision: bool) -> list[str]:
-    """Return the columns to show, each once. By default those that lists share come first."""
-    lists = linkage.lists
-    shown: list[str] = []
-    # The column that a linkage was read from is the software's decision.
-    hidden = [] if show_decision or columns is not None else [linkage.model.get("column", "")]
-    for name in [c for frame in lists.values() for c in frame] if columns is None else columns:
-        if find_name(name, shown + hidden) is None:
-            shown.append(name)
-    unshared = {name: len(lists.column(name)) < 2 for name in shown}
-    if all(unshared.values()):
-        raise InputError(
-            "None of the columns to show is on two lists, so a reviewer has nothing to compare. "
-            "Name columns that the lists share, or give them one name with read_lists."
-        )
-    return sorted(shown, key=unshared.__getitem__) if columns is None else shown
+def _columns(
+    access: Access, columns: Sequence[str] | None, hidden: list[str]
+) -> dict[str, dict[str, str]]:
+    """Return the columns to show, with their titles. By default those that lists share lead."""
+    every = [title for own in access.columns.values() for title in own]
+    shown: dict[str, dict[str, str]] = {}
+    for name in every if columns is None else columns:
+        titles = titles_of(access.columns, name)
+        taken = any(titles.items() & earlier.items() for earlier in shown.values())
+        if not taken and (columns is not None or find_name(name, hidden) is None):
+            shown[name] = titles
+    for pair in itertools.combinations(access.sizes, 2):
+        if not any(titles.keys() >= set(pair) for titles in shown.values()):
+            raise InputError(
+                f"None of the columns to show is on both {pair[0]!r} and {pair[1]!r}, so a "
+                "reviewer has nothing to compare. Name columns that the lists share, or give them "
+                "one name with read_lists."
+            )
+    if columns is None:
+        return dict(sorted(shown.items(), key=lambda item: len(item[1]) < 2))
+    return shown
 
 
-def _questions(
-    linkage: Linkage,
-    columns: Sequence[Coded],
-    pair: tuple[int, ...],
-    numbers: np.ndarray,
-    rows: np.ndarray,
-    best: np.ndarray,
-    show_decision: bool,
-) -> list[Question]:
-    name, other_name = (linkage.names[k] for k in pair)
-    count, offered = best.shape[1], best.ravel()
+def _offer(best: np.ndarray, link: int, seed: int, number: int) -> np.ndarray:
+    """Return the candidates, the linked record among them, in an order that tells nothing."""
+    if link >= 0 and link not in best:
+        best = np.r_[best[:-1], link]
+    return best[ticket(seed, np.array([number]), best).argsort()]
+
+
+def _lines(
+    searcher: Searcher,
+    name: str,
+    records: pd.DataFrame,
+    other: str,
+    offered: list[np.ndarray],
+    marked: np.ndarray,
+) -> Iterator[tuple[Line, tuple[Line, ...]]]:
+    """Yield the line of each record, and those of its candidates, of which one may be `marked`."""
+    theirs = searcher.records(other, np.concatenate(offered))
+    owner = np.repeat(np.arange(len(offered)), [len(rows) for rows in offered])
     own_cells, other_cells = [], []
-    for coded in columns:
-        own = _texts(linkage, coded.name, name, rows)
-        theirs = _texts(linkage, coded.name, other_name, offered)
-        beside = [text for text in own for _ in range(count)]
-        codes = coded.codes[name][rows].repeat(count), coded.codes[other_name][offered]
-        known, same = (codes[0] >= 0) & (codes[1] >= 0), codes[0] == codes[1]
-        near = similarity([t.upper() for t in beside], [t.upper() for t in theirs], paired=True) > 0
-        states = np.select([~known, same, near], ["plain", "same", "near"], "different").tolist()
+    for column in searcher.columns:
+        left, right = column.texts(name, records)[owner], column.texts(other, theirs)
+        cases = [(left == "") | (right == ""), left == right, similarity(left, right) > 0]
+        states = np.select(cases, ["plain", "same", "near"], "different").tolist()
+        own, written = _as_written(column, name, records), _as_written(column, other, theirs)
         own_cells.append([Cell("plain", (text,)) for text in own])
-        other_cells.append([_cell(*parts) for parts in zip(states, beside, theirs, strict=True)])
+        other_cells.append(list(map(_cell, states, own[owner], written)))
 
-    linked = linkage.members[linkage.entity_of[name][rows], pair[1]]
-    lines = [
-        Line(
-            LETTERS[at % count],
-            other_name,
-            row,
-            cells,
-            show_decision and row == int(linked[at // count]),
-        )
-        for at, (row, cells) in enumerate(
-            zip(offered.tolist(), zip(*other_cells, strict=True), strict=True)
-        )
-    ]
-    return [
-        Question(
-            int(numbers[at]),
-            Line("", name, int(rows[at]), cells),
-            tuple(lines[at * count :][:count]),
-        )
-        for at, cells in enumerate(zip(*own_cells, strict=True))
-    ]
+    cells = zip(*other_cells, strict=True)
+    for at, (row, own_line) in enumerate(
+        zip(records.index.tolist(), zip(*own_cells, strict=True), strict=True)
+    ):
+        candidates = [
+            Line(letter, other, their_row, next(cells), bool(their_row == marked[at]))
+            for letter, their_row in zip(LETTERS, offered[at].tolist(), strict=False)
+        ]
+        yield Line("", name, row, own_line), tuple(candidates)
 
 
-def _texts(linkage: Linkage, column: str, name: str, rows: np.ndarray) -> list[str]:
-    values = linkage.lists.column(column).get(name)
-    if values is None:
-        return [""] * len(rows)
-    return ["" if pd.isna(value) else str(value) for value in values.take(rows)]
+def _as_written(column: Column, name: str, records: pd.DataFrame) -> np.ndarray:
+    if name not in column.titles:
+        return np.full(len(records), "", object)
+    return records[column.titles[name]].fillna("").to_numpy(object)
 
 
 def _cell(state: str, wanted: str, text: str) -> Cell:

@@ -1,12 +1,16 @@
 """The rates of false and missed links that an audit shows, with intervals."""
 
 import itertools
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from wcrc.audit.access import Access, access_to, members_of
+from wcrc.audit.frame import Frame
 from wcrc.linkage.linkage import Linkage
+from wcrc.pieces import total
 from wcrc.randomness import generator
 
 if TYPE_CHECKING:
@@ -14,17 +18,21 @@ if TYPE_CHECKING:
 
 _DRAWS = 4000
 # What a record is to another list: its link is right; its link is false, and it has a match
-# elsewhere or has none; it has no link, and has a match or has none.
-_RIGHT, _MISPLACED, _FALSE, _MISSED, _ALONE = range(5)
+# elsewhere or has none; it is linked but out of scope; it has no link, and has a match or has none.
+_RIGHT, _MISPLACED, _FALSE, _OUTSIDE, _MISSED, _ALONE = range(6)
 # Whether each outcome is a link, a false link, a match and a missed match.
-_COUNTS_AS = np.array([[1, 0, 1, 0], [1, 1, 1, 1], [1, 1, 0, 0], [0, 0, 1, 1], [0, 0, 0, 0]])
+_COUNTS_AS = np.array(
+    [[1, 0, 1, 0], [1, 1, 1, 1], [1, 1, 0, 0], [0, 0, 0, 0], [0, 0, 1, 1], [0, 0, 0, 0]]
+)
 
 
 def error_rates(audit: "Audit", linkage: Linkage, level: float) -> pd.DataFrame:
     """See `Audit.error_rates`."""
     rng, totals = generator(0), {}
+    access = access_to(linkage)
+    sizes, found = total((_sizes(audit, access), _found(audit, access)))
     for pair in itertools.combinations(range(len(audit.names)), 2):
-        views = [_View(audit, linkage, *lists) for lists in (pair, pair[::-1])]
+        views = [_View(sizes[:, j, k], found[:, j, k]) for j, k in (pair, pair[::-1])]
         # Each list gets a share by its design's precision, which the answers can't sway.
         shares = np.array([view.precision for view in views])
         if audit.sampled == "persons":
@@ -41,14 +49,60 @@ def error_rates(audit: "Audit", linkage: Linkage, level: float) -> pd.DataFrame:
         totals = {"all": np.sum(list(totals.values()), axis=0), **totals}
 
     rows = []
-    for label, total in totals.items():
+    for label, counts in totals.items():
         for error, at in (("false link", 0), ("missed link", 2)):
             with np.errstate(invalid="ignore"):
-                rates = total[:, at + 1] / total[:, at]
+                rates = counts[:, at + 1] / counts[:, at]
             lower, upper = np.quantile(np.nan_to_num(rates[1:]), [(1 - level) / 2, (1 + level) / 2])
             limits = np.minimum(lower, rates[0]), np.maximum(upper, rates[0])
-            rows.append((label, error, rates[0], *limits, total[0, at + 1]))
+            rows.append((label, error, rates[0], *limits, counts[0, at + 1]))
     return pd.DataFrame(rows, columns=["lists", "error", "rate", "lower", "upper", "count"])
+
+
+def _sizes(audit: "Audit", access: Access) -> np.ndarray:
+    """Count the records: strata × own list × other list × (not linked to it, linked)."""
+    if audit.stratifier is None:
+        return access.over_frames((), (), partial(_count_records, audit), np.add)
+    sums = audit.stratifier.sums
+    links = np.stack([sums.size[:, None] - sums.linked, sums.linked], axis=-1)
+    return (sums.on_list > 0)[:, :, None, None] * links[:, None]
+
+
+def _count_records(audit: "Audit", frame: Frame) -> np.ndarray:
+    lists, strata = len(audit.names), audit.strata or {}
+    stratum = np.zeros(len(frame.row), np.int64)
+    for name, own in strata.items():
+        here = frame.position == audit.names.index(name)
+        stratum[here] = own[frame.row[here]]
+    return _count(stratum, frame.position, frame.linked, (lists, lists, 2))
+
+
+def _found(audit: "Audit", access: Access) -> np.ndarray:
+    """Count the answers: strata × own list × other list × outcomes."""
+    records, match, lists = audit.records, audit.matches, len(audit.names)
+    position = pd.Index(audit.names).get_indexer(records["list"])
+    link = members_of(access, position, records["row"].to_numpy())
+    outcome = np.where(
+        link >= 0,
+        np.select([match == link, match >= 0], [_RIGHT, _MISPLACED], _FALSE),
+        np.where(match >= 0, _MISSED, _ALONE),
+    )
+    # The rates are about the population: a record out of scope counts for nothing.
+    outside = ~records["in_scope"].to_numpy(bool)
+    outcome[outside] = np.where(link[outside] >= 0, _OUTSIDE, _ALONE)
+    stratum = records["stratum"].to_numpy(np.int64) * bool(audit.strata or audit.stratifier)
+    return _count(stratum, position, outcome, (lists, lists, len(_COUNTS_AS)))
+
+
+def _count(
+    stratum: np.ndarray, position: np.ndarray, kind: np.ndarray, shape: tuple[int, int, int]
+) -> np.ndarray:
+    """Count records by stratum, list and their `kind`, of which they have one for each list."""
+    counts = np.zeros((stratum.max(initial=0) + 1, *shape))
+    for k, own in enumerate(kind.T):
+        place = (stratum * shape[0] + position) * shape[2] + own
+        counts[:, :, k].flat = np.bincount(place, minlength=counts[:, :, k].size)
+    return counts
 
 
 class _View:
@@ -64,26 +118,11 @@ class _View:
         0 if the linked or the unlinked records have no answer at all.
     """
 
-    def __init__(self, audit: "Audit", linkage: Linkage, own: int, other: int) -> None:
-        name = audit.names[own]
-        partner = linkage.members[linkage.entity_of[name], other]
-        stratum = np.zeros(len(partner), int) if audit.strata is None else audit.strata[name]
-        group = 2 * stratum + (partner >= 0)
-        rows = linkage.members[:, own]
-        size = np.bincount(group[rows[rows >= 0]], minlength=group.max() + 1).astype(float)
-
-        here = (audit.records["list"] == name).to_numpy()
-        row, match = audit.records["row"].to_numpy()[here], audit.matches[here, other]
-        link = partner[row]
-        outcome = np.where(
-            link >= 0,
-            np.select([match == link, match >= 0], [_RIGHT, _MISPLACED], _FALSE),
-            np.where(match >= 0, _MISSED, _ALONE),
-        )
-        # The rates are about the population: a record out of scope counts for nothing.
-        outcome[~audit.records["in_scope"].to_numpy(bool)[here]] = _ALONE
-        found = np.bincount(group[row] * 5 + outcome, minlength=len(size) * 5).reshape(-1, 5)
-
+    def __init__(self, sizes: np.ndarray, outcomes: np.ndarray) -> None:
+        size, found = sizes.ravel(), np.zeros((sizes.size, len(_COUNTS_AS)))
+        # A last stratum without answers has no row among the outcomes.
+        found[: 2 * len(outcomes)] = np.repeat(outcomes, 2, axis=0)
+        found[0::2, :_MISSED] = found[1::2, _MISSED:] = 0
         answers, linked = found.sum(axis=1), np.arange(len(size)) % 2 == 1
         rest = np.maximum(size - answers, 0) * (answers > 0)
         complete = True

@@ -1,13 +1,16 @@
 """`Sample`: the records that a design draws from its linkage."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from wcrc.audit.access import Access, LocalAccess, members_of
 from wcrc.audit.audit import Audit
-from wcrc.audit.design import Classified, Design
+from wcrc.audit.design import Design, Stratifier
+from wcrc.audit.frame import Frame
 from wcrc.linkage.hashing import mix
 from wcrc.linkage.linkage import Linkage
 
@@ -31,52 +34,47 @@ class Sample:
     ----------
     position, row, stratum, wave : int arrays
         For each drawn record. The first wave is 0.
-    strata : dict of str to int array
-        The stratum of every row of each list; -1 for a merged duplicate.
-    sizes : int array
-        The records in each stratum.
+    members : int array, records × lists
+        The rows that each is linked to.
+    strata : dict of str to int array, or None
+        The stratum of every row of each list, or -1 for a merged duplicate; None on a cluster.
     """
 
     linkage: Linkage
-    design: Design
+    stratifier: Stratifier
     position: np.ndarray
     row: np.ndarray
     stratum: np.ndarray
     wave: np.ndarray
-    strata: dict[str, np.ndarray]
-    sizes: np.ndarray
+    members: np.ndarray
+    strata: dict[str, np.ndarray] | None
 
     @classmethod
-    def draw(cls, linkage: Linkage, classified: Classified, design: Design) -> "Sample":
-        frame, waves = classified.frame, np.array(design.waves)
-        stratum = np.array(design.strata, np.int32)[classified.index]
-        numbers = ticket(design.seed, frame.position, frame.row)
-        parts, wave_parts = [], []
-        for h, wanted in enumerate(waves[-1]):
-            members = np.flatnonzero(stratum == h)
-            lowest = members[np.argpartition(numbers[members], wanted - 1)[:wanted]]
-            parts.append(lowest[np.argsort(numbers[lowest])])
-            wave_parts.append(np.searchsorted(waves[:, h], np.arange(wanted), side="right"))
-        drawn, wave = np.concatenate(parts), np.concatenate(wave_parts)
+    def draw(cls, linkage: Linkage, access: Access, stratifier: Stratifier) -> "Sample":
+        design = stratifier.design
+        over_frames = partial(access.over_frames, design.covariates, design.keys)
+        drawn = over_frames(partial(_draw, stratifier), partial(_join, design))
+        stratum, position, row = drawn
+        rank = np.arange(len(row)) - np.searchsorted(stratum, stratum)
+        wave = (np.array(design.waves)[:, stratum] <= rank).sum(axis=0)
         # A fresh shuffle: the order then tells a reviewer nothing, and a sheet that is left
         # half done is still a random sample.
-        order = np.lexsort((ticket(design.seed + 1, frame.position[drawn], frame.row[drawn]), wave))
-        drawn = drawn[order]
+        order = np.lexsort((ticket(design.seed + 1, position, row), wave))
+        stratum, position, row = drawn[:, order]
+        strata = None
+        if isinstance(access, LocalAccess):
+            strata = _by_row(stratifier, access.frame(design.covariates, design.keys), access.sizes)
+        members = members_of(access, position, row)
+        return cls(linkage, stratifier, position, row, stratum, wave[order], members, strata)
 
-        strata = {}
-        for k, (name, records) in enumerate(linkage.lists.items()):
-            strata[name] = np.full(len(records), -1, np.int32)
-            strata[name][frame.row[frame.position == k]] = stratum[frame.position == k]
-        return cls(
-            linkage,
-            design,
-            frame.position[drawn],
-            frame.row[drawn],
-            stratum[drawn],
-            wave[order],
-            strata,
-            np.bincount(stratum),
-        )
+    @property
+    def design(self) -> Design:
+        return self.stratifier.design
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The records in each stratum."""
+        return self.stratifier.sums.size.astype(np.int64)
 
     @property
     def latest(self) -> np.ndarray:
@@ -87,11 +85,7 @@ class Sample:
     def records(self) -> pd.DataFrame:
         names = pd.Index(self.linkage.names)
         return pd.DataFrame(
-            {
-                "list": names.take(self.position),
-                "row": self.row.astype(np.int64),
-                "stratum": self.stratum.astype(np.int64),
-            }
+            {"list": names.take(self.position), "row": self.row, "stratum": self.stratum}
         )
 
     def blank(self) -> np.ndarray:
@@ -113,7 +107,7 @@ class Sample:
             matches=matches[answered],
             strata=self.strata,
             fingerprint=self.design.fingerprint,
-            design=self.design,
+            stratifier=self.stratifier,
             unanswered=records[~answered].reset_index(drop=True),
             warnings=[*notes, *self._non_response(answered), *self._scope(answered, in_scope)],
             **more,
@@ -141,15 +135,45 @@ class Sample:
     def _scope(self, answered: np.ndarray, in_scope: np.ndarray) -> list[str]:
         if in_scope.all():
             return []
-        linkage, thin = self.linkage, []
-        alone = (linkage.members >= 0).sum(axis=1) == 1
-        for k, name in enumerate(linkage.names):
-            reviewed = alone[linkage.entity_of[name][self.row[answered & (self.position == k)]]]
-            if reviewed.sum() < min(_FEW_FOR_SCOPE, (linkage.members[alone, k] >= 0).sum() / 2):
-                thin.append(f"{reviewed.sum()} of {name!r}")
+        sums, thin = self.stratifier.sums, []
+        alone = (self.members >= 0).sum(axis=1) == 1
+        for k, name in enumerate(self.linkage.names):
+            reviewed = (alone & answered & (self.position == k)).sum()
+            if reviewed < min(_FEW_FOR_SCOPE, sums.alone[sums.position == k].sum() / 2):
+                thin.append(f"{reviewed} of {name!r}")
         if not thin:
             return []
         return [
             "Some records are out of scope, but too few unlinked records were reviewed to tell how "
             f"many each list holds ({', '.join(thin)}). Draw a second wave, which will look there."
         ]
+
+
+def _draw(stratifier: Stratifier, frame: Frame) -> np.ndarray:
+    return _lowest(stratifier.design, stratifier.of(frame), frame.position, frame.row)
+
+
+def _join(design: Design, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return _lowest(design, *np.c_[first, second])
+
+
+def _lowest(
+    design: Design, stratum: np.ndarray, position: np.ndarray, row: np.ndarray
+) -> np.ndarray:
+    """Return the stratum, list and row of each stratum's lowest tickets, in ascending order."""
+    numbers, wanted = ticket(design.seed, position, row), design.waves[-1]
+    ends = np.bincount(stratum, minlength=len(wanted)).cumsum()
+    parts = []
+    for count, own in zip(wanted, np.split(stratum.argsort(kind="stable"), ends[:-1]), strict=True):
+        lowest = own if len(own) <= count else own[np.argpartition(numbers[own], count)[:count]]
+        parts.append(lowest[numbers[lowest].argsort()])
+    drawn = np.concatenate(parts)
+    return np.array([stratum[drawn], position[drawn], row[drawn]], np.int64)
+
+
+def _by_row(stratifier: Stratifier, frame: Frame, sizes: dict[str, int]) -> dict[str, np.ndarray]:
+    stratum = stratifier.of(frame)
+    strata = {name: np.full(size, -1, np.int32) for name, size in sizes.items()}
+    for k, own in enumerate(strata.values()):
+        own[frame.row[frame.position == k]] = stratum[frame.position == k]
+    return strata

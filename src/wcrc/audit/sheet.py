@@ -98,7 +98,9 @@ def _review_tab(book: Any, review: Review, lines: list[tuple[Question, Line]]) -
 
     def style(*parts: dict[str, Any], **more: Any) -> Any:
         merged = {key: value for part in parts for key, value in part.items()}
-        return book.add_format({"num_format": "@", "valign": "vcenter", "indent": 1, **merged, **more})
+        return book.add_format(
+            {"num_format": "@", "valign": "vcenter", "indent": 1, **merged, **more}
+        )
 
     centred = {"align": "center", "indent": 0, "num_format": "General"}
     title = style(bold=True, font_color="white", bg_color="#1F4E79")

@@ -1,42 +1,59 @@
 """An audit's answers from a column that identifies persons."""
 
+import operator
+from functools import partial
+
 import numpy as np
 
+from wcrc.audit.access import access_to, fetch
 from wcrc.audit.sample import UNKNOWN, Sample
+from wcrc.audit.values import Column, count_shapes, titles_of
 from wcrc.errors import InputError
+from wcrc.io.values import decide
 
 
-def true_answers(sample: Sample, column: str) -> tuple[np.ndarray, np.ndarray, list[str]]:
+def true_answers(sample: Sample, truth: str) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Return each sampled record's matches, whether it is in scope, and what to warn of."""
-    linkage = sample.linkage
-    having = linkage.lists.column(column)
-    if lacking := [name for name in linkage.names if name not in having]:
+    access, names = access_to(sample.linkage), sample.linkage.names
+    titles = titles_of(access.columns, truth)
+    if lacking := [name for name in names if name not in titles]:
         raise InputError(
-            f"List {lacking[0]!r} has no column {column!r}. Name a column that identifies the "
+            f"List {lacking[0]!r} has no column {truth!r}. Name a column that identifies the "
             "persons on every list."
         )
-    coded = linkage.lists.encode(column)
-    reach = (linkage.members >= 0).sum(axis=1)
-    # The extra last row is that of code -1, no value.
-    rows = np.full((len(coded.values) + 1, len(linkage.names)), -1, np.int32)
-    person = np.empty(len(sample.row), np.int64)
-    blanks = 0
-    for k, codes in enumerate(coded.codes.values()):
-        entities = np.flatnonzero(linkage.members[:, k] >= 0)
-        # Of a person's repeats on one list, the best linked is the record and the rest are surplus.
-        own = linkage.members[entities, k]
-        own = own[np.lexsort((own, -reach[entities]))]
-        persons, first = np.unique(codes[own], return_index=True)
-        rows[persons, k] = own[first]
-        person[sample.position == k] = codes[sample.row[sample.position == k]]
-        blanks += int((codes < 0).sum())
-    rows[-1] = UNKNOWN
-    matches = rows[person]
-    in_scope = (person < 0) | (matches[np.arange(len(person)), sample.position] == sample.row)
-    notes = list(coded.warnings)
-    if blanks:
+    profiles = {
+        name: access.over_blocks(name, [title], partial(count_shapes, title), operator.add)
+        for name, title in titles.items()
+    }
+    spellings, notes = decide(truth, profiles)
+    column = Column(titles, spellings, fold=False)
+    person = np.empty(len(sample.row), object)
+    for k, name in enumerate(names):
+        rows = sample.row[sample.position == k]
+        records = fetch(access, name, [titles[name]], rows)
+        person[sample.position == k] = column.texts(name, records.loc[rows])
+
+    matches = np.full((len(person), len(names)), -1, np.int32)
+    for k, name in enumerate(names):
+        found = column.find(access, name, person)
+        if len(found):
+            members = access.members_of(name, found["row"].to_numpy())
+            # Of a person's repeats on a list, the best linked is the record; the rest are surplus.
+            found = found.assign(reach=(members >= 0).sum(axis=1))[members[:, k] == found["row"]]
+            best = found.sort_values("reach", ascending=False, kind="stable")
+            rows = best.drop_duplicates("value").set_index("value")["row"]
+            matches[:, k] = rows.reindex(person, fill_value=-1)
+    matches[person == ""] = UNKNOWN
+    in_scope = (person == "") | (matches[np.arange(len(person)), sample.position] == sample.row)
+
+    if blanks := sum(access.sizes[name] - profiles[name]["rows"] for name in names):
         notes.append(
-            f"{blanks:,} records have no {column!r}, so no match with them can be found. For an "
+            f"{blanks:,} records have no {truth!r}, so no match with them can be found. For an "
             "identifier that only some persons have, use audit_from_id."
+        )
+    if ((matches >= 0).sum(axis=1) < 2).all() and ((sample.members >= 0).sum(axis=1) > 1).any():
+        notes.append(
+            f"By {truth!r}, no sampled record has a match, not even a linked one. Check that the "
+            "column gives a person the same value on every list."
         )
     return matches, in_scope, notes
