@@ -1,5 +1,6 @@
 """Jobs over each stated limit. As a program, run them all under a 2 GB cap on memory."""
 
+import gzip
 import json
 import resource
 import sys
@@ -46,6 +47,8 @@ def jobs(folder):
     book.active["A1"] = book.active["XFD1048576"] = "x"
     book.save(folder / "stray.xlsx")
     yield "sheet", "cells up to", lambda: wcrc.read_table(folder / "stray.xlsx")
+    (folder / "bomb.csv.gz").write_bytes(gzip.compress(b"1,0\n" * 2**22) * 500)
+    yield "packing", "compressed byte", lambda: wcrc.read_table(folder / "bomb.csv.gz")
     yield "formula length", "characters", lambda: wcrc.fit("~ L0" + " + L1" * 10**6, counts(2))
     yield "formula terms", "terms", lambda: wcrc.fit("~ .^15", counts(16))
     yield "parameters", "parameters", lambda: wcrc.fit("~ L0 + L1 + p*q", counts(2, p=199, q=197))

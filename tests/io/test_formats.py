@@ -146,6 +146,11 @@ def test_stata_labels_and_missing_codes(tmp_path):
     assert columns(tmp_path / "a.dta") == {"sex": ["Male", "Female", None]}
 
 
+def test_stata_single_precision_keeps_its_short_form(tmp_path):
+    pd.DataFrame({"x": np.float32([1.88, 3])}).to_stata(tmp_path / "a.dta", write_index=False)
+    assert columns(tmp_path / "a.dta") == {"x": ["1.88", "3"]}
+
+
 def test_files_that_r_wrote(tmp_path):
     require(shutil.which("Rscript"), "R is not installed")
     script = """
@@ -207,11 +212,24 @@ def test_a_workbook_with_notes_a_title_and_typed_cells(tmp_path):
     assert read_source(path).row_number(0) == 4
 
 
+def test_a_merged_cell_stands_in_all_its_rows(tmp_path):
+    frame = pd.DataFrame({"sex": list("FFMM"), "age": list("yoyo"), "n": list("1234")})
+    frame.set_index(["sex", "age"]).to_excel(tmp_path / "a.xlsx")
+    assert columns(tmp_path / "a.xlsx") == frame.to_dict("list")
+
+
+def test_formatting_far_from_the_table_does_not_make_a_sheet_too_large(tmp_path):
+    book = openpyxl.load_workbook(path := workbook(tmp_path / "a.xlsx", data=[["a", "b"], [1, 2]]))
+    book.active["XFD1048576"].number_format = "0.00"
+    book.save(path)
+    assert columns(path) == {"a": ["1"], "b": ["2"]}
+
+
 def test_the_choice_among_sheets(tmp_path):
     path = workbook(tmp_path / "a.xlsx", old=[["a", "b"], [1, 2]], new=[["a", "c"], [3, 4]])
     assert "several sheets ('old', 'new')" in read_source(path).warnings[0]
     assert columns(path, sheet="NEW") == columns(path, expect=["c"]) == {"a": ["3"], "c": ["4"]}
-    with pytest.raises(InputError, match="no sheet 'neww'. Did you mean 'new'"):
+    with pytest.raises(InputError, match=r"no sheet 'neww'. Did you mean 'new'"):
         read_frame(path, sheet="neww")
     with pytest.raises(InputError, match="is empty"):
         read_frame(workbook(tmp_path / "b.xlsx", blank=[]))

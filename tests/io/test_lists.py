@@ -14,7 +14,7 @@ def test_columns_match_whatever_their_case_or_joiner():
     lists = wcrc.read_lists({"a": A, "b": B})
     assert list(lists.column(" BIRTH_YEAR ")) == ["a", "b"]
     assert lists.encode("extra").codes["a"].tolist() == [-1, -1]
-    with pytest.raises(InputError, match="No list has a column 'surnam'. Did you mean 'Surname'"):
+    with pytest.raises(InputError, match=r"No list has a column 'surnam'. Did you mean 'Surname'"):
         lists.column("surnam")
 
 

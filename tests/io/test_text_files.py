@@ -4,6 +4,7 @@ import csv
 import gzip
 import hashlib
 import io
+import zipfile
 
 import pytest
 
@@ -60,6 +61,7 @@ SILENT = {
     "trailing separator on header": as_text([[*HEADER, ""], *ROWS]),
     "empty first column": as_text([["", *row] for row in (HEADER, *ROWS)]),
     "end-of-file sign": as_text() + "\x1a",
+    "lines in one column": as_text([[line] for line in as_text().splitlines()], delimiter=";"),
     "spaces": as_text(delimiter=" ", quoting=csv.QUOTE_ALL),
 }
 WARNED = {
@@ -72,6 +74,10 @@ WARNED = {
     "joined files": (as_text([HEADER, ROWS[0], HEADER, *ROWS[1:]]), "header: row 3"),
     "total": (as_text() + "Total,,3,\n", "a total: row 5"),
     "footnote": (as_text() + "\nSource: the register\n(3 rows)\n", "notes: rows 6, 7"),
+    "footnote without a gap": (as_text() + "Source:,the register,,\n", "notes: row 5"),
+    "title as wide as the table": ("Register,2024,by,us\n" + as_text(), "row 2 was taken"),
+    "units": (as_text([HEADER, ["(no.)", "", "(5 digits)", ""], *ROWS]), "units: row 2"),
+    "second header": (as_text([HEADER, ["Case", "Who", "Zip", ""], *ROWS]), "units: row 2"),
     "code page": (as_text().encode("cp1252"), "read as cp1252"),
     "stray byte": (as_text().encode().replace("ë".encode(), b"\xeb"), "mixes UTF-8"),
 }
@@ -215,3 +221,19 @@ def test_code_pages_that_fit_equally_are_not_guessed(save):
 def test_a_single_column_is_not_split(save, names):
     frame = read_frame(save("\n".join(["full name", *names])))
     assert frame.to_dict("list") == {"full name": names}
+
+
+@pytest.mark.parametrize(
+    "odd", [["x", "NA", "unknown"], ["Sum", "Li", "3"], ["Note: x", "1", "2"], ["x", None, None]]
+)
+def test_an_odd_record_is_not_taken_for_a_header_total_or_note(save, odd):
+    rows = [["name", "day", "year"], odd, *[["y", "1", "1960"]] * 5, odd]
+    assert cells(read_frame(save(as_text(rows)))) == rows
+
+
+def test_an_archive_of_several_files_is_refused(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("a.csv", as_text())
+        archive.writestr("b.csv", as_text())
+    with pytest.raises(InputError, match="holds 2 files"):
+        read_frame(tmp_path / "a.zip")

@@ -42,6 +42,13 @@ DATES = ["1960-01-31", "1975-12-02", "2003-04-05"]
         (["12.0", "12A", "07", "3B"], ["12", "12A", "7", "3B"], "text"),
         ([unicodedata.normalize("NFD", "Zoë"), "O’Neil"], ["Zoë", "O'Neil"], "text"),
         (["True", "false"], ["TRUE", "FALSE"], "text"),
+        ([1, 0], ["TRUE", "FALSE"], "text"),
+        (["MÃ¼ller", "Oâ€™Neil", "SÃO JOÃO"], ["Müller", "O'Neil", "SÃO JOÃO"], "text"),
+        (['="01234"', "'00501"], ["01234", "00501"], "text"),
+        (["١٩٦٠", "۱۹۷۵"], ["1960", "1975"], "number"),
+        ([0.1 + 0.2, "8.2999999999999989"], ["0.3", "8.3"], "number"),
+        (["Sunday, January 31, 1960", "1975年12月2日", "2003. 04. 05."], DATES, "date"),
+        (["19600131.0", "19751202.0", "20030405.0"], DATES, "date"),
         (["31/01/1960", "2/12/1975", "05/04/2003"], DATES, "date"),
         (["1/31/1960", "12/2/1975", "4/5/2003 12:00:00 AM"], DATES, "date"),
         (["31.01.1960", "2. 12. 1975", "05.04.2003"], DATES, "date"),
@@ -63,6 +70,7 @@ def test_spellings_that_mean_the_same(other, clean, kind):
         ["12345678901234567890", "12345678901234567891"],
         ["01234", "1234", "001234"],
         ["1.1", "1.10", "1.2"],
+        ["1234567890.1234567", "1.000001", "0.1000000000000000000001"],
         ["12E3", "12000", "1E5"],
         ["Ann", "ANN", "Änn"],
         ["Jan", "Jane", "May"],
@@ -95,9 +103,31 @@ def test_folding():
     assert spelled(codes) == [["LS27QH", "M43ZZ"]] * 2
 
 
+def test_placeholders_and_a_last_full_stop_do_not_count_in_a_key():
+    coded = lists(["J.", "?", "-", "A-B"], ["j", "?", "-", "a-b"]).encode("x", fold=True)
+    assert spelled(coded) == [["J", None, None, "A-B"]] * 2
+
+
+def test_letters_that_an_encoding_lost_are_reported():
+    lost = [name.encode("cp1252", "replace").decode("cp1252") for name in ("Dvořák", "Иванов")]
+    assert "2 values with ?" in lists(lost, ["Dvořák", "Иванов"]).encode("x").warnings[0]
+
+
+def test_dates_agree_among_many_values_that_are_none():
+    rest = ["1960", "unknown", "spring 1975"]
+    coded = lists(["31/01/1960", "0000-00-00", *rest], ["1960-01-31", None, *rest]).encode("x")
+    assert spelled(coded) == [["1960-01-31", None, *rest]] * 2
+    settled = lists(["01/02/2003", *rest], ["2003-02-01", *rest], date_order="dmy")
+    assert settled["a"].equals(settled["b"])
+
+
+def test_runs_of_digits_in_two_orders_agree():
+    assert spelled(lists(["31011960"], ["01311960"]).encode("x")) == [["1960-01-31"]] * 2
+
+
 def test_an_ambiguous_order_is_not_guessed():
     unclear, iso = ["01/02/2003", "4/5/2006"], ["2003-02-01", "2006-05-04"]
-    with pytest.raises(InputError, match="list 'a'.*ambiguous.*date_order"):
+    with pytest.raises(InputError, match=r"list 'a'.*ambiguous.*date_order"):
         lists(unclear, iso).encode("x")
     assert lists(unclear, iso, date_order="dmy")["a"]["x"].tolist() == iso
     by_list = lists(unclear, ["02/01/2003", "5/4/2006"], date_order={"a": "dmy", "b": "mdy"})
@@ -167,7 +197,7 @@ def test_levels_have_their_commonest_spelling_and_a_natural_order():
 
 def test_levels_that_do_not_correspond_are_named_and_can_be_recoded():
     columns = ["M", "F", "F"], ["M", "F"], [1.0, 2.0, 9.0]
-    with pytest.raises(InputError, match="list 'c' has '1', '2', '9', where .* have 'F', 'M'"):
+    with pytest.raises(InputError, match=r"list 'c' has '1', '2', '9', where .* have 'F', 'M'"):
         lists(*columns).covariate("x")
     recoded = lists(*columns, recode={"C": {"X": {1: "M", "02": "F", 9: None}}})
     assert spelled(recoded.covariate("x"))[2] == ["M", "F", None]
@@ -177,6 +207,10 @@ def test_levels_that_do_not_correspond_are_named_and_can_be_recoded():
 def test_a_partly_different_coding_is_named(other):
     (warning,) = lists(["M", "F"] * 50, other).covariate("x").warnings
     assert "list 'a' has 'F', where the other lists have 'V'" in warning
+
+
+def test_spaces_around_a_dash_do_not_make_a_level():
+    assert len(lists(["0-9", "10-19"], ["0 - 9", "10 – 19"]).covariate("x").values) == 2
 
 
 def test_a_list_may_cover_only_some_levels():
@@ -216,6 +250,7 @@ def test_dates_are_read_rightly_or_refused_as_ambiguous(days, pattern):
 
 
 SHAPES = ["1", "01", "007", "1.50", "1,5", "31/1/1960", "19600131", "Jan", "é", "AB1 2C", "1E+15"]
+SHAPES += ["2121975", "19600131.0", "yes", "M?ller", "?"]
 
 
 @given(st.lists(st.sampled_from(SHAPES), min_size=2), st.integers(1, 5), st.booleans())

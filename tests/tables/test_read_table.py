@@ -1,7 +1,10 @@
 """`read_table`."""
 
+import hashlib
+
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -32,6 +35,10 @@ def read(tmp_path):
         "a;b;count / 1;0;20 / 0;1;38,500 / 1;1;1104",
         "a,b,count / 1,0,5 / 1,1,1104 / 0,1,38.5 / 1,0,15",
         "a,b,count / 0,0,NA / 1,0,20 / 0,1,38.5 / 1,1,1104 / 0,0,0",
+        "a,b,count / 0,0,? / 1,0,20 / 0,1,38.5 / 1,1,1104",
+        "a,b,count / 1,,20 / ,1,38.5 / 1,1,1104",
+        "a,b,count / x,,20 / ,X,38.5 / x,x,1104",
+        "a,b,count / listed,not listed,20 / absent,present,38.5 / on list,captured,1104",
         '"","a","b","count" / "1",1,0,20 / "2",0,1,38.5 / "3",1,1,1104',
     ],
 )
@@ -53,22 +60,28 @@ def test_a_row_per_person_and_awkward_names():
 
 def test_a_list_may_be_named_n(read):
     assert read("M,N / 1,0 / 0,1 / 1,1").lists == ("M", "N")
+    assert read("a,b,n / 1,0,1 / 0,1,1 / 1,1,1").lists == ("a", "b")
 
 
-BY_SEX = "a,b,female,count / 1,0,0,10 / 0,1,0,20 / 1,1,0,30 / 1,0,1,40 / 0,1,1,50 / 1,1,1,60"
+BY_TOWN = "a,b,urban,count / 1,0,0,10 / 0,1,0,20 / 1,1,0,30 / 1,0,1,40 / 0,1,1,50 / 1,1,1,60"
 
 
 def test_a_binary_covariate_is_told_apart_by_either_argument(read):
-    assert "'female' was taken as a list" in read(BY_SEX).warnings[0]
-    for table in (read(BY_SEX, covariates="FEMALE"), read(BY_SEX, lists=["a", "b"])):
-        assert (table.covariates, table.warnings) == ({"female": ("0", "1")}, [])
+    assert "'urban' was taken as a list" in read(BY_TOWN).warnings[0]
+    for table in (read(BY_TOWN, covariates="URBAN"), read(BY_TOWN, lists=["a", "b"])):
+        assert (table.covariates, table.warnings) == ({"urban": ("0", "1")}, [])
         assert table.frequency.tolist() == [[10, 20, 30], [40, 50, 60]]
-    assert read(BY_SEX, lists=["b", "a"], covariates=[]).frequency.tolist() == [[70, 50, 90]]
+    assert read(BY_TOWN, lists=["b", "a"], covariates=[]).frequency.tolist() == [[70, 50, 90]]
+
+
+def test_sex_is_no_list(read):
+    table = read(BY_TOWN.replace("urban", "Sex"))
+    assert (table.covariates, table.warnings) == ({"Sex": ("0", "1")}, [])
 
 
 def test_persons_on_none_of_the_chosen_lists_are_left_out_aloud(read):
     with pytest.warns(wcrc.WcrcWarning, match=r"20 persons .* \(row 3\). They were left out"):
-        table = read(BY_SEX, lists=["a", "female"], covariates=[])
+        table = read(BY_TOWN, lists=["a", "urban"], covariates=[])
     assert table.frequency.tolist() == [[40, 50, 100]]
 
 
@@ -109,6 +122,7 @@ def test_numbers_are_a_covariate_where_persons_repeat(read):
         ("a;b;count / 1;0;1.234 / 0;1;56", {}, "decimals or thousands"),
         ("a;b;count / 1;0;1,234 / 0;1;56", {}, "decimals or thousands"),
         ("a,b,sex,count / 1,0,F,1 / 1,0,Total,1 / 0,1,F,2 / 0,1,Total,2", {}, "rows of totals"),
+        ("a,b,sex,n / 1,1,F,1 / 1,1,M,2 / 1,1,Both sexes,3", {}, "rows of totals"),
         ("id,a,b" + "".join(f" / p{n},1,{n % 2}" for n in range(30)), {}, "an identifier"),
         ("a,b,count / 1,1,5", {"lists": ["a", "bb"]}, "no column 'bb'"),
         ("a,b,count / 1,1,5", {"lists": ["a", "b"], "covariates": ["a"]}, "named twice"),
@@ -158,3 +172,25 @@ def test_published_tables_keep_every_count(shared):
 def test_a_sparse_table_may_have_a_level_for_each_row(read):
     rows = "a,b,area,count" + "".join(f" / 1,{n % 2},area {n},3" for n in range(50))
     assert read(rows).covariates["area"][8:11] == ("area 8", "area 9", "area 10")
+
+
+def test_a_number_or_percentage_for_each_row_is_no_covariate(read):
+    table = read("id,a,b,count,percent / 1,1,0,20,12.3 / 2,0,1,38,23.5 / 3,1,1,104,64.2")
+    assert (table.frequency.tolist(), len(table.warnings)) == ([[20, 38, 104]], 2)
+
+
+def test_lists_that_are_named_are_read_by_their_codes_not_their_labels(tmp_path):
+    frame = pd.DataFrame({"a": [1, 0, 1], "b": [0, 1, 1], "count": [20, 38, 104]})
+    labels = {name: {0: "Missed", 1: "Found"} for name in "ab"}
+    pyreadstat.write_sav(frame, str(tmp_path / "a.sav"), variable_value_labels=labels)
+    with pytest.raises(InputError, match="name the lists"):
+        wcrc.read_table(tmp_path / "a.sav")
+    table = wcrc.read_table(tmp_path / "a.sav", lists=["a", "b"])
+    assert table.frequency.tolist() == [[20, 38, 104]]
+
+
+def test_a_file_is_recorded_with_its_checksum(read, tmp_path):
+    table = read(BY_TOWN, covariates="urban")
+    checksum = hashlib.sha256((tmp_path / "counts.csv").read_bytes()).hexdigest()
+    assert table.sources == {"counts": {"file": "counts.csv", "sha256": checksum}}
+    assert wcrc.read_table(table.to_frame()).sources == {}

@@ -88,3 +88,9 @@ def is_plain(chunk: pa.Array) -> bool:
     """Whether a `TEXT` array holds only visible ASCII: no space, control sign or accent."""
     data, _ = raw(chunk)
     return not len(data) or bool(data.view(np.int8).min() > ord(" "))
+
+
+def holds(chunk: pa.Array, signs: str) -> bool:
+    """Whether any of the `signs` occurs in a `TEXT` array."""
+    content = raw(chunk)[0].tobytes()
+    return any(sign.encode() in content for sign in signs)

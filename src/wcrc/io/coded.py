@@ -84,7 +84,7 @@ def stranger_warnings(
     alone = [key for key in compared if not shares[key]]
     return [
         f"Column {name!r} of list {key!r} shares no value with the other lists. Check that it "
-        "means the same there, and if it is coded differently, give read_lists a recode."
+        "means the same there, and if it is coded differently, give read_lists a recode (--recode)."
         for key in (alone[1:] if alone == compared else alone)
     ]
 

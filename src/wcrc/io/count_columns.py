@@ -1,7 +1,7 @@
 """The columns of a count table: which are lists, covariates and counts, and what they hold."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from wcrc.io.read import UNNAMED, Source
 from wcrc.io.values import flags, profile
 
 _COUNT_NAMES = ("count", "counts", "freq", "frequency", "observed", "n")
+_SEX_NAMES = ("sex", "gender", "female", "male")  # often coded 0 and 1, and never a list
+_TICKS = ["X", "✓", "✔"]
 _MOST_PERSONS = 1e15
 
 
@@ -27,6 +29,21 @@ class Roles:
     count: str | None
     observed: str | None
     warnings: list[str]
+
+
+def with_plain_membership(source: Source, lists: Any, covariates: Any) -> Source:
+    """Put 0 and 1 where labels hide them, or where a table ticks the lists and leaves the rest."""
+    named = _find(source, "lists", lists)
+    frame = source.frame.assign(**{n: c for n, c in source.unlabelled.items() if n in named})
+    others = _find(source, "covariates", covariates)
+    ticked = {}
+    for name in named or [name for name in frame.columns if name not in others]:
+        member, empty = flags(frame[name]), frame[name].isna().to_numpy()
+        if (member == 0).any() and (member >= 0).all() and text.name_key(name) not in _SEX_NAMES:
+            return replace(source, frame=frame)  # this table says no aloud, so a gap is unknown
+        if not empty.all() and (empty | (member == 1) | frame[name].str.upper().isin(_TICKS)).all():
+            ticked[name] = frame[name].mask(~empty, "1").fillna("0")
+    return replace(source, frame=frame.assign(**ticked))
 
 
 def assign_roles(source: Source, lists: Any, covariates: Any, count: Any) -> Roles:
@@ -57,8 +74,8 @@ def assign_roles(source: Source, lists: Any, covariates: Any, count: Any) -> Rol
     if len(found) < 2:
         raise InputError(
             f"{source.label} needs a column of 0 and 1 (or TRUE and FALSE, or yes and no) for each "
-            f"of at least two lists, and has {len(found)}. Check its header; for lists of records, "
-            "use estimate or link."
+            f"of at least two lists, and has {len(found)}. Check its header, or name the lists "
+            "(--lists). For lists of records, use estimate or link."
         )
     limits.LISTS.check(len(found), source.label)
     free = [name for name in free if name not in found]
@@ -66,11 +83,11 @@ def assign_roles(source: Source, lists: Any, covariates: Any, count: Any) -> Rol
         _refuse_possible_count(source, free, [*found, *named_covariates])
     if covariates is not None:
         return Roles(found, named_covariates, counted, observed, [])
-    idle = [name for name in free if not observed and _says_nothing(frame[name])]
+    idle = {} if observed else _idle(frame, found, free, counted is not None)
     warnings = [
-        f"{source.label}: column {name!r} was not taken as a covariate, as it is constant or "
-        "mostly empty. Name it in covariates if it is one."
-        for name in idle
+        f"{source.label}: column {name!r} was not taken as a covariate, as it {reason}. Name it "
+        "in covariates (--covariates) if it is one."
+        for name, reason in idle.items()
     ]
     return Roles(found, [name for name in free if name not in idle], counted, observed, warnings)
 
@@ -87,8 +104,8 @@ def read_membership(source: Source, name: str) -> np.ndarray:
     return member
 
 
-def read_counts(source: Source, name: str, decimal: str | None) -> np.ndarray:
-    """Return a column of counts as floats, with NaN where it is empty."""
+def read_counts(source: Source, name: str, decimal: str | None, seen: np.ndarray) -> np.ndarray:
+    """Return a column of counts as floats. Only the history that is not `seen` may lack one."""
     values, places = arrays.distinct(pa.array(source.frame[name], arrays.TEXT))
     values = text.tidy(values)
     shapes = profile(values, arrays.tally(places, len(values)))
@@ -106,19 +123,19 @@ def read_counts(source: Source, name: str, decimal: str | None) -> np.ndarray:
     persons = np.full(len(values), np.nan)
     persons[valid] = plain.filter(valid).cast(pa.float64()).to_numpy()
     persons = persons[places]
+    empty = arrays.mask(values.is_null())[places]
     for wrong, fault in (
-        (
-            arrays.mask(values.is_valid())[places] & ~(np.abs(persons) < _MOST_PERSONS),
-            "is not a number of persons",
-        ),
+        (seen & empty, "is missing"),
+        ((seen & np.isnan(persons)) | (persons >= _MOST_PERSONS), "is not a number of persons"),
         (persons < 0, "is negative"),
     ):
         if wrong.any():
             raise InputError(
                 f"{source.label}: the count in column {name!r} {fault} in "
-                f"{source.name_rows(wrong)}. Give each row a plain number, 0 or more."
+                f"{source.name_rows(wrong)}. Give each row a plain number, with 0 if nobody has "
+                "that history."
             )
-    return persons
+    return np.nan_to_num(persons)
 
 
 def _find(source: Source, argument: str, wanted: Any) -> list[str]:
@@ -143,18 +160,21 @@ def _is_label(column: pd.Series) -> bool:
 
 def _guess_count(source: Source, free: Sequence[str]) -> str | None:
     found = [name for name in free if text.name_key(name) in _COUNT_NAMES]
-    # N may as well be a list, unless it holds what no list can.
-    found = [n for n in found if len(n) > 1 or _is_numeric(source.frame[n])]
+    # N may as well be a list, unless it holds what no list can, or 1 for everybody.
+    frame = source.frame
+    found = [n for n in found if len(n) > 1 or _is_numeric(frame[n]) or frame[n].isin(["1"]).all()]
     if len(found) > 1:
         raise InputError(
             f"{source.label} has the columns {found[0]!r} and {found[1]!r}, and either may hold "
-            "the counts. Name the right one with count=, and the covariates too."
+            "the counts. Name the right one with count= (--count), and the covariates too."
         )
     return next(iter(found), None)
 
 
 def _is_list(source: Source, name: str) -> bool:
     """Whether a column is a list's. One that nearly is counts too, so that its flaw is reported."""
+    if text.name_key(name) in _SEX_NAMES:
+        return False
     column = source.frame[name]
     member, empty = flags(column), column.isna().to_numpy()
     stray = (member < 0) & ~empty
@@ -192,10 +212,21 @@ def _refuse_possible_count(source: Source, free: Sequence[str], others: Sequence
         if frame.duplicated([*others, *free]).mean() < 0.5:
             raise InputError(
                 f"{source.label} has no column named count, and {name!r} holds numbers. If those "
-                f"are the counts, give count={name!r}. If each row is one person, give "
+                f"are the counts, give count={name!r} (--count). If each row is one person, give "
                 "count=False and name the covariates."
             )
 
 
-def _says_nothing(column: pd.Series) -> bool:
-    return column.nunique() < 2 or column.isna().mean() > 0.5
+def _idle(frame: pd.DataFrame, lists: list[str], free: list[str], counted: bool) -> dict[str, str]:
+    """Return the columns that can't be meant as covariates, with the reason."""
+    levels = {name: frame[name].nunique() for name in free}
+    idle = {
+        name: "is constant or mostly empty"
+        for name in free
+        if levels[name] < 2 or frame[name].isna().mean() > 0.5
+    }
+    # A row's number, name or percentage tells rows apart that the other columns already do.
+    varied = [name for name in free if counted and levels[name] >= max(0.7 * len(frame), 3)]
+    if varied and not frame.duplicated([*lists, *(n for n in free if n not in varied)]).any():
+        idle |= dict.fromkeys(varied, "differs on nearly every row")
+    return idle

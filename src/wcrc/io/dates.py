@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from wcrc.errors import InputError
 from wcrc.io import arrays
@@ -34,19 +35,22 @@ MONTHS = {
     if name[:length] != "JUI"  # June or July
 }
 
-_TIME = r"(?:[T :]\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AaPp][Mm])? ?(?:Z|UTC|[-+]\d\d(?::?\d\d)?)?)?"
+_ZONE = r"(?:Z|UTC|[-+]\d\d(?::?\d\d)?)?"
+_TIME = rf"(?:(?:[T :]|, )\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AaPp][Mm])? ?{_ZONE})?"
 _YEAR, _WORD, _DAY = r"(?:\d\d|\d{4})", r"[A-Za-zÀ-ÿ]{3,10}\.?", r"\d\d?(?:st|nd|rd|th|er|\.)?"
 _SPELLINGS = (
-    r"\d{4}[-/. ]\d\d?[-/. ]\d\d?",
-    rf"\d\d?[-/.]\d\d?[-/.]{_YEAR}|\d\d?\.? \d\d?\.? \d{{4}}",
+    r"\d{4}[-/. 年년] ?\d\d?[-/. 月월] ?\d\d?[.日일]?",
+    rf"\d\d?[-/.]\d\d?[-/.]{_YEAR}\.?|\d\d?\.? \d\d?\.? \d{{4}}\.?",
     rf"{_DAY}[-/ ]?(?:de )?{_WORD},?[-/ ]?(?:de )?{_YEAR}",
     rf"{_WORD}[-/ ]{_DAY},?[-/ ]{_YEAR}",
     rf"\d{{4}}[-/ ]{_WORD}[-/ ]\d\d?",
 )
-PATTERN = f"(?:{'|'.join(_SPELLINGS)}){_TIME}"
+_WEEKDAY = r"(?:(?i:mon|tue|wed|thu|fri|sat|sun)[a-zA-Z]{0,6},? )?"
+PATTERN = f"{_WEEKDAY}(?:{'|'.join(_SPELLINGS)}){_TIME}"
 _FULL_YEAR, _TWO = r"(?:1[89]|20)\d\d", r"[0-3]\d"
 YEAR_FIRST = rf"{_FULL_YEAR}(?:0[1-9]|1[0-2]){_TWO}"  # 19600131
 YEAR_LAST = rf"[0-3]?\d{_TWO}{_FULL_YEAR}"  # 31011960, which may have lost its leading zero
+FLOAT_RUN = r"\d{7,8}\.0"
 _ISO = r"\d{4}-\d\d-\d\d"
 _CLOCK = re.compile(r"[T :](\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([AaPp](?=[Mm]))?.*")
 _TOKEN = re.compile(r"\d+|[^\W\d_]{3,}")
@@ -105,8 +109,8 @@ def decide_orders(column: str, profiles: Mapping[str, Counter[str]]) -> dict[str
         raise InputError(
             f"In column {column!r} of list {unknown[0]!r}, a date like 01/02/2003 is ambiguous: "
             "no value shows whether the day or the month comes first. Say which with "
-            f"read_lists(date_order={{{unknown[0]!r}: 'dmy'}}) or 'mdy', or save the dates as "
-            "YYYY-MM-DD."
+            f"read_lists(date_order={{{unknown[0]!r}: 'dmy'}}) or 'mdy' (--date-order), or save "
+            "the dates as YYYY-MM-DD."
         )
     return orders
 
@@ -117,8 +121,10 @@ def canonical(values: pa.Array, order: str | None, century: bool, times: bool) -
     Without `century`, every year goes into the hundred that two-digit years stand for.
     """
 
-    def respell(text: str) -> str:
+    def respell(text: str) -> str | None:
         parts, time = _split(text)
+        if not "".join(parts).strip("0"):  # a database's way to have no date
+            return None
         reading = _read(parts, order) if order else None
         if reading:
             year, month, day = reading
@@ -128,6 +134,7 @@ def canonical(values: pa.Array, order: str | None, century: bool, times: bool) -
         return f"{text} {time}" if times and time else text
 
     done = arrays.matches(values, _ISO) if century and order else np.zeros(len(values), bool)
+    done &= ~arrays.among(values, ["0000-00-00"])
     return arrays.update(values, ~done, arrays.each(respell))
 
 
@@ -149,6 +156,9 @@ def settle(values: pa.Array, order: str) -> pa.Array:
 
 def separate(values: pa.Array) -> pa.Array:
     """Put separators into dates that are written as one run of digits."""
+    values = arrays.update(  # as a column of floats is saved
+        values, arrays.matches(values, FLOAT_RUN), lambda some: pc.utf8_slice_codeunits(some, 0, -2)
+    )
     for pattern, respell in (
         (YEAR_FIRST, lambda text: f"{text[:4]}-{text[4:6]}-{text[6:]}"),
         (YEAR_LAST, lambda text: f"{text[:-6]}/{text[-6:-4]}/{text[-4:]}"),
@@ -161,10 +171,10 @@ def _split(text: str) -> tuple[list[str], str]:
     """Return a date's three parts, and its time of day unless that is midnight."""
     clock = _CLOCK.search(text) if ":" in text else None
     if clock is None:
-        return _TOKEN.findall(text), ""
+        return _TOKEN.findall(text)[-3:], ""
     hour = int(clock[1]) % 12 + 12 * (clock[4] in "Pp") if clock[4] else int(clock[1])
     time = f"{hour:02}:{clock[2]}:{clock[3] or '00'}"
-    return _TOKEN.findall(text[: clock.start()]), "" if time == "00:00:00" else time
+    return _TOKEN.findall(text[: clock.start()])[-3:], "" if time == "00:00:00" else time
 
 
 def _read(parts: list[str], order: str) -> tuple[int, int, int] | None:

@@ -6,14 +6,14 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pyarrow as pa
 import pyarrow.csv
 
 from wcrc import limits, threads
 from wcrc.errors import InputError
-from wcrc.io import arrays, layout, text
+from wcrc.io import arrays, layout, margins, text
 
 _SEPARATORS = ("\t", ";", "|", ",")  # in the order in which ties fall: commas also occur in values
 _HINT = re.compile(rb'"?sep=([\t -!#-~])"?[\t,;]*(?:\r\n|\r|\n)')  # a line for Excel
@@ -45,12 +45,13 @@ def read_delimited(data: bytes, label: str, expect: Sequence[str]) -> layout.Gri
     header = layout.find_header(head, expect)
     if header is None:
         raise InputError(f"{label} is empty. Give a file with a header and a row for each record.")
-    names = _full_header(head[header], head[header + 1 :])
+    # R quotes its header and all text, so there a bare NA is missing and a quoted one is a value.
+    line = data[ends[header - 1] if header else 0 : ends[header]].strip()
+    like_r = line.startswith(b'"') and line.endswith(b'"')
+    names = _full_header(head[header], head[header + 1 :], like_r)
     limits.COLUMNS.check(len(names), label)
     file = _File(data, label, separator, ends[header], header + 2, len(names))
-    # R quotes its header and all text, so there a bare NA is missing and a quoted one is a value.
-    line = data[ends[header - 1] if header else 0 : file.start].strip()
-    columns = _parse(file, ["", "NA"] if line.startswith(b'"') and line.endswith(b'"') else [""])
+    columns = _parse(file, ["", "NA"] if like_r else [""])
     return layout.Grid(
         names,
         [pa.chunked_array(map(text.trim, column.chunks), arrays.TEXT) for column in columns],
@@ -58,6 +59,21 @@ def read_delimited(data: bytes, label: str, expect: Sequence[str]) -> layout.Gri
         decimal="." if separator == "," else None,
         warnings=[] if expect else layout.title_warning(label, head, header),
     )
+
+
+def unwrap(grid: layout.Grid, label: str, expect: Sequence[str]) -> layout.Grid:
+    """Split a table of one column that holds whole lines.
+
+    A spreadsheet makes these when it opens a CSV file that has another separator than its own.
+    """
+    named = zip(grid.names, grid.columns, strict=True)
+    filled = [(name, column) for name, column in named if name or column.null_count < len(column)]
+    if len(filled) != 1 or max(map(filled[0][0].count, _SEPARATORS)) < 2:
+        return grid
+    ((name, column),) = filled
+    lines = [""] * (grid.first_row - 2) + [name, *column.fill_null("").to_pylist()]
+    inner = read_delimited("\n".join(lines).encode(), label, expect)
+    return replace(inner, warnings=grid.warnings + inner.warnings)
 
 
 def _check_text(data: bytes, label: str) -> None:
@@ -126,7 +142,7 @@ def find_separator(data: bytes, label: str) -> str:
     return best if count > 1 or lines < 3 else ","  # a single column, with a stray sign in it
 
 
-def _full_header(names: list[str], below: list[list[str]]) -> list[str]:
+def _full_header(names: list[str], below: list[list[str]], like_r: bool) -> list[str]:
     """Allow for a stray last separator, and for R's write.table not naming its row labels."""
     rows = [row for row in below if row]
     if not names[-1] and all(len(row) == len(names) - 1 for row in rows):
@@ -135,7 +151,8 @@ def _full_header(names: list[str], below: list[list[str]]) -> list[str]:
         if not any(row[-1] for row in rows):
             return [*names, ""]
         labels = [row[0] for row in rows]
-        if labels == [str(number + 1) for number in range(len(rows))]:
+        counted = labels == [str(number + 1) for number in range(len(rows))]
+        if counted or (like_r and all(map(str.isdecimal, labels)) and len({*labels}) == len(rows)):
             return ["", *names]
     return names
 
@@ -197,20 +214,30 @@ def _checked(file: _File) -> Iterator[list[str]]:
     """Yield each record with the header's number of fields, or refuse it by its row."""
     row, start, after_gap, note = file.first_row, file.start, False, None
     try:
-        for record, end in _records(file.data, file.start, file.separator):
-            filled = len(record) - [cell.strip(text.PADDING) for cell in record].count("")
+        for fields, end in _records(file.data, file.start, file.separator):
+            record = _without_wrapping(file, fields)
+            cells = [value for cell in record if (value := cell.strip(text.PADDING))]
             if _BREAK.search(file.data, start, end):
                 _check_quotes(file, file.data[start:end].decode(), row)
-            if len(record) < file.width and filled == 1 and (after_gap or note):
+            short = len(record) < file.width
+            if short and (margins.is_note(cells) or (len(cells) == 1 and (after_gap or note))):
                 note = note or _ragged(file, row, len(record))  # fine if no record follows
-            elif filled and note:
+            elif cells and note:
                 raise note
-            elif filled and (len(record) < file.width or any(map(str.strip, record[file.width :]))):
+            elif cells and (short or any(map(str.strip, record[file.width :]))):
                 raise _ragged(file, row, len(record))
             yield (record + [""] * file.width)[: file.width]
-            row, start, after_gap = row + 1, end, not filled
+            row, start, after_gap = row + 1, end, not cells
     except csv.Error:
         raise limits.FIELD_LENGTH.refusal(f"{file.label}: row {row:,}") from None
+
+
+def _without_wrapping(file: _File, record: list[str]) -> list[str]:
+    """Split a whole line that a spreadsheet took for one cell, and so put in quotes."""
+    if len(record) != 1 or not record[0].isprintable():
+        return record
+    inner = next(csv.reader(record, delimiter=file.separator))
+    return inner if len(inner) == file.width else record
 
 
 def _check_quotes(file: _File, lines: str, row: int) -> None:

@@ -57,13 +57,13 @@ def to_utf8(data: bytes, label: str, encoding: str | None) -> tuple[bytes, list[
         raise InputError(
             f"{label} is not UTF-8, and its encoding can't be told from its text"
             f"{': it may be ' * bool(guesses)}{' or '.join(guesses)}. Save it as UTF-8, or name "
-            f"the encoding, as in encoding={[*guesses, 'cp1252'][0]!r}."
+            f"the encoding, as in encoding={[*guesses, 'cp1252'][0]!r} (--encoding)."
         )
     (guess,) = guesses
     return _decode(data, label, guess), [
         f"{label} is not UTF-8 and doesn't state its encoding; it was read as {guess}. If that is "
-        f"right, encoding={guess!r} ends this warning. If not, accented letters are wrong: name "
-        "the encoding, or save the file as UTF-8."
+        f"right, encoding={guess!r} (--encoding) ends this warning. If not, accented letters are "
+        "wrong: name the encoding, or save the file as UTF-8."
     ]
 
 

@@ -1,9 +1,6 @@
 """Opening a file: its checksum, and the reader for its format."""
 
-import bz2
-import gzip
 import hashlib
-import lzma
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -14,14 +11,14 @@ from pathlib import Path
 import pyarrow as pa
 
 from wcrc.errors import InputError, WcrcError
-from wcrc.io import labelled
-from wcrc.io.delimited import read_delimited
+from wcrc.io import labelled, packed
+from wcrc.io.delimited import read_delimited, unwrap
 from wcrc.io.encodings import to_utf8
-from wcrc.io.layout import Grid, drop_non_records
+from wcrc.io.layout import Grid
+from wcrc.io.margins import drop_non_records
 from wcrc.io.typed import read_typed
 from wcrc.io.workbooks import read_workbook
 
-_UNPACKERS = {".gz": gzip.decompress, ".bz2": bz2.decompress, ".xz": lzma.decompress}
 _WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _BINARY_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".ods", ".parquet", ".feather")
 
@@ -29,7 +26,7 @@ _BINARY_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".ods", ".parquet", ".feather")
 def stem(path: str | os.PathLike[str]) -> str:
     """Return a file's name without its folder, its format and any compression."""
     file = Path(path)
-    return Path(file.stem).stem if file.suffix.lower() in _UNPACKERS else file.stem
+    return Path(file.stem).stem if file.suffix.lower() in packed.SUFFIXES else file.stem
 
 
 def read_file(
@@ -48,9 +45,9 @@ def read_file(
     if suffix in labelled.SUFFIXES:
         with _damage(label, f"a {suffix} file"):
             return labelled.read_labelled(file, label, encoding, sheet), True, checksum
-    if suffix in _UNPACKERS:
+    if suffix in packed.SUFFIXES:
         with _damage(label, f"a {suffix} archive"):
-            data = _UNPACKERS[suffix](data)
+            data = packed.unpack(data, suffix, label)
     if data.startswith(b"ARROW1\0") or data[:4] == data[-4:] == b"PAR1":
         with _damage(label, "Parquet or Feather"):
             return read_typed(_arrow_table(data), label), True, checksum
@@ -66,7 +63,7 @@ def read_file(
         data, guessed = to_utf8(data, label, encoding)
         grid = read_delimited(data, label, expect)
         grid = replace(grid, warnings=guessed + grid.warnings)
-    return drop_non_records(grid, label), False, checksum
+    return drop_non_records(unwrap(grid, label, expect), label), False, checksum
 
 
 def _read_bytes(file: Path) -> bytes:

@@ -43,14 +43,19 @@ def read_labelled(path: Path, label: str, encoding: str | None, sheet: str | Non
         if catalogue := next((file for file in beside if file.is_file()), None):
             formats = readstat.read_sas7bcat(str(catalogue), **options)[1].value_labels
             labels = {name: formats.get(key, {}) for name, key in meta.variable_to_label.items()}
-    grid = read_typed(frame, label)
+    # Stata stores 1.88 in single precision by default, and as a double that is 1.8799999952.
+    singles = [name for name, kind in meta.readstat_variable_types.items() if kind == "float"]
+    grid = read_typed(
+        frame.astype({n: "float32" for n in singles if frame[n].dtype == float}), label
+    )
     columns = [
         arrays.rewrite(column, partial(arrays.translate, table=_as_text(labels[name])))
         if labels.get(name)
         else column
         for name, column in zip(grid.names, grid.columns, strict=True)
     ]
-    return replace(grid, columns=columns)
+    codes = {n: c for n, c in zip(grid.names, grid.columns, strict=True) if labels.get(n)}
+    return replace(grid, columns=columns, unlabelled=codes)
 
 
 def _require(package: str, label: str) -> Any:
@@ -77,9 +82,8 @@ def _read_r(path: Path, label: str, encoding: str | None, sheet: str | None) -> 
         "haven_labelled": _r_labelled,
     }
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore"
-        )  # it reports each class, such as tbl_df, that it passes over
+        # It reports each class, such as tbl_df, that it passes over.
+        warnings.simplefilter("ignore")
         content = rdata.read_rda(
             path, constructor_dict=classes, default_encoding=encoding or "utf8"
         )
@@ -90,7 +94,8 @@ def _read_r(path: Path, label: str, encoding: str | None, sheet: str | None) -> 
     name = next(iter(frames)) if len(frames) == 1 else find_name(sheet, frames)
     if name is None:
         raise InputError(
-            f"{label} holds several data frames. Name one with sheet=. {suggest(sheet, frames)}"
+            f"{label} holds several data frames. Name one with sheet= (--sheet). "
+            + suggest(sheet, frames)
         )
     return read_typed(frames[name], label)
 
@@ -121,7 +126,7 @@ def _r_labelled(values: Any, attributes: Mapping[str, Any]) -> Any:
     missing = codes.isin(np.ravel(attributes.get("na_values", [])).tolist())
     if "na_range" in attributes:
         missing |= codes.astype(float).between(*attributes["na_range"])
-    labels = attributes.get("labels")
+    labels = attributes.get("labels", ())
     names = {}
     if hasattr(labels, "coords"):  # rdata gives a named vector as an xarray
         names = dict(zip(labels.values.tolist(), labels[labels.dims[0]].values, strict=True))

@@ -1,21 +1,20 @@
-"""Where the table lies in a sheet or text file: under titles, among empty rows, above totals."""
+"""Where the table lies in a sheet or text file: its header, and the titles above it."""
 
+import itertools
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from wcrc.io import arrays
-from wcrc.io.text import PADDING, find_name, name_key
+from wcrc.io.text import PADDING, find_name
 
 HEAD_ROWS = 100  # the header must be among this many rows
-_NUMBER = re.compile(r"[-+]?[\d.,\s]+")
-TOTAL = re.compile(r"(grand )?(totals?|totaal|totale|totalt|gesamt|insgesamt|summe):?")
-_RULE = re.compile(r"[-=_+ ]+")
-_TAIL_ROWS = 20
+NUMBER = re.compile(r"[-+]?[\d.,\s]+")
+_MEASURE = re.compile(r"[-+]?\d[-+\d.,/:\sEeT]*|(?i:true|false|yes|no)")  # dates and flags too
+_NO_NAMES = {"NA", "N/A", "NAN", "NULL", "NONE", "UNKNOWN", "MISSING", "#N/A"}
+_PREAMBLE_ROWS = 30
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,8 @@ class Grid:
         Each row's number as a spreadsheet shows it; None where rows simply count from `first_row`.
     decimal : str or None
         The decimal mark, where the format leaves no doubt about it.
+    unlabelled : dict
+        The codes of each column whose cells hold their labels.
     """
 
     names: list[str]
@@ -36,6 +37,7 @@ class Grid:
     rows: np.ndarray | None = None
     decimal: str | None = "."
     warnings: list[str] = field(default_factory=list)
+    unlabelled: dict[str, pa.ChunkedArray] = field(default_factory=dict)
 
 
 def find_header(head: Sequence[Sequence[str]], expect: Sequence[str] = ()) -> int | None:
@@ -51,6 +53,9 @@ def find_header(head: Sequence[Sequence[str]], expect: Sequence[str] = ()) -> in
     }
     places = [place for place, columns in filled.items() if columns]
     for index, place in enumerate(places[:-1]):
+        first = head[place][min(filled[place])].strip(PADDING)
+        if len(filled[place]) == 2 < len(filled[places[-1]]) and first.endswith(":"):
+            continue
         below = [filled[later] for later in places[index + 1 :]]
         # Titles fill one cell, so only wider rows tell which columns the table uses.
         wide = [columns for columns in below if len(columns) > 1]
@@ -61,7 +66,7 @@ def find_header(head: Sequence[Sequence[str]], expect: Sequence[str] = ()) -> in
             continue
         if gaps and (2 * len(gaps) > len(used) or _names_all(head[places[index + 1]], used)):
             continue
-        return place
+        return _later_header(head, places[index:], used) or place
     return places[-1] if places else None
 
 
@@ -80,36 +85,6 @@ def title_warning(label: str, head: Sequence[Sequence[str]], header: int) -> lis
     return [f"{label}: row {header + 1} was taken as the header, and the rows above it as titles."]
 
 
-def drop_non_records(grid: Grid, label: str) -> Grid:
-    """Drop empty rows, and with a warning rules, repeated headers, totals and footnotes."""
-    if not grid.columns or not len(grid.columns[0]):
-        return grid
-    empty = np.zeros(len(grid.columns[0]), bool)
-    if all(column.null_count for column in grid.columns):
-        empty = np.logical_and.reduce([arrays.mask(column.is_null()) for column in grid.columns])
-    end = len(empty) - int(np.argmin(empty[::-1])) if not empty.all() else 0
-    found = {
-        "repeating the header": _repeated_headers(grid),
-        "ruled or holding units": [0] if end and _is_rule(_cells(grid, 0)) else [],
-    } | _footer(grid, empty, end)
-    keep = ~empty
-    for places in found.values():
-        keep[places] = False
-    records = np.flatnonzero(keep)
-    if len(records):
-        found["empty"] = np.flatnonzero(empty[: records[-1]]).tolist()
-    warnings = [
-        f"{label}: skipped as {reason}: {name_rows([grid.first_row + p for p in places])}."
-        for reason, places in found.items()
-        if places
-    ]
-    if keep.all():
-        return grid
-    columns = [column.filter(keep) for column in grid.columns]
-    rows = records + grid.first_row
-    return replace(grid, columns=columns, rows=rows, warnings=grid.warnings + warnings)
-
-
 def name_rows(numbers: Sequence[int]) -> str:
     """Return ``row 3``, or ``rows 3, 5, 8, 9, 12 and 40 more``."""
     shown = ", ".join(map(str, numbers[:5]))
@@ -118,50 +93,48 @@ def name_rows(numbers: Sequence[int]) -> str:
 
 
 def _names_all(row: Sequence[str], used: set[int]) -> bool:
-    """Whether `row` could be a header: it has its own word for each column."""
-    cells = [row[column].strip(PADDING) if column < len(row) else "" for column in used]
-    numbers = [cell for cell in cells if _NUMBER.fullmatch(cell) and len(cell) != 4]  # years pass
+    """Whether `row` could be a header: it has its own word for each of the columns `used`."""
+    cells = [_cell(row, column) for column in used]
+    numbers = [cell for cell in cells if NUMBER.fullmatch(cell) and len(cell) != 4]  # years pass
     return all(cells) and len(set(cells)) == len(cells) and not numbers
 
 
-def _cells(grid: Grid, place: int) -> list[str]:
-    return [cell for column in grid.columns if (cell := column[place].as_py()) is not None]
+def measured_columns(rows: Sequence[Sequence[str]], share: float) -> set[int]:
+    """Return the columns in which at least `share` of the values are numbers, dates or flags."""
+    measured = set()
+    for column, cells in enumerate(itertools.zip_longest(*rows, fillvalue="")):
+        values = [value for cell in cells if (value := cell.strip(PADDING))]
+        if values and sum(map(bool, map(_MEASURE.fullmatch, values))) >= share * len(values):
+            measured.add(column)
+    return measured
 
 
-def _is_rule(cells: list[str]) -> bool:
-    return len(cells) > 1 and all(map(_RULE.fullmatch, cells))
+def has_words(row: Sequence[str], columns: set[int]) -> bool:
+    """Whether `row` has a word of its own in each of `columns`, and no number or date."""
+    cells = [_cell(row, column) for column in columns]
+    return len(set(cells)) == len(cells) > 0 and all(
+        any(map(str.isalpha, cell))
+        and not _MEASURE.fullmatch(cell)
+        and cell.upper() not in _NO_NAMES
+        for cell in cells
+    )
 
 
-def _repeated_headers(grid: Grid) -> list[int]:
-    """Find the headers that joining files end to end leaves among the records."""
-    named = [(n.strip(PADDING), c) for n, c in zip(grid.names, grid.columns, strict=True) if n]
-    same = None
-    for name, column in named:
-        equal = arrays.mask(pc.equal(column, name))
-        same = equal if same is None else same & equal
-        if not same.any():
-            break
-    return [] if same is None or len(named) < 2 else np.flatnonzero(same).tolist()
+def _later_header(head: Sequence[Sequence[str]], places: list[int], used: set[int]) -> int | None:
+    """Find the header under titles that are as wide as the table: it has words over its numbers."""
+    for above, place in itertools.pairwise(places[:_PREAMBLE_ROWS]):
+        apart = place > above + 1
+        if (apart or above == places[0]) and _names_all(head[place], used):
+            measured = measured_columns(head[place + 1 :], share=0.9)
+            titles = [head[title] for title in places if title < place]
+            if any(measured <= measured_columns([title], share=1) for title in titles[1:]):
+                return None  # records come first
+            # Straight under a header, such words are units; under a title with a date, names.
+            units = not apart and has_words(titles[0], used - {0})
+            if has_words(head[place], measured) and not units:
+                return place
+    return None
 
 
-def _footer(grid: Grid, empty: np.ndarray, end: int) -> dict[str, list[int]]:
-    """Find the notes that stand alone under an empty row at the end, and a total above them."""
-    notes: list[int] = []
-    lone: list[int] = []
-    if sum(column.null_count < len(column) for column in grid.columns) > 1:
-        for place in range(end - 1, max(end - _TAIL_ROWS, 0), -1):
-            if empty[place]:
-                notes = lone[::-1]
-            elif len(_cells(grid, place)) == 1:
-                lone.append(place)
-            else:
-                break
-    above = np.flatnonzero(~empty[max((stop := notes[0] if notes else end) - _TAIL_ROWS, 0) : stop])
-    if not len(above):
-        return {"notes": notes}
-    last = max(stop - _TAIL_ROWS, 0) + int(above[-1])
-    words = [cell for cell in _cells(grid, last) if not _NUMBER.fullmatch(cell)]
-    is_total = len(words) == 1 and TOTAL.fullmatch(name_key(words[0]))
-    if is_total:  # a level named Total, which other rows have too, is for the caller to judge
-        is_total = sum(pc.sum(pc.equal(c, words[0])).as_py() or 0 for c in grid.columns) == 1
-    return {"a total": [last] if is_total else [], "notes": notes}
+def _cell(row: Sequence[str], column: int) -> str:
+    return row[column].strip(PADDING) if column < len(row) else ""

@@ -17,6 +17,7 @@ from wcrc.io.text import name_key
 _SHOWN = 6
 _RARE = 5  # a level on fewer records is not named in a message, as it could point to a person
 _LIKELY_SEEN, _SURELY_SEEN = 5, 20  # records expected in levels before their absence tells
+_SPACED_SIGN = re.compile(r" ?([-+/<>=]) ?")
 _NUMBER = re.compile(r"((?:^-)?\d{1,30}(?:\.\d{1,30})?)")
 
 
@@ -35,7 +36,7 @@ def encode_levels(
         key: arrays.tally(codes, len(spellings) + 1, rows[key] if rows else 1)[:-1]
         for key, codes in coded.codes.items()
     }
-    keys = [name_key(spelling).removesuffix(".") or spelling for spelling in spellings]
+    keys = [_SPACED_SIGN.sub(r"\1", name_key(text)).removesuffix(".") or text for text in spellings]
     labels: dict[str, str] = {}
     for place in np.argsort(-np.sum(list(used.values()), axis=0), kind="stable"):
         labels.setdefault(keys[place], spellings[place])  # the commonest spelling
@@ -76,7 +77,7 @@ def _check(name: str, labels: list[str], rows: Mapping[str, np.ndarray]) -> list
         )
         remedy = (
             f"Give them one coding, as in read_lists(recode={{{key!r}: {{{name!r}: "
-            "{'old': 'new'}}})."
+            "{'old': 'new'}}}) or --recode."
         )
         expected = min(share_here * others.sum(), share_there * own.sum())
         if share_here == 1 or (min(share_here, share_there) > 0.5 and expected >= _SURELY_SEEN):

@@ -45,7 +45,7 @@ def mark_missing(grid: Grid, label: str, markers: Collection[str] | None, typed:
                 if word in chosen
                 else f"a real value. If it marks missing values, give missing=[{word!r}]"
             )
-            warnings.append(f"{label}: {word} in column {where} was read as {reading}.")
+            warnings.append(f"{label}: {word} in column {where} was read as {reading} (--missing).")
     columns = [
         arrays.blank(column, arrays.among(column, list(chosen)))
         if chosen & counts.keys()

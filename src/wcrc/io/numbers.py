@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from decimal import Decimal
+from decimal import Context, Decimal
 from functools import partial
 
 import numpy as np
@@ -24,6 +24,7 @@ PATTERN = "|".join([r"[-+]?\d+", rf"{_LEAD}(?:[ ']\d\d\d)+", _EXPONENT, *_SHAPES
 _CODE_WIDTH = 3  # 01 is the number 1, but 001 may be a code
 _ROUNDED_FROM = 12  # spreadsheets show whole numbers of this many digits with an exponent
 _FLOAT_DIGITS = 16
+_NOISY = r"-?\d*\.\d*(?:0{5}|9{5})\d{1,2}"  # 0.30000000000000004
 
 
 def profile_digits(values: pa.Array, rows: np.ndarray) -> Counter[str]:
@@ -33,6 +34,7 @@ def profile_digits(values: pa.Array, rows: np.ndarray) -> Counter[str]:
     counts = Counter({f"width {w}": int(by_width[w]) for w in np.flatnonzero(by_width)})
     padded = arrays.mask(pc.starts_with(values, "0")) & (widths >= _CODE_WIDTH)
     counts.update(number=int(rows.sum()), digits=int(rows.sum()), padded=int(rows[padded].sum()))
+    counts["bit"] = int(rows[arrays.among(values, ["0", "1"])].sum()) if counts["width 1"] else 0
     counts["ungrouped"] = int(rows[widths > 3].sum())
     return counts
 
@@ -79,8 +81,8 @@ def ambiguous(subject: str, mark: str, reader: str) -> InputError:
     """Return the error for numbers that could be read in two ways."""
     return InputError(
         f"{subject} has numbers like 1{mark}234, in which {mark!r} may mark decimals or thousands. "
-        f"Name the decimal mark with {reader}(decimal='.') or decimal=',', or save the numbers "
-        "without thousands marks."
+        f"Name the decimal mark with {reader}(decimal='.') or decimal=',' (--decimal), or save "
+        "the numbers without thousands marks."
     )
 
 
@@ -139,7 +141,16 @@ def _canonical(mark: str | None, end_zeros: bool, values: pa.Array) -> pa.Array:
     for pattern, replacement in steps + ([] if end_zeros else [(r"(\.\d*[1-9])0+$", r"\1")]):
         swapped = pc.replace_substring_regex(swapped, pattern, replacement)
     plain = pc.if_else(exponents | comma & (mark is None), values, swapped)
-    return arrays.update(plain, exponents, arrays.each(_expand))
+    plain = arrays.update(plain, exponents, arrays.each(_expand))
+    return arrays.update(plain, arrays.matches(plain, _NOISY), arrays.each(_without_noise))
+
+
+def _without_noise(text: str) -> str:
+    """Round away the digits that only a float's binary form put there."""
+    number = Decimal(text)
+    if not _FLOAT_DIGITS <= len(number.as_tuple().digits) <= _FLOAT_DIGITS + 1:
+        return text
+    return f"{number.normalize(Context(prec=_FLOAT_DIGITS - 1)):f}"
 
 
 def _fixed_width(counts: Counter[str]) -> int:

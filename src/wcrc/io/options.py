@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -14,6 +15,7 @@ from wcrc.io.typed import cell_text
 from wcrc.io.values import Spelling, normalise
 
 _SAMPLE = 1000
+_FEW = 0.1  # a column with a smaller share of dates is not one of dates
 
 
 def per_list(option: str, value: Any, names: Collection[str]) -> dict[str, Any]:
@@ -80,7 +82,7 @@ def settle_dates(frame: pd.DataFrame, name: str, date_order: Any) -> pd.DataFram
     frame = frame.copy(deep=False)
     for column in frame.columns:
         cells = _arrow(frame[column])
-        if not _mostly(cells, f"{dates.PATTERN}|{dates.YEAR_LAST}"):
+        if _share(cells, rf"{dates.PATTERN}|{dates.YEAR_LAST}(?:\.0)?") < _FEW:
             continue
         values, places = arrays.distinct(cells)
         values = dates.separate(values)
@@ -105,7 +107,8 @@ def settle_numbers(frame: pd.DataFrame, decimal: Any, own: str | None) -> pd.Dat
     frame = frame.copy(deep=False)
     for column in frame.columns:
         cells = _arrow(frame[column])
-        if _mostly(cells, numbers.PATTERN) and (not own or arrays.matches(cells, ".*,.*").any()):
+        numeric = _share(cells, numbers.PATTERN) > 0.5
+        if numeric and (not own or arrays.matches(cells, ".*,.*").any()):
             frame[column] = as_series(arrays.rewrite(cells, partial(_ungroup, mark)))
     return frame
 
@@ -121,9 +124,12 @@ def _arrow(column: pd.Series) -> pa.ChunkedArray:
     return cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells])
 
 
-def _mostly(cells: pa.ChunkedArray, pattern: str) -> bool:
-    sample = text.tidy(cells.drop_null()[:_SAMPLE].combine_chunks())
-    return arrays.matches(sample, pattern).sum() > len(sample) / 2
+def _share(cells: pa.ChunkedArray, pattern: str) -> float:
+    """Return the share of values that match `pattern`, in a sample from all over the column."""
+    present = cells.drop_null()
+    places = np.arange(0, len(present), len(present) // _SAMPLE + 1)
+    sample = text.tidy(present.take(places).combine_chunks())
+    return arrays.matches(sample, pattern).sum() / max(len(sample), 1)
 
 
 def _comparable(values: pa.Array) -> pa.Array:

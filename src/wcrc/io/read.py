@@ -37,6 +37,8 @@ class Source:
         The decimal mark, where the format leaves no doubt about it.
     warnings : list of str
         What the reader had to assume or skip.
+    unlabelled : dict of str to Series
+        The codes of each column whose cells hold their labels.
     """
 
     frame: pd.DataFrame = field(repr=False)
@@ -44,6 +46,7 @@ class Source:
     origin: dict[str, str] | None
     decimal: str | None
     warnings: list[str]
+    unlabelled: dict[str, pd.Series] = field(repr=False)
     _first_row: int
     _rows: np.ndarray | None = field(repr=False)
 
@@ -106,7 +109,10 @@ def read_source(
         {name: as_series(column) for name, column in zip(grid.names, grid.columns, strict=True)},
         copy=False,
     )
-    return Source(frame, label, origin, grid.decimal, grid.warnings, grid.first_row, grid.rows)
+    codes = {name: as_series(column) for name, column in grid.unlabelled.items()}
+    return Source(
+        frame, label, origin, grid.decimal, grid.warnings, codes, grid.first_row, grid.rows
+    )
 
 
 def read_frame(source: Any, **options: Any) -> pd.DataFrame:

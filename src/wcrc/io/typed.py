@@ -57,7 +57,7 @@ def cell_text(cell: object) -> str:
         return ""
     if isinstance(cell, bool | np.bool_):
         return "TRUE" if cell else "FALSE"
-    if isinstance(cell, float | np.floating) and cell.is_integer() and abs(cell) < _EXACT:
+    if isinstance(cell, float | np.floating) and cell.is_integer() and abs(float(cell)) < _EXACT:
         return str(int(cell))
     if isinstance(cell, float) and abs(cell) >= _EXACT:
         return np.format_float_scientific(cell)

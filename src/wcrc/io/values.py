@@ -6,7 +6,7 @@ So a column can be handled in partitions, with only the counts brought together.
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +18,13 @@ from wcrc.errors import InputError
 from wcrc.io import arrays, dates, numbers, text
 
 _MOST = 0.8  # the share of a list's rows that makes a column one of dates or of numbers
-_TRUE, _FALSE = ["1", "TRUE", "YES", "T", "Y"], ["0", "FALSE", "NO", "F", "N"]
+_SOME = 0.2  # the share of dates that will do if every list has it
+# Spreadsheets save TRUE and FALSE in their user's language.
+_TRUE = ("TRUE", "YES", "WAHR", "JA", "WAAR", "VRAI", "OUI", "VERDADERO", "VERO", "SI", "SIM")
+_FALSE = ("FALSE", "NO", "FALSCH", "NEIN", "ONWAAR", "NEE", "FAUX", "NON", "FALSO", "NAO")
+_LISTED = r"LISTED|CAPTURED|OBSERVED|SEEN|RECORDED|PRESENT|[IO]N (?:THE )?LIST"
+_LOST_LETTERS = r".*(?:\x{FFFD}|\pL\?+\pL|\?{5}).*|\?\pL{2}.*"
+_FLAGS = dict.fromkeys(["1", *_TRUE], "TRUE") | dict.fromkeys(["0", *_FALSE], "FALSE")
 _BOOLEANS = {"True": "TRUE", "true": "TRUE", "False": "FALSE", "false": "FALSE"}
 _SPACED_CODE = r"[A-Za-z0-9]{1,4}(?: +[A-Za-z0-9]{1,4}){1,5}"
 
@@ -44,6 +50,8 @@ class Spelling:
         Whether 1.1 and 1.10 are two codes.
     months : bool
         Whether the names of months stand for their numbers.
+    flags : bool
+        Whether 1 and yes stand for TRUE, and 0 and no for FALSE.
     spaced : bool
         Whether the values are codes, such as postcodes, whose spaces folding removes.
     """
@@ -57,6 +65,7 @@ class Spelling:
     width: int | None = None
     end_zeros: bool = False
     months: bool = False
+    flags: bool = False
     spaced: bool = False
 
 
@@ -69,7 +78,7 @@ def profile(values: pa.Array, rows: np.ndarray) -> Counter[str]:
     if whole.any():
         digits = values.filter(whole)
         counts.update(numbers.profile_digits(digits, rows[whole]))
-        if counts["width 8"]:
+        if counts["width 7"] or counts["width 8"]:
             counts.update(_profile_runs(digits, rows[whole]))
     values, rows = values.filter(present & ~whole), rows[present & ~whole]
     if not len(values):
@@ -81,7 +90,18 @@ def profile(values: pa.Array, rows: np.ndarray) -> Counter[str]:
             found = arrays.matches(some, module.PATTERN)
             if found.any():
                 counts.update(module.profile(some.filter(found), weights[found]))
-    counts["month"] = int(rows[arrays.among(pc.utf8_upper(values), list(dates.MONTHS))].sum())
+        runs = arrays.matches(some, dates.FLOAT_RUN)
+        if runs.any():
+            digits = pc.utf8_slice_codeunits(some.filter(runs), 0, -2)
+            counts.update(_profile_runs(digits, weights[runs]))
+    capitals = _capitals(values)
+    known = arrays.among(capitals, [*dates.MONTHS, *_TRUE, *_FALSE])
+    for word, weight in zip(capitals.filter(known).to_pylist(), rows[known].tolist(), strict=True):
+        counts["month" if word in dates.MONTHS else "flag"] += weight
+        counts["boolean"] += weight * (word in ("TRUE", "FALSE"))
+        counts["yes or no"] += weight * (word in ("YES", "NO"))
+    if arrays.holds(values, "?\ufffd"):
+        counts["lost letters"] = int(rows[arrays.matches(values, _LOST_LETTERS)].sum())
     if not arrays.is_plain(values):
         spaced = arrays.matches(values, _SPACED_CODE) & arrays.matches(values, r".*\d.*")
         counts["spaced"] = int(rows[spaced].sum())
@@ -93,9 +113,12 @@ def decide(
 ) -> tuple[dict[str, Spelling], list[str]]:
     """Return each list's spelling of `column` and the warnings, or refuse what is ambiguous."""
     filled = {name: counts for name, counts in profiles.items() if counts["rows"]}
-    dated = [name for name, counts in filled.items() if _mostly(counts, "date")]
-    all_runs = filled and all(_mostly(counts, "run year first") for counts in filled.values())
-    decided, warnings = (_as_dates if dated or all_runs else _as_others)(column, filled)
+    every = filled.values()
+    dated = any(_mostly(counts, "date") for counts in every) or all(
+        counts["date"] >= _SOME * counts["rows"] or _mostly(counts, "run year first", "run date")
+        for counts in every
+    )
+    decided, warnings = (_as_dates if filled and dated else _as_others)(column, filled)
     kind = next((spelling.kind for spelling in decided.values()), "text")
     return {name: decided.get(name, Spelling(kind)) for name in profiles}, warnings
 
@@ -111,9 +134,11 @@ def normalise(values: pa.Array, spelling: Spelling, fold: bool = False) -> pa.Ar
             lambda some: dates.canonical(some, spelling.order, spelling.century, spelling.times),
         )
         return text.fold(values) if fold else values
+    if spelling.flags:
+        return arrays.translate(_capitals(values), _FLAGS)
     if spelling.months:
         by_name = {name: str(number) for name, number in dates.MONTHS.items()}
-        values = arrays.translate(pc.utf8_upper(values), by_name)
+        values = arrays.translate(_capitals(values), by_name)
     if spelling.spaced and fold:
         values = pc.replace_substring(values, " ", "")
     values = arrays.update(
@@ -131,14 +156,20 @@ def normalise(values: pa.Array, spelling: Spelling, fold: bool = False) -> pa.Ar
 def flags(column: pd.Series) -> np.ndarray:
     """Return 1 for 1, TRUE or yes; 0 for 0, FALSE or no; and -1 for anything else or nothing."""
     values, places = arrays.distinct(pa.array(column, arrays.TEXT))
-    values = pc.replace_substring_regex(text.fold(text.tidy(values)), r"\.$", "")
-    values = numbers.strip_zeros(numbers.read(pc.replace_substring(values, ",", "."), "."))
-    known = np.select([arrays.among(values, _TRUE), arrays.among(values, _FALSE)], [1, 0], -1)
+    values = pc.replace_substring(text.fold(text.tidy(values)), ",", ".")
+    values = numbers.strip_zeros(numbers.read(values, "."))
+    true = arrays.among(values, ["1", "T", "Y", *_TRUE]) | arrays.matches(values, _LISTED)
+    false = arrays.among(values, ["0", "F", "N", "ABSENT", *_FALSE])
+    known = np.select([true, false | arrays.matches(values, f"NOT (?:{_LISTED})")], [1, 0], -1)
     return known.astype(np.int8)[places]
 
 
 def _mostly(counts: Counter[str], *shapes: str) -> bool:
     return sum(counts[shape] for shape in shapes) >= _MOST * counts["rows"]
+
+
+def _capitals(values: pa.Array) -> pa.Array:
+    return pc.ascii_upper(values) if arrays.is_plain(values) else pc.utf8_upper(values)
 
 
 def _may_be_shaped(values: pa.Array) -> np.ndarray:
@@ -171,7 +202,7 @@ def _as_dates(
     for name, counts in profiles.items():
         runs = Counter({key[4:]: rows for key, rows in counts.items() if key.startswith("run ")})
         counted[name] = counts + runs
-        if counted[name]["date"] + runs["year first"] < 0.2 * counts["rows"]:
+        if counted[name]["date"] + runs["year first"] < _SOME * counts["rows"]:
             held = (
                 "plain numbers, such as years or a spreadsheet's day numbers"
                 if _mostly(counts, "number")
@@ -193,7 +224,7 @@ def _as_dates(
         warnings.append(
             f"The dates in column {column!r} are ambiguous: no value shows whether the day or the "
             "month comes first. They are compared as written, which is right only if all lists "
-            "use one order. Give read_lists the date_order."
+            "use one order. Give read_lists the date_order (--date-order)."
         )
     elif short:
         warnings.append(
@@ -210,10 +241,19 @@ def _as_dates(
     return {name: replace(shared, order=order) for name, order in orders.items()}, warnings
 
 
+def _are_unlike_flags(profiles: Collection[Counter[str]]) -> bool:
+    """Whether each list holds only 0 and 1, or only yes and no, but not all in the same words."""
+    if any(counts["bit"] + counts["flag"] < counts["rows"] for counts in profiles):
+        return False
+    return len({tuple(bool(c[k]) for k in ("bit", "boolean", "yes or no")) for c in profiles}) > 1
+
+
 def _as_others(
     column: str, profiles: Mapping[str, Counter[str]]
 ) -> tuple[dict[str, Spelling], list[str]]:
     every = profiles.values()
+    if _are_unlike_flags(every):
+        return dict.fromkeys(profiles, Spelling(flags=True)), []
     marks = numbers.decide_marks(column, profiles)
     widths = numbers.decide_widths(profiles)
     # Jan and May are also forenames: they are months only beside a list that has numbers.
@@ -239,5 +279,12 @@ def _as_others(
         "the column again, as text."
         for name, counts in profiles.items()
         if counts["rounded"]
+    ]
+    warnings += [
+        f"Column {column!r} of list {name!r} has {counts['lost letters']:,} values with ? or "
+        "\ufffd in place of letters, as when a file is saved in an encoding that lacks them. They "
+        "won't agree with their true spelling. Export the list again, as UTF-8."
+        for name, counts in profiles.items()
+        if counts["lost letters"] > 0.01 * counts["rows"]
     ]
     return spellings, warnings

@@ -1,6 +1,7 @@
 """`read_table`: a `CaptureTable` from counts of histories, or from a row per person."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -9,14 +10,21 @@ import numpy as np
 from wcrc import display, limits
 from wcrc.errors import InputError, warn
 from wcrc.io import options
-from wcrc.io.count_columns import Roles, assign_roles, read_counts, read_membership
-from wcrc.io.layout import TOTAL
+from wcrc.io.count_columns import (
+    Roles,
+    assign_roles,
+    read_counts,
+    read_membership,
+    with_plain_membership,
+)
 from wcrc.io.levels import encode_levels
+from wcrc.io.margins import TOTAL
 from wcrc.io.read import Source, read_source
 from wcrc.io.text import name_key
 from wcrc.tables.counts import distinct_rows
 from wcrc.tables.table import CaptureTable
 
+_EVERYONE = re.compile(r"(?:all|alle|both|overall|any|persons|tous|ensemble|todos|totals?)\b")
 _FEW_LEVELS = 20
 _MANY = 30  # so many persons on a list, and none on it alone, is hardly chance
 
@@ -41,11 +49,12 @@ def read_table(
     source : path or frame
         In any format that `read_lists` takes, or what `CaptureTable.to_frame` returned.
     lists : sequence of str, optional
-        By default, the columns that hold only 0 and 1, TRUE and FALSE, or yes and no.
+        By default, the columns that hold only 0 and 1, TRUE and FALSE, or yes and no. A table
+        that has none of these may mark its lists with 1 or x, and leave the other cells empty.
     covariates : sequence of str, optional
-        By default, all other columns. Name a covariate that is coded 0 and 1, or it is taken as a
-        list. Columns that are left out are summed over. Persons whose covariate is missing are
-        shared out over its levels, with a warning.
+        By default, all other columns. Name a covariate other than sex that is coded 0 and 1, or it
+        is taken as a list. Columns that are left out are summed over. Persons whose covariate is
+        missing are shared out over its levels, with a warning.
     count : str or False, optional
         The column of counts, which may be fractional. By default the one named count, freq,
         frequency or n. Without one, or with False, each row is one person.
@@ -63,11 +72,12 @@ def read_table(
     )
     if table.frame.empty:
         raise InputError(f"{table.label} is empty. Give it a row for each history or person.")
+    table = with_plain_membership(table, lists, covariates)
     roles = assign_roles(table, lists, covariates, count)
     member = np.column_stack([read_membership(table, name) for name in roles.lists])
     history = member @ (1 << np.arange(len(roles.lists)))
     seen = history > 0
-    persons = _persons(table, roles.count, decimal, seen)
+    persons = read_counts(table, roles.count, decimal, seen) if roles.count else np.ones(len(seen))
     warnings = [*table.warnings, *roles.warnings]
     warnings += _check_unseen(table, roles, persons, seen, chosen=lists is not None)
     if covariates is None and roles.count is None:
@@ -82,7 +92,7 @@ def read_table(
 
     frequency = observed = add_up(persons)
     if roles.observed:
-        observed = add_up(_persons(table, roles.observed, decimal, seen))
+        observed = add_up(read_counts(table, roles.observed, decimal, seen))
     corrected = not np.allclose(observed, frequency)
     if corrected:
         notes.append(
@@ -103,19 +113,6 @@ def read_table(
     return result
 
 
-def _persons(table: Source, name: str | None, decimal: str | None, seen: np.ndarray) -> np.ndarray:
-    """Return each row's count. Only the history that is on no list may go without one."""
-    if name is None:
-        return np.ones(len(seen))
-    persons = read_counts(table, name, decimal)
-    if (gaps := np.isnan(persons) & seen).any():
-        raise InputError(
-            f"{table.label}: the count in column {name!r} is missing in {table.name_rows(gaps)}. "
-            "Fill it in, with 0 if nobody has that history."
-        )
-    return np.nan_to_num(persons)
-
-
 def _check_unseen(
     table: Source, roles: Roles, persons: np.ndarray, seen: np.ndarray, chosen: bool
 ) -> list[str]:
@@ -131,7 +128,7 @@ def _check_unseen(
         return [f"{found}. They were left out: their number is part of what is estimated."]
     raise InputError(
         f"{found}, and such persons can't be observed. Check that no list's column was missed; "
-        "then remove those rows, or name the lists with lists= to leave them out."
+        "then remove those rows, or name the lists with lists= (--lists) to leave them out."
     )
 
 
@@ -139,7 +136,8 @@ def _covariates(
     table: Source, roles: Roles, persons: np.ndarray
 ) -> tuple[dict[str, tuple[str, ...]], np.ndarray, list[str]]:
     """Return each covariate's levels, the codes as covariates × rows, and the warnings."""
-    levels, warnings = {}, []
+    levels = {}
+    warnings: list[str] = []
     codes = np.empty((len(roles.covariates), len(persons)), np.int64)
     for place, name in enumerate(roles.covariates):
         coded = encode_levels(name, {table.label: table.frame[name]})
@@ -147,7 +145,9 @@ def _covariates(
         if roles.observed:  # to_frame wrote the levels in their order
             order = list(dict.fromkeys(code[code >= 0].tolist()))
             labels, code = [labels[i] for i in order], np.append(np.argsort(order), -1)[code]
-        _check_levels(table.label, name, labels)
+        _check_levels(
+            table.label, name, labels, np.bincount(code + 1, persons, len(labels) + 1)[1:]
+        )
         levels[name], codes[place] = tuple(labels), code
         warnings += coded.warnings
         if (gaps := (code < 0) & (persons > 0)).any():
@@ -169,10 +169,12 @@ def _refuse_identifiers(table: Source, names: list[str]) -> None:
             )
 
 
-def _check_levels(label: str, name: str, levels: list[str]) -> None:
+def _check_levels(label: str, name: str, levels: list[str], persons: np.ndarray) -> None:
     if not levels:
         raise InputError(f"{label}: column {name!r} has no values. Leave it out of covariates.")
-    if any(TOTAL.fullmatch(name_key(level)) for level in levels):
+    keys = [name_key(level) for level in levels]
+    halves = np.flatnonzero(np.isclose(2 * persons, persons.sum(), rtol=1e-3))
+    if any(map(TOTAL.fullmatch, keys)) or any(_EVERYONE.match(keys[level]) for level in halves):
         raise InputError(
             f"{label}: column {name!r} has rows of totals, which would count their persons twice. "
             "Remove those rows."
@@ -212,6 +214,6 @@ def _check_lists(table: CaptureTable, label: str, chosen: bool) -> list[str]:
         if not chosen and len(table.lists) > 2 and size >= _MANY and not by_history[2**k - 1]:
             warnings.append(
                 f"{label}: column {name!r} was taken as a list, but nobody is on it alone. If it "
-                "is a covariate, name it in covariates; if not, name the lists with lists=."
+                "is a covariate, name it in covariates (--covariates); if not, name the lists."
             )
     return warnings
