@@ -4,24 +4,6 @@
 ``hybrid`` links first and takes the links as true. ``given_matches`` takes counts.
 """
 
-from importlib import import_module
-from typing import Any
+import lazy_loader
 
-_HOMES = {
-    "hierarchical": "estimators",
-    "jaro_constrained": "estimators",
-    "hybrid": "estimators",
-    "given_matches": "known",
-}
-
-__all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"wcrc.bayes.{_HOMES[name]}"), name)
-    raise AttributeError(f"module 'wcrc.bayes' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

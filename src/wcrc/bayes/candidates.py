@@ -4,9 +4,9 @@ Every other pair stays within the sampler's reach, so a poor choice costs time a
 """
 
 import numpy as np
-from numba import njit
 
 from wcrc import threads
+from wcrc.bayes.kernel import kernel
 from wcrc.bayes.matching import MOST_CANDIDATES, STAND_INS, Moves
 from wcrc.bayes.records import Block
 
@@ -80,7 +80,7 @@ def _best(
     return found, scores
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _search(
     columns: np.ndarray,
     gains: np.ndarray,

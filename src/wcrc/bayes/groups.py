@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcrc.bayes.kernel import kernel
+from wcrc.bayes.kernel import inlined
 
 # Unsigned indices spare numba its check for negative ones.
 _ONE = np.uint64(1)
+# Callers widen a record's number to 64 bits, or each function here would be compiled once a type.
+Index = int | np.int64
 
 
 class Groups(NamedTuple):
@@ -38,8 +40,8 @@ def no_groups() -> Groups:
     return Groups(whole, whole, whole, whole, codes, real, real, real, real, cells, real)
 
 
-@kernel
-def _expand(groups: Groups, group: int, a: int, b: int) -> np.uint64:
+@inlined
+def _expand(groups: Groups, group: int, a: Index, b: Index) -> np.uint64:
     """List the terms of the chance of two records of one person, and return how many there are.
 
     On each key the true value is any, or a's, or b's. With b = -1 this is the chance of a alone.
@@ -65,8 +67,8 @@ def _expand(groups: Groups, group: int, a: int, b: int) -> np.uint64:
     return terms
 
 
-@kernel
-def joint_chance(groups: Groups, a: int, b: int) -> float:
+@inlined
+def joint_chance(groups: Groups, a: Index, b: Index) -> float:
     """Return the chance that one person's records show a's and b's dependent values."""
     chance = 1.0
     for group in range(len(groups.offset)):
@@ -77,9 +79,9 @@ def joint_chance(groups: Groups, a: int, b: int) -> float:
     return chance
 
 
-@kernel
+@inlined
 def draw_truth(
-    groups: Groups, a: int, b: int, counts: np.ndarray, hits: np.ndarray, rng: np.random.Generator
+    groups: Groups, a: Index, b: Index, counts: np.ndarray, hits: np.ndarray, rng: np.random.Generator
 ) -> None:
     """Draw one person's true cell in each group, and add it to `counts` and the hits to `hits`."""
     theta, cells, weights = groups.theta, groups.cells, groups.weights
@@ -109,7 +111,7 @@ def draw_truth(
         counts[cell] += 1
 
 
-@kernel
+@inlined
 def refresh(groups: Groups) -> None:
     """Work out the margins and each record's chance, after θ or β has changed."""
     theta = groups.theta
@@ -125,4 +127,4 @@ def refresh(groups: Groups) -> None:
                         total += theta[np.uint64(cell + level * stride)]
                     theta[cell] = total
     for a in range(len(groups.chance)):
-        groups.chance[a] = joint_chance(groups, a, -1)
+        groups.chance[a] = joint_chance(groups, a, np.int64(-1))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wcrc.bayes.groups import Groups, draw_truth, refresh
-from wcrc.bayes.kernel import kernel
+from wcrc.bayes.kernel import inlined, kernel
 from wcrc.bayes.layout import Factors, Layout
 from wcrc.bayes.matching import Matching, Moves, Ratios, Trace, record, sweep
 
@@ -36,7 +36,11 @@ class HitMiss:
         terms = 3 ** int(np.diff(layout.first).max(initial=0))
         self.rates, self.theta, self._factors = beta, theta, layout.factors
         self._parameters = Parameters(
-            beta, miss, layout.levels, layout.recorded, layout.offsets[: plain + 1],
+            beta,
+            miss,
+            layout.levels,
+            layout.recorded,
+            layout.offsets[: plain + 1],
             hits=np.round(layout.recorded * rng.uniform(0.6, 0.99, keys)),
             counts=layout.counts.copy(),
             shares=np.zeros(len(layout.factors.prior)),
@@ -56,9 +60,6 @@ class HitMiss:
             chance=np.ones(len(layout.group_codes) - 1 if plain < keys else 0),
             cells=np.zeros(terms, np.uint64),
             weights=np.zeros(terms),
-        )
-        _draw_parameters(
-            self._parameters, self._factors, self._ratios, self._groups, rng
         )
 
     def advance(
@@ -83,15 +84,15 @@ def _advance(
 ) -> None:
     for draw in range(len(trace.matches)):
         for _ in range(thin):
+            _draw_parameters(parameters, factors, ratios, groups, rng)
             sweep(state, moves, ratios, groups, rng)
             _draw_hits(parameters, state, ratios, groups, rng)
-            _draw_parameters(parameters, factors, ratios, groups, rng)
         record(state, parameters.beta, trace, draw)
         for cell in range(len(groups.theta)):
             trace.theta[draw, cell] = groups.theta[cell]
 
 
-@kernel
+@inlined
 def _draw_hits(
     parameters: Parameters,
     state: Matching,
@@ -108,7 +109,7 @@ def _draw_hits(
     counts[:], hits[:] = 0, 0
     dependent_hits = hits[plain:]
     for a in range(state.n1 + state.n2):
-        b = state.partner[a]
+        b = np.int64(state.partner[a])
         if 0 <= b < a:
             continue
         for key in range(plain):
@@ -123,7 +124,7 @@ def _draw_hits(
             draw_truth(groups, a, b, counts, dependent_hits, rng)
 
 
-@kernel
+@inlined
 def _draw_parameters(
     parameters: Parameters,
     factors: Factors,

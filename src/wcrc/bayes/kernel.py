@@ -1,7 +1,11 @@
 """How the samplers' inner loops are compiled."""
 
 from numba import njit
+from numba.extending import register_jitable
 
-# The kernels hand tuples of arrays to each other, and numba would count a reference to every array
-# on every call. Turning its runtime off spares that, so a kernel can't allocate an array.
-kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+# For a loop that Python calls.
+kernel = njit(cache=True, nogil=True, error_model="numpy")
+
+# For its parts, which hand tuples of arrays to each other. A real call would copy each tuple and
+# count a reference to every array in it, and an entry for Python would be slow to compile.
+inlined = register_jitable(forceinline=True, error_model="numpy")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wcrc.bayes.groups import Groups, joint_chance
-from wcrc.bayes.kernel import kernel
+from wcrc.bayes.kernel import inlined
 from wcrc.bayes.size import MOST_UNSEEN
 
 MOST_CANDIDATES = 40
@@ -90,7 +90,7 @@ def unlinked(n1: int, n2: int, g: float, rng: np.random.Generator) -> Matching:
     )
 
 
-@kernel
+@inlined
 def sweep(
     state: Matching, moves: Moves, ratios: Ratios, groups: Groups, rng: np.random.Generator
 ) -> None:
@@ -109,7 +109,8 @@ def sweep(
             same, different = agree[x], 1 - loss[key] * hit[x] * hit[y]
             value *= same if x == y else different
         if dependent:
-            value *= joint_chance(groups, a, b) / (groups.chance[a] * groups.chance[b])
+            together = joint_chance(groups, np.int64(a), np.int64(b))
+            value *= together / (groups.chance[a] * groups.chance[b])
         return value
 
     def release(record: int) -> None:
@@ -182,7 +183,7 @@ def sweep(
     state.sweeps[0] += 1
 
 
-@kernel
+@inlined
 def _draw_unseen(
     n1: int, n2: int, seen: int, g: float, unseen: int, rng: np.random.Generator
 ) -> int:
@@ -209,7 +210,7 @@ def _draw_unseen(
             high = y
 
 
-@kernel
+@inlined
 def record(state: Matching, rates: np.ndarray, trace: Trace, draw: int) -> None:
     """Write the matching and the keys' rates to one row of the trace."""
     trace.matches[draw] = state.n1 - state.spare[0]
