@@ -22,8 +22,8 @@ def loaded_by(code):
 
 
 def test_import_and_help_load_no_heavy_library():
-    helping = "from wcrc.cli import app; app(['estimate', '--help'], standalone_mode=False)"
-    assert not loaded_by(f"import wcrc; {helping}") & HEAVY
+    helping = "with contextlib.suppress(SystemExit): main(['estimate', '--help'])"
+    assert not loaded_by(f"import contextlib\nfrom wcrc.cli import main\n{helping}") & HEAVY
 
 
 def test_no_public_name_loads_r_or_spark():

@@ -49,6 +49,7 @@ def estimate(
     Parameters
     ----------
     lists : mapping of names to paths or frames; or a Linkage, or the folder of a saved one
+        For the linkage-free method, also a table of pattern counts.
     on : list of str, or dict of columns to comparators
         The columns to link on. A linkage needs none.
     covariates : list of str, optional
@@ -86,16 +87,17 @@ def estimate(
     linkage = _as_linkage(lists, remote)
     if linkage is not None:
         lists = linkage.lists
-    elif not _is_set(on):
-        raise InputError("Name the columns to link on, as in on=['surname', 'birth_date'].")
-    elif remote is None:
-        lists = wcrc.read_lists(lists)
+    elif not (method == "linkage-free" and _is_patterns(lists)):
+        if not _is_set(on):
+            raise InputError("Name the columns to link on, as in on=['surname', 'birth_date'].")
+        lists = wcrc.read_lists(lists) if remote is None else lists
 
     if method in _FROM_LISTS:
         function = _FROM_LISTS[method]()
         options |= {} if remote is None else {"engine": engine}
         _check_options(f"the method {method}", options, _parameters(function))
-        result = function(lists, on if _is_set(on) else list(linkage.keys), seed=seed, **options)
+        keys = on if _is_set(on) or linkage is None else list(linkage.keys)
+        result = function(lists, keys, seed=seed, **options)
         return replace(result, stages=Stages(lists=lists, settings=settings))
 
     known = ["audit_id", "audit", *(_LINK_OPTIONS if linkage is None else ())]
@@ -146,6 +148,12 @@ def _as_linkage(given: Any, remote: Any) -> Any:
     if isinstance(given, str | os.PathLike) and not Path(given).is_file():
         return (remote or wcrc).load(given)
     return given if hasattr(type(given), "fingerprint") else None
+
+
+def _is_patterns(given: Any) -> bool:
+    from wcrc.dual.patterns import is_table
+
+    return is_table(given)
 
 
 def _parameters(function: Callable[..., Any]) -> list[str]:

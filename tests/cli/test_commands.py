@@ -8,6 +8,9 @@ import pandas as pd
 import pytest
 
 import wcrc
+from support import ROOT
+from wcrc.cli import COMMANDS
+from wcrc.cli.command import spell
 from wcrc.pipeline import METHODS
 
 KEYS = "forename,surname,dob_day,dob_mon,dob_year"
@@ -55,6 +58,22 @@ def test_estimate_equals_the_python_function(command, files):
     assert result["weights"] == "direct"
     assert (result["lower"], result["upper"]) == pytest.approx(twin.conf_int())
     assert sum(group["population"] for group in result["groups"]) == pytest.approx(twin.population)
+
+
+def test_linkage_free_takes_a_file_of_pattern_counts(command, files, tmp_path):
+    lists = {file.stem: file for file in files[:2]}
+    wcrc.dual.pattern_counts(lists, KEYS.split(",")).to_csv(tmp_path / "counts.csv", index=False)
+    common = ("--method", "linkage-free", "--dependence", "none", "--json")
+    counted = figures(command("estimate", tmp_path / "counts.csv", *common))
+    direct = figures(command("estimate", *files[:2], "--on", KEYS, *common))
+    assert counted["population"] == pytest.approx(direct["population"])
+
+
+def test_a_correction_takes_given_parameters(command, files):
+    common = ("estimate", *files[:2], "--on", KEYS, "--json", "--method")
+    plain = figures(command(*common, "petersen"))
+    corrected = figures(command(*common, "one-way", "--alpha", "0.9", "--beta1", "0"))
+    assert corrected["population"] == pytest.approx(0.9 * plain["population"])
 
 
 @pytest.mark.parametrize("method", [method for method in METHODS if method != "loglinear"])
@@ -152,12 +171,31 @@ def bad(files, tmp_path):
         ("fit {apart}", "overlap"),
         ("fit {zero} --formula ~. --criterion aic", "'criterion' doesn't apply"),
         ("study wrcc", "Did you mean 'wcrc'"),
+        ("estimat {a} {b}", "Did you mean 'estimate'"),
+        ("estimate {a} {b} --on {keys} --covariate sex", "Did you mean '--covariates'"),
+        ("estimate {a} {b} --on {keys} --seed one", "--seed.*'one'"),
+        ("estimate {a} {b} --on", "--on"),
+        ("estimate --on {keys}", "required: LISTS"),
+        ("link {a} {b} --on {keys}", "--out"),
+        ("fit {zero} {apart}", "too many"),
     ],
 )
 def test_bad_input_names_its_cause_and_exits_2(command, bad, line, cause):
     ended = command(*(word.format(**bad) for word in line.split()))
     assert (ended.status, ended.out) == (2, "")
     assert re.search(cause, ended.err, re.IGNORECASE), ended.err
+
+
+def test_files_may_follow_options_and_values_may_start_with_a_dash(command, files):
+    line = ("estimate", files[0], "--on", KEYS, files[1], "--missing", "-9,-8", "--json")
+    assert figures(command(*line))["population"] == pytest.approx(1500, rel=0.08)
+
+
+def test_the_command_reference_has_every_option():
+    reference = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    for name, found in COMMANDS.items():
+        assert f"wcrc {name}" in reference
+        assert [flag for flag in map(spell, found.flags) if f"`{flag}" not in reference] == []
 
 
 def test_threads_change_nothing_and_progress_stays_off_standard_output(files):

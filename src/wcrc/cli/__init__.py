@@ -3,50 +3,37 @@
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated
-
-import typer
 
 import wcrc
 from wcrc.cli import audit, cross_check, demo, estimate, fit, link, study
-from wcrc.errors import WcrcError, WcrcWarning
+from wcrc.errors import WcrcError, WcrcWarning, check_choice
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,  # they could print the lists' values
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-for _command in (
-    demo.demo,
-    estimate.estimate,
-    link.link,
-    audit.audit,
-    fit.fit,
-    study.study,
-    cross_check.cross_check,
-):
-    app.command()(_command)
+COMMANDS = {
+    command.name: command
+    for command in (
+        demo.demo,
+        estimate.estimate,
+        link.link,
+        audit.audit,
+        fit.fit,
+        study.study,
+        cross_check.cross_check,
+    )
+}
+_HELP = """\
+usage: wcrc COMMAND [options]
 
+Estimate the size of a population from incomplete lists that share no reliable identifier.
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(f"wcrc {wcrc.__version__}")
-        raise typer.Exit
+commands:
+{commands}
 
+options:
+  -h, --help   Show this help. Each command has its own.
+  --version    Show the version.
 
-@app.callback()
-def _wcrc(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """Estimate the size of a population from incomplete lists that share no reliable identifier.
-
-    Start with `wcrc demo`, or with `wcrc estimate A.csv B.csv --on surname,birth_date`.
-    """
+Start with `wcrc demo`, or with `wcrc estimate A.csv B.csv --on surname,birth_date`."""
+_INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -58,7 +45,21 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # Each command prints its result's warnings, once.
         warnings.simplefilter("ignore", WcrcWarning)
         try:
-            app(arguments, prog_name="wcrc")
+            status = _run(sys.argv[1:] if arguments is None else arguments)
         except WcrcError as error:
             print(f"Error: {error}", file=sys.stderr)
-            sys.exit(2)
+            status = 2
+        except KeyboardInterrupt:
+            status = _INTERRUPTED
+    sys.exit(status)
+
+
+def _run(words: Sequence[str]) -> int:
+    if not words or words[0] in ("-h", "--help"):
+        lines = [f"  {name:13}{c.description.splitlines()[0]}" for name, c in COMMANDS.items()]
+        print(_HELP.format(commands="\n".join(lines)))
+        return 0 if words else 2
+    if words[0] == "--version":
+        print(f"wcrc {wcrc.__version__}")
+        return 0
+    return COMMANDS[check_choice("command", words[0], COMMANDS)].run(words[1:])

@@ -1,25 +1,24 @@
 """``wcrc audit``."""
 
 from pathlib import Path
-from typing import Annotated, Any
-
-from typer import Argument
+from typing import Any
 
 import wcrc
 from wcrc import engines
 from wcrc.cli import output
-from wcrc.cli.options import KEYS, SEED, Flag, names, number, switch, take, takes
+from wcrc.cli.command import Argument, Flag, command, take
+from wcrc.cli.options import KEYS, SEED, names, number, paths, switch
 from wcrc.errors import InputError
 
 _PLAN = {
     "size": number("The records to review; 200 by default."),
     "margin": number("Instead, review enough for this relative margin, such as 0.02.", float),
-    "out": Flag("The sheet to write: .xlsx, .csv or .html. Repeatable.", "FILE", list[Path]),
+    "out": paths("The sheet to write: .xlsx, .csv or .html. Repeatable."),
     "covariates": names("The covariates that the estimate will use."),
     "design": Flag("optimal (default) or simple."),
     "on": KEYS["on"],
     "out_of_scope": number("The share of records expected to be out of scope.", float),
-    "after": Flag("A filled sheet of an earlier wave. Repeatable.", "FILE", list[Path]),
+    "after": paths("A filled sheet of an earlier wave. Repeatable."),
     "engine": Flag("Where the linkage is opened: local (default) or spark."),
 }
 _SHEET = {
@@ -29,20 +28,16 @@ _SHEET = {
 }
 
 
-@takes(_PLAN, _SHEET, SEED)
-def audit(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The folder that `wcrc link` wrote.")],
-    **options: Any,
-) -> None:
+@command(
+    Argument("DIR", "The folder that `wcrc link` wrote.", Path), plan=_PLAN | SEED, sheets=_SHEET
+)
+def audit(folder: Path, **options: Any) -> None:
     """Plan an audit and write its review sheets.
 
     Without --out, show only the precision to expect from each size.
     """
-    sheet, files, margin = (
-        take(options, _SHEET),
-        options.pop("out", []),
-        options.pop("margin", None),
-    )
+    sheet = take(options, _SHEET)
+    files, margin = options.pop("out", []), options.pop("margin", None)
     if margin is not None and "size" in options:
         raise InputError("--size and --margin both set the audit's size. Give one of them.")
     linkage = (engines.remote(options.pop("engine", "local")) or wcrc).load(folder)

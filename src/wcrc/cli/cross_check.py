@@ -2,11 +2,10 @@
 
 from typing import Any
 
-import typer
-
 import wcrc
 from wcrc.cli import output, parsing
-from wcrc.cli.options import KEYS, READING, RESULT, Files, Flag, number, take, takes
+from wcrc.cli.command import Flag, command, take
+from wcrc.cli.options import FILES, KEYS, READING, RESULT, number
 
 _CHECK = {
     "package": Flag("reclin2 (default) or reclin."),
@@ -16,8 +15,8 @@ _CHECK = {
 }
 
 
-@takes(KEYS, _CHECK, READING)
-def cross_check(files: Files, **options: Any) -> None:
+@command(FILES, linkage=KEYS | _CHECK, reading=READING)
+def cross_check(files: list[str], **options: Any) -> int:
     """Compare a classic linkage with R's reclin2 or reclin.
 
     The exit status is 1 if they disagree.
@@ -30,5 +29,4 @@ def cross_check(files: Files, **options: Any) -> None:
         output.warn(check.warnings)
     else:
         output.print_summary(check)
-    if not check.agrees:
-        raise typer.Exit(1)
+    return 0 if check.agrees else 1

@@ -9,14 +9,15 @@ from typing import Any
 import wcrc
 from wcrc import display
 from wcrc.cli import output
-from wcrc.cli.options import SEED, Flag, takes
+from wcrc.cli.command import Flag, command
+from wcrc.cli.options import SEED
 
 _POPULATION = 20_000
 _KEYS = ["surname", "dob_day", "dob_mon", "dob_year"]
 _OUT = {"out": Flag("Keep the lists and a report in this folder.", "DIR", Path)}
 
 
-@takes(_OUT, SEED)
+@command(settings=_OUT | SEED)
 def demo(**options: Any) -> None:
     """Estimate a made-up population, and compare with the truth."""
     seed, kept = options.get("seed", 1), options.get("out")
@@ -25,11 +26,11 @@ def demo(**options: Any) -> None:
     )
     with tempfile.TemporaryDirectory() as scratch:
         files = made.write(kept or scratch)
-        command = ["wcrc", "estimate", *(str(f) if kept else f.name for f in files.values())]
-        command += ["--on", ",".join(_KEYS), "--covariates", "sex", "--audit-id", "national_id"]
+        words = ["wcrc", "estimate", *(str(f) if kept else f.name for f in files.values())]
+        words += ["--on", ",".join(_KEYS), "--covariates", "sex", "--audit-id", "national_id"]
         print(
             f"{made}.\nThe lists have typos and gaps, and one person in five has a national_id.\n\n"
-            f"$ {shlex.join(command)} --seed {seed}",
+            f"$ {shlex.join(words)} --seed {seed}",
             flush=True,
         )
         result = wcrc.estimate(files, _KEYS, covariates=["sex"], audit_id="national_id", seed=seed)

@@ -1,30 +1,18 @@
 """``wcrc estimate``."""
 
 from pathlib import Path
-from typing import Annotated, Any
-
-from typer import Argument
+from typing import Any
 
 import wcrc
 from wcrc.cli import output, parsing
-from wcrc.cli.options import (
-    LINKING,
-    MODEL,
-    READING,
-    RESULT,
-    SEED,
-    Flag,
-    names,
-    number,
-    take,
-    takes,
-)
+from wcrc.cli.command import Argument, Flag, command, spell, take
+from wcrc.cli.options import LINKING, MODEL, READING, RESULT, SEED, many, names, number, paths
 from wcrc.errors import InputError
 
 _CORRECTING = {
     "covariates": names("Columns that the chance of being on a list may vary with."),
     "audit_id": Flag("A trusted identifier that some persons have.", "COLUMN"),
-    "audit": Flag("A filled review sheet. Repeat it for more.", "FILE", list[Path]),
+    "audit": paths("A filled review sheet. Repeat it for more."),
     "weights": Flag("direct (default with an audit), sequential, posterior or none."),
 }
 _TWO_LISTS = {
@@ -34,31 +22,39 @@ _TWO_LISTS = {
     ),
     "source": Flag("Of a correction's parameters: sample, model, posterior, em or truth."),
     "truth": Flag("For --source truth: a column that identifies every person.", "COLUMN"),
+    "alpha": number("For a correction: the chance that a match is linked.", float),
+    "beta1": number("The chance of a link for a record on the first list alone.", float),
+    "beta2": number("The same for the second list.", float),
+    "dependence": Flag("For linkage-free: auto (default) allows for dependent keys; none doesn't."),
     "g": number("The Bayesian prior's exponent for N.", float),
-    "dependent": Flag("Keys that are dependent, for bayes.", "K1,K2", list[str], parsing.passes),
+    "dependent": many("Keys that are dependent, for bayes.", "K1,K2", parsing.passes),
     "sampling_fraction": number("The share of all blocks that the lists cover.", float),
     "chains": number("The Bayesian sampler's chains."),
     "draws": number("The draws of each chain."),
 }
 
 
-@takes(LINKING, _CORRECTING, MODEL, SEED, RESULT, _TWO_LISTS, READING)
-def estimate(
-    files: Annotated[
-        list[str],
-        Argument(
-            metavar="LISTS...",
-            help="Files, each named after its stem or by NAME=PATH; or a saved linkage's folder.",
-        ),
-    ],
-    **options: Any,
-) -> None:
+@command(
+    Argument(
+        "LISTS",
+        "Files, each named after its stem or by NAME=PATH; or a saved linkage's folder.",
+        count="+",
+    ),
+    linking=LINKING,
+    correcting=_CORRECTING,
+    model=MODEL | SEED,
+    result=RESULT,
+    methods=_TWO_LISTS,
+    reading=READING,
+)
+def estimate(files: list[str], **options: Any) -> None:
     """Estimate a population's size from its lists."""
     shown, reading = take(options, RESULT), take(options, READING)
-    if len(files) == 1 and Path(files[0]).is_dir():
+    may_be_patterns = options.get("method", "").casefold() == "linkage-free"
+    if len(files) == 1 and (may_be_patterns or Path(files[0]).is_dir()):
         if reading:
-            flag = next(iter(reading)).replace("_", "-")
-            raise InputError(f"--{flag} has no effect on a saved linkage. Give it to `wcrc link`.")
+            flag = spell(next(iter(reading)))
+            raise InputError(f"{flag} is for lists, and has no effect on {files[0]}. Drop it.")
         lists = files[0]
     else:
         options["on"] = parsing.required_keys(options)

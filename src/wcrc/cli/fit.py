@@ -1,13 +1,12 @@
 """``wcrc fit``."""
 
 from pathlib import Path
-from typing import Annotated, Any
-
-from typer import Argument
+from typing import Any
 
 import wcrc
 from wcrc.cli import output
-from wcrc.cli.options import FILE, MODEL, RESULT, SEED, Flag, names, take, takes
+from wcrc.cli.command import Argument, Flag, command, take
+from wcrc.cli.options import FILE, MODEL, RESULT, SEED, names
 
 _LAYOUT = {
     "lists": names("The lists' columns, if they can't be told from the covariates."),
@@ -16,13 +15,13 @@ _LAYOUT = {
 }
 
 
-@takes(MODEL, SEED, RESULT, _LAYOUT, FILE)
-def fit(
-    table: Annotated[
-        Path, Argument(help="A file with a 0/1 column per list, any covariates, and a count.")
-    ],
-    **options: Any,
-) -> None:
+@command(
+    Argument("TABLE", "A file with a 0/1 column per list, any covariates, and a count.", Path),
+    model=MODEL | SEED,
+    result=RESULT,
+    reading=_LAYOUT | FILE,
+)
+def fit(table: Path, **options: Any) -> None:
     """Estimate a population's size from a table of counts."""
     from wcrc.pipeline import from_table
 

@@ -1,25 +1,26 @@
 """``wcrc link``."""
 
 from pathlib import Path
-from typing import Annotated, Any
-
-from typer import Option
+from typing import Any
 
 import wcrc
 from wcrc.cli import output, parsing
-from wcrc.cli.options import LINKING, READING, Files, Flag, take, takes
+from wcrc.cli.command import Flag, command, take
+from wcrc.cli.options import FILES, LINKING, READING
+from wcrc.errors import InputError
 
-_TRUTH = {"truth": Flag("Also score the links against this identifier.", "COLUMN")}
+_RESULT = {
+    "out": Flag("The folder to save the linkage in.", "DIR", Path),
+    "truth": Flag("Also score the links against this identifier.", "COLUMN"),
+}
 
 
-@takes(LINKING, _TRUTH, READING)
-def link(
-    files: Files,
-    out: Annotated[Path, Option(metavar="DIR", help="The folder to save the linkage in.")],
-    **options: Any,
-) -> None:
+@command(FILES, linking=LINKING, result=_RESULT, reading=READING)
+def link(files: list[str], out: Path | None = None, **options: Any) -> None:
     """Link lists and save the linkage, to audit and estimate from."""
     on, truth = parsing.required_keys(options), options.pop("truth", None)
+    if out is None:
+        raise InputError("Name the folder to save the linkage in, as in --out run.")
     lists = parsing.lists(files, take(options, READING))
     linkage = wcrc.link(lists, on, **options)
     linkage.save(out)

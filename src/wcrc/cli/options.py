@@ -1,35 +1,27 @@
 """The groups of options that commands share. Each is named after its Python argument."""
 
-import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
-
-from typer import Argument, Option
+from typing import Any
 
 from wcrc.cli import parsing
+from wcrc.cli.command import Argument, Flag
 from wcrc.errors import check_level
 
-Command = TypeVar("Command", bound=Callable[..., None])
 
-
-@dataclass(frozen=True)
-class Flag:
-    """An option: its help, its type on the command line, and how that becomes the argument."""
-
-    help: str
-    metavar: str | None = "NAME"
-    kind: Any = str
-    parse: Callable[[Any], Any] = lambda value: value
-
-
-Group = dict[str, Flag]
+def many(help: str, metavar: str, parse: Callable[[list[str]], Any]) -> Flag:
+    """An option that may be repeated."""
+    return Flag(help, metavar, parse=parse, repeated=True)
 
 
 def names(help: str) -> Flag:
     """An option that takes columns, separated by commas."""
-    return Flag(help, "C1,C2", list[str], parsing.names)
+    return many(help, "C1,C2", parsing.names)
+
+
+def paths(help: str) -> Flag:
+    """An option that takes a file, and may be repeated."""
+    return Flag(help, "FILE", Path, repeated=True)
 
 
 def number(help: str, kind: type = int) -> Flag:
@@ -39,25 +31,21 @@ def number(help: str, kind: type = int) -> Flag:
 
 def switch(help: str) -> Flag:
     """An option that takes no value."""
-    return Flag(help, None, bool)
+    return Flag(help, kind=bool)
 
 
 def _by_list(help: str, metavar: str, parse: Callable[[Any], Any] = parsing.by_list) -> Flag:
-    return Flag(help, f"[LIST=]{metavar}", list[str], parse)
+    return many(help, f"[LIST=]{metavar}", parse)
 
 
 KEYS = {
-    "on": Flag(
+    "on": many(
         "The columns to link on. COLUMN=COMPARATOR overrides an inferred comparator.",
         "K1,K2",
-        list[str],
         parsing.keys,
     ),
-    "block": Flag(
-        "Compare only records equal on these. Repeat it for more passes.",
-        "C1,C2",
-        list[str],
-        parsing.passes,
+    "block": many(
+        "Compare only records equal on these. Repeat it for more passes.", "C1,C2", parsing.passes
     ),
 }
 LINKING = KEYS | {
@@ -73,8 +61,8 @@ FILE = {
 }
 READING = FILE | {
     "date_order": _by_list("dmy, mdy or ymd, where dates don't show it.", "ORDER"),
-    "columns": Flag("Rename a list's column.", "LIST:OLD=NEW", list[str], parsing.renamings),
-    "recode": Flag("Replace a value.", "LIST:COLUMN:OLD=NEW", list[str], parsing.recodings),
+    "columns": many("Rename a list's column.", "LIST:OLD=NEW", parsing.renamings),
+    "recode": many("Replace a value.", "LIST:COLUMN:OLD=NEW", parsing.recodings),
 }
 MODEL = {
     "formula": Flag("The model, such as '~ .^2'. Without it, the best is searched for.", "F"),
@@ -98,45 +86,4 @@ RESULT = {
     "report": Flag("Also write a self-contained report.", "FILE.html", Path, parsing.report),
 }
 
-Files = Annotated[
-    list[str],
-    Argument(metavar="LISTS...", help="Files, each named after its stem or by NAME=PATH."),
-]
-
-
-def takes(*groups: Group) -> Callable[[Command], Command]:
-    """Give a command these options. Its ``**options`` gets those that the user set, parsed.
-
-    Options that aren't set are left out, so that defaults live in the Python functions alone.
-    """
-    flags = {name: flag for group in groups for name, flag in group.items()}
-
-    def decorate(command: Any) -> Any:
-        def run(**values: Any) -> None:
-            for name, flag in flags.items():
-                value = values.pop(name)
-                if value is not None and value is not False and value != []:
-                    values[name] = flag.parse(value)
-            command(**values)
-
-        own = list(inspect.signature(command).parameters.values())[:-1]
-        parameters = own + [_parameter(name, flag) for name, flag in flags.items()]
-        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        run.__name__, run.__doc__ = command.__name__, command.__doc__
-        return run
-
-    return decorate
-
-
-def take(options: dict[str, Any], group: Group) -> dict[str, Any]:
-    """Remove a group's options from `options`, and return them."""
-    return {name: options.pop(name) for name in group if name in options}
-
-
-def _parameter(name: str, flag: Flag) -> inspect.Parameter:
-    option = Option(f"--{name.replace('_', '-')}", help=flag.help, metavar=flag.metavar)
-    kind, default = (bool, False) if flag.kind is bool else (flag.kind | None, None)
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]
-    )
+FILES = Argument("LISTS", "Files, each named after its stem or by NAME=PATH.", count="+")

@@ -2,12 +2,11 @@
 
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated, Any
-
-from typer import Argument
+from typing import Any
 
 from wcrc.cli import output
-from wcrc.cli.options import RESULT, SEED, Flag, number, takes
+from wcrc.cli.command import Argument, Flag, command
+from wcrc.cli.options import RESULT, SEED, number
 from wcrc.errors import InputError, check_choice
 
 STUDIES = ("wcrc", "de-wolf", "linkage-free", "tancredi-liseo")
@@ -18,15 +17,14 @@ _STUDY = {
 }
 
 
-@takes(_STUDY, SEED)
-def study(
-    name: Annotated[str, Argument(help=", ".join(STUDIES) + ".")],
-    files: Annotated[
-        list[Path] | None,
-        Argument(help="For wcrc and de-wolf: the ESSnet files. By default, synthetic persons."),
-    ] = None,
-    **options: Any,
-) -> None:
+@command(
+    Argument("NAME", ", ".join(STUDIES) + "."),
+    Argument(
+        "FILES", "For wcrc and de-wolf: the ESSnet files. By default, synthetic persons.", Path, "*"
+    ),
+    settings=_STUDY | SEED,
+)
+def study(name: str, files: list[Path], **options: Any) -> None:
     """Rerun a paper's simulation study."""
     from wcrc import plotting
     from wcrc.io.atomic import atomic_file
@@ -35,7 +33,7 @@ def study(
     as_json, picture = options.pop("json", False), options.pop("plot", None)
     if picture is not None:
         check_choice("kind of picture", picture.suffix, (".png", ".svg", ".pdf"))
-    result = import_module(f"wcrc.simulate.studies.{module}").run(files=files or (), **options)
+    result = import_module(f"wcrc.simulate.studies.{module}").run(files=files, **options)
     if as_json:
         output.print_json(result.to_dict())
     else:
