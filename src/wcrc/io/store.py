@@ -32,12 +32,13 @@ def write(path: str | os.PathLike[str], fields: dict, tables: Mapping[str, pa.Ta
     """Save `tables` and the plain values in `fields` to the folder `path`."""
     with staging(path) as scratch:
 
-        def write_part(name: str) -> None:
+        def write_part(name: str) -> tuple[str, str]:
+            part = f"{name}/part-0.parquet"
             (scratch / name).mkdir()
-            pq.write_table(tables[name], scratch / name / "part-0.parquet", write_statistics=False)
+            pq.write_table(tables[name], scratch / part, write_statistics=False)
+            return part, checksum(scratch / part)
 
-        threads.each(write_part, tables)
-        publish(scratch, fields)
+        publish(scratch, fields, dict(threads.each(write_part, tables)))
 
 
 @contextmanager
@@ -63,13 +64,11 @@ def staging(path: str | os.PathLike[str]) -> Iterator[Path]:
                 folder.rmdir()
 
 
-def publish(scratch: Path, fields: dict[str, Any]) -> None:
-    """Make the tables in a `staging` folder the current save."""
-    folder = scratch.parent
-    parts = sorted(part.relative_to(scratch).as_posix() for part in scratch.glob("*/*.parquet"))
-    files = dict(zip(parts, threads.each(lambda part: _sha256(scratch / part), parts), strict=True))
+def publish(scratch: Path, fields: dict[str, Any], checksums: Mapping[str, str]) -> None:
+    """Make the parts in a `staging` folder, given with their checksums, the current save."""
+    folder, files = scratch.parent, dict(sorted(checksums.items()))
     subfolder = f"tables-{_digest(files)[:12]}"
-    for part in parts:
+    for part in files:
         (folder / subfolder / part).parent.mkdir(parents=True, exist_ok=True)
         (scratch / part).replace(folder / subfolder / part)
     manifest = {"format": FORMAT, "version": VERSION, "written_by": f"wcrc {__version__}"}
@@ -85,22 +84,33 @@ def publish(scratch: Path, fields: dict[str, Any]) -> None:
 def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, pa.Table]]:
     """Return the manifest and the tables of a save, after checking every checksum."""
     folder = Path(path)
-    manifest = _read_manifest(folder)
+    manifest = read_manifest(folder)
 
     def read_part(part: str) -> pa.Table:
-        file = folder / manifest["folder"] / part
-        try:
-            if _sha256(file) != manifest["files"][part]:
-                raise damaged(folder, f"{part} has changed since it was saved")
-            return pq.ParquetFile(file).read()
-        except (OSError, pa.ArrowException) as error:
-            raise damaged(folder, f"{part} is missing or can't be read") from error
+        with reading(folder, part):
+            verify(folder, manifest, part)
+            return pq.ParquetFile(folder / manifest["folder"] / part).read()
 
     pieces: dict[str, list[pa.Table]] = {}
     parts = list(manifest["files"])
     for part, table in zip(parts, threads.each(read_part, parts), strict=True):
         pieces.setdefault(part.partition("/")[0], []).append(table)
     return manifest, {name: pa.concat_tables(tables) for name, tables in pieces.items()}
+
+
+@contextmanager
+def reading(folder: Path, part: str) -> Iterator[None]:
+    """Report any failure to read a part as damage to the save."""
+    try:
+        yield
+    except (OSError, pa.ArrowException) as error:
+        raise damaged(folder, f"{part} is missing or can't be read") from error
+
+
+def verify(folder: Path, manifest: dict[str, Any], part: str) -> None:
+    """Refuse a part that doesn't have its checksum."""
+    if checksum(folder / manifest["folder"] / part) != manifest["files"][part]:
+        raise damaged(folder, f"{part} has changed since it was saved")
 
 
 def damaged(folder: Path, cause: str) -> InputError:
@@ -110,7 +120,8 @@ def damaged(folder: Path, cause: str) -> InputError:
     )
 
 
-def _read_manifest(folder: Path) -> dict[str, Any]:
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """Return the manifest of a save, after checking it."""
     if not (folder / MANIFEST).is_file():
         cause = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
         raise InputError(
@@ -141,7 +152,8 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
-def _sha256(file: Path) -> str:
+def checksum(file: Path) -> str:
+    """Return the SHA-256 of a file."""
     with file.open("rb") as handle:
         return hashlib.file_digest(handle, "sha256").hexdigest()
 

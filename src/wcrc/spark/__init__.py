@@ -1,0 +1,11 @@
+"""The linkage stages on a Spark cluster, behind ``engine="spark"``.
+
+The statistics are the local engine's: this package only brings the right records together on the
+executors, and adds up what the local kernels make of them.
+"""
+
+from wcrc.spark.link import link
+from wcrc.spark.patterns import subset_sums
+from wcrc.spark.storage import load
+
+__all__ = ["link", "load", "subset_sums"]

@@ -1,0 +1,84 @@
+"""A part of the lists that spells its values, and numbers its levels, as the whole does."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from wcrc.io import arrays
+from wcrc.io.lists import Coded, Lists
+from wcrc.io.read import as_series
+from wcrc.io.values import Spelling, normalise
+
+
+@dataclass(frozen=True)
+class Spellings:
+    """How the lists that have a column write it, and the profiles that showed it."""
+
+    by_list: dict[str, Spelling]
+    profiles: dict[str, Counter[str]]
+    warnings: list[str]
+
+    @property
+    def kind(self) -> str:
+        return next(iter(self.by_list.values())).kind
+
+
+@dataclass(frozen=True)
+class Levels:
+    """A covariate's distinct values on each list that has it, and `coded`, their levels."""
+
+    values: dict[str, pa.Array]
+    coded: Coded
+
+
+@dataclass(frozen=True)
+class Codings:
+    """What some columns need from all records in order to be coded part by part."""
+
+    spellings: dict[str, Spellings] = field(default_factory=dict)
+    levels: dict[str, Levels] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PartOfLists(Lists):
+    """Some records of each list. Only the columns in `codings` can be coded."""
+
+    codings: Codings = field(default_factory=Codings)
+
+    @classmethod
+    def of(cls, tables: Mapping[str, pa.Table], codings: Codings) -> "PartOfLists":
+        return cls({name: as_frame(table) for name, table in tables.items()}, codings=codings)
+
+    def encode(self, name: str, *, fold: bool = False) -> Coded:
+        known, found = self.codings.spellings[name], distinct_values(self, name)
+        respelled = [normalise(found[key][0], known.by_list[key], fold) for key in found]
+        merged = pc.dictionary_encode(pa.concat_arrays(respelled))
+        ends = np.cumsum([len(values) for values in respelled])
+        tables = np.split(merged.indices.fill_null(-1).to_numpy(), ends[:-1])
+        codes = {key: table[found[key][1]] for key, table in zip(found, tables, strict=True)}
+        values = merged.dictionary.cast(pa.string())
+        return self._for_all(Coded(name, known.kind, values, codes, tuple(known.warnings)))
+
+    def covariate(self, name: str) -> Coded:
+        known, codes = self.codings.levels[name], {}
+        for key, (values, places) in distinct_values(self, name).items():
+            index = pc.index_in(values, known.values[key]).to_numpy()
+            codes[key] = known.coded.codes[key][index][places]
+        return self._for_all(replace(known.coded, codes=codes))
+
+
+def distinct_values(lists: Lists, name: str) -> dict[str, tuple[pa.Array, np.ndarray]]:
+    """Return `arrays.distinct` of a column, on each list that has it."""
+    columns = lists.column(name).items()
+    return {key: arrays.distinct(pa.array(column, arrays.TEXT)) for key, column in columns}
+
+
+def as_frame(table: pa.Table) -> pd.DataFrame:
+    """Return a table of text as `Lists` holds it."""
+    columns = zip(table.column_names, table.columns, strict=True)
+    return pd.DataFrame({name: as_series(column) for name, column in columns}, copy=False)

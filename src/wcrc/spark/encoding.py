@@ -1,0 +1,151 @@
+"""From the lists' text to their keys, with each value's rarity, and to a sample of each list."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pyarrow.compute as pc
+
+from wcrc.linkage.hashing import hash_text, mix
+from wcrc.linkage.joint.keys import Key
+from wcrc.linkage.joint.rarity import Tally, rarities
+from wcrc.linkage.joint.records import content_hashes, sample_priorities, sample_size
+from wcrc.linkage.joint.values import tidy
+from wcrc.spark.cluster import Spread, gather, in_order
+from wcrc.spark.codings import Codings, PartOfLists
+from wcrc.spark.keyed import Keyed
+from wcrc.spark.layout import Layout
+from wcrc.spark.lists import Shard
+from wcrc.spark.rows import Rows, add_up, numbered
+
+
+def fold(layout: Layout, codings: Codings, shard: Shard) -> list[Rows]:
+    """Return each list's ``id``, folded ``keys`` and content ``hash``. The lists share the values."""
+    lists = PartOfLists.of(shard.tables, codings)
+    columns = [lists.encode(name, fold=True) for name in codings.spellings]
+    texts = [column.values for column in columns]
+    unknown = [np.zeros(len(text), np.uint8) for text in texts]
+    marks = [np.append(hash_text(text), np.uint64(0)) for text in texts]
+    found = []
+    for position, name in enumerate(lists):
+        codes = [column.codes[name] for column in columns]
+        found.append(
+            Rows(
+                id=layout.ids(position, layout.rows(position, shard.place)),
+                keys=Keyed(np.stack(codes, axis=1, dtype=np.int32)[:, :, None], texts, unknown),
+                hash=content_hashes([mark[own] for mark, own in zip(marks, codes, strict=True)]),
+            )
+        )
+    return found
+
+
+def draw_samples(layout: Layout, lists: Spread) -> list[Rows]:
+    """Return the records of each list that the local engine would sample."""
+
+    def questions(lists: list[Rows]) -> Rows:
+        runs = [np.unique(own["hash"], return_counts=True) for own in lists]
+        return gather(
+            [Rows(key=mix(key) + np.uint64(k), count=count) for k, (key, count) in enumerate(runs)]
+        )
+
+    def earlier(asked: Rows) -> Rows:
+        """Count the identical records on the partitions before the one that asks."""
+        order = np.argsort(asked["key"], kind="stable")
+        keys, counts = asked["key"][order], asked["count"][order]
+        before = np.cumsum(counts) - counts
+        offsets = np.empty(len(keys), np.uint64)
+        offsets[order] = before - before[np.searchsorted(keys, keys)]
+        return Rows(offset=offsets)
+
+    def lowest(lists: list[Rows], replies: list[Rows]) -> list[Rows]:
+        offsets, found = in_order(replies)["offset"], []
+        for own, records in zip(lists, layout.sizes, strict=True):
+            order = np.argsort(own["hash"])
+            index, distinct = numbered(own["hash"][order])
+            priority = sample_priorities(own["hash"][order] + offsets[index])
+            offsets = offsets[len(distinct) :]
+            # Priorities are uniform, so this share holds the lowest but for a chance below 1e-15.
+            low = priority <= 1.3 * sample_size(records) / records * 2.0**64
+            found.append(own.take(order[low]).plus(priority=priority[low]))
+        return found
+
+    drawn = lists.reduce(lowest, lists.ask(questions).answer(earlier), join=join_each)
+    return [
+        own.take(np.argsort(own["priority"])[: sample_size(records)])
+        for own, records in zip(drawn, layout.sizes, strict=True)
+    ]
+
+
+def join_each(first: list[Rows], second: list[Rows]) -> list[Rows]:
+    """Join two partitions' rows, list by list."""
+    return [gather(two) for two in zip(first, second, strict=True)]
+
+
+def count_values(
+    keys: Sequence[Key], lists: Spread
+) -> tuple[Spread, list[list[Tally]], np.ndarray]:
+    """Tidy the values and give them their rarities.
+
+    Return the lists, the tallies as keys × lists, and whether each list shares a value of each key.
+    """
+    tidied = lists.map(partial(_tidy, keys)).keep()
+    asked = tidied.ask(_counts)
+    tallies, shares = asked.reduce(partial(_tally, len(keys)))
+    rated = tidied.map(_with_rarities, asked.answer(partial(_rate, tallies)))
+    return rated.keep(), tallies, shares
+
+
+def _tidy(keys: Sequence[Key], lists: list[Rows]) -> list[Rows]:
+    merged = [
+        pc.dictionary_encode(tidy(key, text))
+        for key, text in zip(keys, lists[0]["keys"].texts, strict=True)
+    ]
+    recodes = [np.append(column.indices.fill_null(-1), -1).astype(np.int32) for column in merged]
+    texts, found = [column.dictionary for column in merged], []
+    for own in lists:
+        codes = [recode[own["keys"].codes[:, k]] for k, recode in enumerate(recodes)]
+        found.append(own.plus(keys=Keyed(np.stack(codes, axis=1), texts, [])))
+    return found
+
+
+def _counts(lists: list[Rows]) -> Rows:
+    parts = []
+    for k, text in enumerate(lists[0]["keys"].texts):
+        codes = (own["keys"].codes[:, k, 0] for own in lists)
+        counts = [np.bincount(own + 1, minlength=len(text) + 1)[1:] for own in codes]
+        parts.append(
+            Rows(
+                key=mix(hash_text(text) + np.uint64(k)),
+                column=np.full(len(text), k, np.int8),
+                counts=np.stack(counts, axis=1, dtype=np.int32),
+            )
+        )
+    return gather(parts)
+
+
+def _summed(asked: Rows, k: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the rows that ask about key `k`, the value of each, and the counts, lists × values."""
+    at = np.flatnonzero(asked["column"] == k)
+    index, _ = numbered(asked["key"][at])
+    return at, index, add_up(index, asked["counts"][at].astype(np.int64)).T
+
+
+def _tally(keys: int, received: list[Rows]) -> tuple[list[list[Tally]], np.ndarray]:
+    asked = gather(received)
+    counts = [_summed(asked, k)[2] for k in range(keys)]
+    shares = [(own[:, (own > 0).sum(axis=0) > 1] > 0).any(axis=1) for own in counts]
+    return [[Tally.of(row) for row in own] for own in counts], np.array(shares)
+
+
+def _rate(tallies: list[list[Tally]], asked: Rows) -> Rows:
+    rarity = np.zeros(asked.size, np.uint8)
+    for k, own in enumerate(tallies):
+        at, index, counts = _summed(asked, k)
+        rarity[at] = rarities(list(counts), own)[index]
+    return Rows(rarity=rarity)
+
+
+def _with_rarities(lists: list[Rows], replies: list[Rows]) -> list[Rows]:
+    texts = lists[0]["keys"].texts
+    rarity = np.split(in_order(replies)["rarity"], np.cumsum([len(text) for text in texts[:-1]]))
+    return [own.plus(keys=Keyed(own["keys"].codes, texts, rarity)) for own in lists]
