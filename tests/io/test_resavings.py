@@ -166,13 +166,8 @@ def comma(number):
 
 
 def for_r(frame):
-    words = frame.select_dtypes(exclude="number")
-    return frame.assign(
-        **{
-            name: pd.Categorical(words[name].dropna().map(str).reindex(frame.index))
-            for name in words
-        }
-    )
+    words = frame.select_dtypes(exclude="number").astype("string").fillna("")
+    return frame.assign(**{name: pd.Categorical(words[name].tolist()) for name in words})
 
 
 FRACTION, WHOLE, WORDS = r"\d+\.\d+", r"0|[1-9]\d{0,3}", r".*[^\0-\x7f].*"

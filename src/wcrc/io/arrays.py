@@ -28,7 +28,7 @@ def tally(places: np.ndarray, size: int, weights: np.ndarray | int = 1) -> np.nd
 
 def mask(truths: pa.Array | pa.ChunkedArray) -> np.ndarray:
     """Return Arrow booleans as NumPy's, with missing as false."""
-    return truths.fill_null(False).to_numpy(zero_copy_only=False)
+    return (truths.fill_null(False) if truths.null_count else truths).to_numpy(zero_copy_only=False)
 
 
 def matches(values: pa.Array | pa.ChunkedArray, pattern: str) -> np.ndarray:

@@ -20,7 +20,7 @@ _HINT = re.compile(rb'"?sep=([\t -!#-~])"?[\t,;]*(?:\r\n|\r|\n)')  # a line for 
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n|$)")
 _BREAK = re.compile(rb"[\r\n][^\r\n]")
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
-_BLOCK = 1 << 22
+_BLOCK, _LONGEST_ROW = 1 << 20, 1 << 26  # small blocks stay in the cache
 
 
 @dataclass(frozen=True)
@@ -158,31 +158,50 @@ def _full_header(names: list[str], below: list[list[str]], like_r: bool) -> list
 
 
 def _parse(file: _File, missing: list[str]) -> list[pa.ChunkedArray]:
-    """Read the records with Arrow, after a slower check and repair if it stumbles."""
-    body = pa.py_buffer(file.data)[file.start :]
+    """Read the records with Arrow, after a slower check and repair where it would stumble."""
     quoted = file.data.find(b'"', file.start) >= 0
-    spaced = file.data.find(f'{file.separator} "'.encode(), file.start) >= 0 if quoted else False
-    if not spaced:
-        try:
-            columns = _read(body, file, missing, quoted)
-        except pa.ArrowInvalid:
+    if quoted and file.data.find(f'{file.separator} "'.encode(), file.start) >= 0:
+        return _repair(file)
+    end = _end_of_records(file)
+    try:
+        columns = _read(pa.py_buffer(file.data)[file.start : end], file, missing, quoted, _BLOCK)
+    except pa.ArrowInvalid:
+        return _repair(file)
+    if quoted and any(map(_has_line_break, columns)):
+        for _ in _checked(file):  # a stray quote may have swallowed records
             pass
-        else:
-            if quoted and any(map(_has_line_break, columns)):
-                for _ in _checked(file):  # a stray quote may have swallowed records
-                    pass
-            return columns
+    footer = _repair(replace(file, start=end, first_row=file.first_row + len(columns[0])))
+    return [
+        pa.chunked_array(column.chunks + rest.chunks, arrays.TEXT)
+        for column, rest in zip(columns, footer, strict=True)
+    ]
+
+
+def _end_of_records(file: _File) -> int:
+    """Return where the last lines begin that are short or empty, so that only they need repair."""
+    end, separator = len(file.data), file.separator.encode()
+    for line in file.data[max(file.start, end - _BLOCK) :].splitlines(keepends=True)[:0:-1]:
+        whole = line.count(separator) >= file.width - 1 and line.strip(separator + b" \r\n")
+        if whole or b'"' in line:
+            break
+        end -= len(line)
+    return end
+
+
+def _repair(file: _File) -> list[pa.ChunkedArray]:
     clean = io.BytesIO()
     stream = io.TextIOWrapper(clean, "utf-8", newline="")
     csv.writer(stream, delimiter=file.separator).writerows(_checked(file))
     stream.flush()
     try:
-        return _read(pa.py_buffer(clean.getvalue()), file, [""], quoted=True)
+        return _read(pa.py_buffer(clean.getvalue()), file, [""], True, _LONGEST_ROW)
     except pa.ArrowInvalid:
         raise limits.FIELD_LENGTH.refusal(file.label) from None
 
 
-def _read(body: pa.Buffer, file: _File, missing: list[str], quoted: bool) -> list[pa.ChunkedArray]:
+def _read(
+    body: pa.Buffer, file: _File, missing: list[str], quoted: bool, block: int
+) -> list[pa.ChunkedArray]:
     if not body.size:
         return [pa.chunked_array([], arrays.TEXT)] * file.width
     names = [str(place) for place in range(file.width)]
@@ -190,7 +209,7 @@ def _read(body: pa.Buffer, file: _File, missing: list[str], quoted: bool) -> lis
     return pyarrow.csv.read_csv(
         pa.BufferReader(body),
         pyarrow.csv.ReadOptions(
-            column_names=names, block_size=_BLOCK, use_threads=threads.count() > 2
+            column_names=names, block_size=block, use_threads=threads.count() > 2
         ),
         pyarrow.csv.ParseOptions(
             delimiter=file.separator, newlines_in_values=quoted, ignore_empty_lines=False

@@ -103,8 +103,7 @@ def find_name(name: object, known: Iterable[str]) -> str | None:
 
 
 def _any_present(values: pa.Array, where: np.ndarray) -> bool:
-    some = values.take(np.flatnonzero(where))
-    return some.null_count < len(some)
+    return bool(where.any() and (where & arrays.mask(values.is_valid())).any())
 
 
 def _beyond_ascii(values: pa.Array) -> np.ndarray:

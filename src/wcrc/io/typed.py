@@ -18,7 +18,7 @@ _EXACT = 2**53  # whole floats from here on have lost digits, and keep their exp
 def is_frame(source: object) -> bool:
     """Whether `source` is a table in memory."""
     polars = type(source).__module__.partition(".")[0] == "polars"
-    return polars or isinstance(source, pd.DataFrame) or hasattr(source, "__arrow_c_stream__")
+    return polars or isinstance(source, pd.DataFrame | pd.Series) or hasattr(source, "__arrow_c_stream__")
 
 
 def read_typed(source: Any, label: str) -> Grid:
@@ -84,6 +84,8 @@ def _from_pandas(column: pd.Series) -> pa.Array | pa.ChunkedArray:
         codes = column.cat.codes.to_numpy()
         levels = to_text(_from_pandas(column.cat.categories.to_series()))
         return levels.take(pa.array(codes, mask=codes < 0))
+    if isinstance(column.dtype, pd.DatetimeTZDtype):  # pandas and Arrow differ on old time zones
+        column = column.dt.tz_localize(None)
     if isinstance(column.dtype, pd.PeriodDtype | pd.IntervalDtype | pd.SparseDtype):
         return _from_cells(column.tolist())
     # Arrow would give a mixed column one type, and so turn a long whole number into a float.
