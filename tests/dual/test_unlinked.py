@@ -60,6 +60,20 @@ def test_many_missing_values_leave_no_bias():
     assert dual.linkage_free(lists, KEYS).population == pytest.approx(truth, rel=0.015)
 
 
+def test_records_that_lack_a_value_may_have_more_errors():
+    rng, values = np.random.default_rng(1), (300, 200, 30, 12, 80)
+    lists, truth = independent_lists(6000, values, gaps=0.05)
+    for frame in lists.values():
+        careless = frame[KEYS].isna().any(axis=1)
+        for key, size in zip(KEYS, values, strict=True):
+            spoilt = careless & frame[key].notna() & (rng.random(len(frame)) < 0.2)
+            frame.loc[spoilt, key] = rng.integers(0, size, spoilt.sum())
+    result = dual.linkage_free(lists, KEYS, replications=50)
+    assert result.blocks["interactions"][0] == "missing × wrong among matches"
+    assert result.population == pytest.approx(truth, rel=0.02)
+    assert result.blocks["independent"][0] > 1.04 * truth
+
+
 def test_the_standard_error_is_that_of_repeated_lists():
     runs = [independent_lists(400, seed=seed)[0] for seed in range(60)]
     results = [dual.linkage_free(lists, KEYS, replications=60) for lists in runs]

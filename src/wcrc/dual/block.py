@@ -79,11 +79,8 @@ def estimate_block(
     # The patterns can't choose among the rivals, so each gets an equal share of the draws.
     draws *= np.resize(answers * fit.p, replications)
     m, u = np.full((2, len(keys)), np.nan)
-    m[used], u[used] = fit.classes @ model.bits
-    interactions = [
-        " × ".join(names[key] for key in term.keys) + " among matches" * term.among_matches
-        for term in fit.terms
-    ]
+    m[used], u[used] = fit.classes[:, 0] @ model.bits
+    interactions = [term.describe(names) for term in fit.terms]
     test = dependence.goodness_of_fit(fit)
     doubts = _doubts(fit, test[2], search)
     if fit.terms and abs(independent - population) > spread / 2:

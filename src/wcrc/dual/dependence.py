@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from wcrc.dual import mixture
-from wcrc.dual.loglinear import RIDGE, Fit, Model, Term
+from wcrc.dual.loglinear import GAPS, RIDGE, Fit, Model, Term
 
 LEVEL = 0.001  # of the test of fit, and of the search over all its candidates together
 _SHORTLIST = 3
@@ -47,7 +47,7 @@ def goodness_of_fit(fit: Fit) -> tuple[float, int, float]:
     or commoner values than the rest, and their many pairs would turn that chance into misfit.
     """
     table = fit.model.table.complete()
-    freedom = len(table.counts) - 1 - len(fit.theta)
+    freedom = len(table.counts) - 1 - len(fit.theta) + (GAPS in fit.terms)
     if freedom <= 0:
         return np.nan, 0, np.nan
     deviance = Model(table).fit(fit.terms, fit.theta).deviance
@@ -95,11 +95,13 @@ def _extensions(fit: Fit) -> list[Fit]:
 
 
 def _further_terms(fit: Fit) -> list[Term]:
-    """Return pairs of keys among matches, and the non-matches' pairs extended by a third key."""
-    keys = range(fit.model.table.keys)
+    """Return the terms among matches, and the non-matches' pairs extended by a third key."""
+    keys, has_gap = range(fit.model.table.keys), fit.model.table.has_gap
     if len(keys) < _KEYS_FOR_FURTHER_TERMS:
         return []
     terms = [Term(True, pair) for pair in itertools.combinations(keys, 2)]
+    if has_gap.any() and not has_gap.all():
+        terms.append(GAPS)
     terms += [
         Term(False, triple)
         for triple in itertools.combinations(keys, 3)

@@ -24,6 +24,15 @@ class Term(NamedTuple):
     among_matches: bool
     keys: tuple[int, ...]
 
+    def describe(self, names: list[str]) -> str:
+        """Return the term in words, given the keys' names."""
+        parts = ["missing", "wrong"] if self == GAPS else [names[key] for key in self.keys]
+        return " × ".join(parts) + " among matches" * self.among_matches
+
+
+# Carelessly made records both lack values and have wrong ones.
+GAPS = Term(True, ())
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -33,8 +42,9 @@ class Fit:
     ----------
     theta : array
         The logits of p, of each m and of each u, then a coefficient for each term.
-    classes : array, 2 × 2 ** keys
-        The probabilities of the complete patterns, among matches and among non-matches.
+    classes : array, 2 × 2 × 2 ** keys
+        The probabilities of the complete patterns: among matches and among non-matches, and in
+        each for the pairs that lack no key and for the rest.
     converged : bool
     """
 
@@ -56,7 +66,7 @@ class Fit:
     @cached_property
     def by_class(self) -> np.ndarray:
         """The probabilities of the table's patterns, 2 × patterns."""
-        return (self.model.margins @ self.classes.T).T
+        return (self.model.margins @ self.classes.reshape(2, -1).T).T
 
     @cached_property
     def chances(self) -> np.ndarray:
@@ -70,10 +80,10 @@ class Fit:
     def slopes(self) -> np.ndarray:
         """The derivatives of the patterns' log probabilities, patterns × parameters."""
         design, p = self.model.design(self.terms), self.p
-        centred = design - self.classes[:, None, :] @ design
-        weighted = (self.classes * [[p], [1 - p]])[:, :, None] * centred
-        of_p = p * (1 - p) * (self.classes[0] - self.classes[1])
-        changes = self.model.margins @ np.column_stack([of_p, weighted.sum(axis=0)])
+        weighted = self.classes[..., None] * (design - self.classes[:, :, None] @ design)
+        of_p = p * (1 - p) * (self.classes[0] - self.classes[1]).ravel()
+        of_rest = (p * weighted[0] + (1 - p) * weighted[1]).reshape(len(of_p), -1)
+        changes = self.model.margins @ np.column_stack([of_p, of_rest])
         return changes / self.chances[:, None]
 
     @cached_property
@@ -99,26 +109,30 @@ class Model:
         # A pattern with gaps is the sum of the complete patterns that fill them.
         row = np.arange(len(table.counts))
         column = (table.outcomes == subsets.EQUAL) @ (1 << np.arange(table.keys))
+        column += len(self.bits) * table.has_gap
         for key in range(table.keys):
             gap = table.outcomes[row, key] == subsets.MISSING
             row, column = np.r_[row, row[gap]], np.r_[column, column[gap] | 1 << key]
-        shape = len(table.counts), len(self.bits)
+        shape = len(table.counts), 2 * len(self.bits)
         self.margins = sparse.csr_array((np.ones(len(row)), (row, column)), shape)
 
     def design(self, terms: tuple[Term, ...]) -> np.ndarray:
-        """Return classes × complete patterns × parameters, without p."""
+        """Return the design of `Fit.classes`, with a last axis for the parameters other than p."""
         keys = self.table.keys
-        design = np.zeros((2, len(self.bits), 2 * keys + len(terms)))
-        design[0, :, :keys] = design[1, :, keys : 2 * keys] = self.bits
+        design = np.zeros((2, 2, len(self.bits), 2 * keys + len(terms)))
+        design[0, ..., :keys] = design[1, ..., keys : 2 * keys] = self.bits
         for column, term in enumerate(terms, 2 * keys):
-            side = 0 if term.among_matches else 1
-            design[side, :, column] = (self.bits[:, term.keys] == side).all(axis=1)
+            if term == GAPS:
+                design[0, 1, :, column] = keys - self.bits.sum(axis=1)
+            else:
+                side = 0 if term.among_matches else 1
+                design[side, ..., column] = (self.bits[:, term.keys] == side).all(axis=1)
         return design
 
     def at(self, terms: tuple[Term, ...], theta: np.ndarray) -> Fit:
         """Evaluate the model. Terms that `theta` doesn't reach have the coefficient 0."""
         theta = np.pad(theta, (0, 1 + 2 * self.table.keys + len(terms) - len(theta)))
-        return Fit(self, terms, theta, special.softmax(self.design(terms) @ theta[1:], axis=1))
+        return Fit(self, terms, theta, special.softmax(self.design(terms) @ theta[1:], axis=2))
 
     def fit(self, terms: tuple[Term, ...], start: np.ndarray) -> Fit:
         """Maximise the likelihood by damped Fisher scoring."""

@@ -46,9 +46,14 @@ class PatternTable:
         """The size of the longer list: no population is smaller."""
         return max(self.n1, self.n2)
 
+    @property
+    def has_gap(self) -> np.ndarray:
+        """Whether each pattern lacks a key."""
+        return (self.outcomes == subsets.MISSING).any(axis=1)
+
     def complete(self) -> "PatternTable":
         """Return the table of the pairs that lack no key."""
-        rows = (self.outcomes != subsets.MISSING).all(axis=1)
+        rows = ~self.has_gap
         return PatternTable(
             self.outcomes[rows], self.counts[rows], self.totals[rows], self.n1, self.n2
         )

@@ -21,6 +21,10 @@ from wcrc.simulate.studies.de_wolf_setting import KEYS, POPULATION, TRUTH, load_
 from wcrc.simulate.studies.study import Study
 
 _AUDITED = 200
+_UNLISTED = (
+    " The files leave out the persons who are on none of them. That lifts every estimate, by about"
+    " 0.25% on ESSnet's three files, and lowers the coverage of TP's narrow interval."
+)
 # The mean, median and standard deviation of each estimator, by the second list's share f.
 PUBLISHED = {
     0.15: {
@@ -83,7 +87,8 @@ def run(*, replications: int = 100, seed: Seed = 1, files: Sequence[Path] = ()) 
             "EM: Fellegi-Sunter posteriors, with no bound on the overlap. model: logistic "
             "regression on the audit. sample: the audit's share of matches. direct: "
             "source='sample', which expands linked and unlinked records apart.",
-            f"Coverage is the percentage of 95% intervals that hold {POPULATION:,}.",
+            f"Coverage is the percentage of 95% intervals that hold {POPULATION:,}."
+            + _UNLISTED * bool(files),
         ],
         plot=partial(_plot, runs),
     )
