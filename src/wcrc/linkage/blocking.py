@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from wcrc.errors import InputError, LimitError
+from wcrc.kernels import kernel
 from wcrc.linkage.hashing import mix
 
 MAX_PAIRS = 200_000_000
@@ -77,9 +77,10 @@ class Blocks:
         sides = [left] if right is None else [left, right]
         bits = max(int(rows.max(initial=1)) for _, rows in sides).bit_length()
         packed = [sort_rows(hashes, rows, bits) for hashes, rows in sides]
-        spans, ends = _merge(packed[0], packed[-1], np.uint64(bits), right is None)
+        spans, ends = np.empty((len(packed[-1]), 2), np.int32), np.empty(len(packed[-1]), np.int64)
+        used = _merge(packed[0], packed[-1], np.uint64(bits), right is None, spans, ends)
         rows = [side.astype(np.int32) & np.int32((1 << bits) - 1) for side in packed]
-        return cls(rows[0], rows[-1], spans, ends)
+        return cls(rows[0], rows[-1], spans[:used], ends[:used])
 
     @property
     def size(self) -> int:
@@ -89,8 +90,9 @@ class Blocks:
     def pairs(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the left and right rows of the pairs from `start` up to `stop`."""
         first = int(np.searchsorted(self.ends, start, side="right"))
-        stop = min(stop, self.size)
-        return _expand(self.left, self.right, self.spans, self.ends, first, start, stop)
+        i, j = (np.empty(min(stop, self.size) - start, np.int32) for _ in range(2))
+        _expand(self.left, self.right, self.spans, self.ends, first, start, i, j)
+        return i, j
 
 
 def blocked_pairs(
@@ -123,12 +125,15 @@ def _hash_codes(codes: np.ndarray, columns: Sequence[int]) -> tuple[np.ndarray, 
     return hashes, rows
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _merge(
-    left: np.ndarray, right: np.ndarray, bits: np.uint64, within: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    spans = np.empty((len(right), 2), np.int32)
-    ends = np.empty(len(right), np.int64)
+    left: np.ndarray,
+    right: np.ndarray,
+    bits: np.uint64,
+    within: bool,
+    spans: np.ndarray,
+    ends: np.ndarray,
+) -> int:
     low = high = used = total = 0
     for at in range(len(right)):
         wanted = right[at] >> bits
@@ -143,10 +148,10 @@ def _merge(
         total += partners
         spans[used, 0], spans[used, 1], ends[used] = at, low, total
         used += partners > 0
-    return spans[:used], ends[:used]
+    return used
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _expand(
     left: np.ndarray,
     right: np.ndarray,
@@ -154,12 +159,10 @@ def _expand(
     ends: np.ndarray,
     span: int,
     start: int,
-    stop: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    i = np.empty(stop - start, np.int32)
-    j = np.empty(stop - start, np.int32)
-    for pair in range(start, stop):
+    i: np.ndarray,
+    j: np.ndarray,
+) -> None:
+    for pair in range(start, start + len(i)):
         span += pair == ends[span]
         i[pair - start] = left[spans[span, 1] + pair - (ends[span - 1] if span else 0)]
         j[pair - start] = right[spans[span, 0]]
-    return i, j

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from numba import njit
-from numba.extending import register_jitable
+
+from wcrc.kernels import kernel, subroutine
 
 
-@register_jitable
+@subroutine
 def mix(x: Any) -> Any:
     """Scramble uint64 values one to one, with the constants of the SplitMix64 generator."""
     x = x + np.uint64(0x9E3779B97F4A7C15)
@@ -27,15 +27,15 @@ def utf8_buffers(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
 
 def hash_text(text: pa.Array) -> np.ndarray:
     """Return a uint64 hash of each string."""
-    return _hash_spans(*utf8_buffers(text))
+    hashes = np.empty(len(text), np.uint64)
+    _hash_spans(*utf8_buffers(text), hashes)
+    return hashes
 
 
-@njit(cache=True, nogil=True)
-def _hash_spans(data: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    hashes = np.empty(len(starts) - 1, np.uint64)
+@kernel
+def _hash_spans(data: np.ndarray, starts: np.ndarray, hashes: np.ndarray) -> None:
     for item in range(len(hashes)):
         state = np.uint64(0)
         for at in range(starts[item], starts[item + 1]):
             state = mix(state + data[at])
         hashes[item] = state
-    return hashes

@@ -7,8 +7,8 @@ components are summed exactly; the others go through belief propagation, which i
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
-from numba.extending import register_jitable
+
+from wcrc.kernels import kernel, subroutine
 
 EXACT_SIDE, EXACT_OTHER_SIDE = 8, 40  # the most records on a component's sides for the exact sum
 TOLERANCE = 1e-7
@@ -32,26 +32,41 @@ class Graph:
     @classmethod
     def build(cls, i: np.ndarray, j: np.ndarray) -> tuple["Graph", np.ndarray]:
         """Return the graph of the pairs of rows, and the order in which it holds them."""
-        order, ends, bounds = _group(i, j, int(i.max(initial=0)) + 1, int(j.max(initial=0)) + 1)
-        return cls(ends, bounds), order
+        lefts, pairs = int(i.max(initial=0)) + 1, len(i)
+        nodes = np.stack([i, j + np.int32(lefts)], dtype=np.int32)
+        seen = np.zeros(lefts + int(j.max(initial=0)) + 1, np.int32)
+        labels, order = np.empty(pairs, np.int32), np.empty(pairs, np.int32)
+        ends, bounds = np.empty_like(nodes), np.zeros((pairs + 2, 3), np.int64)
+        components = _group(nodes, seen, labels, order, ends, bounds)
+        return cls(ends, bounds[: components + 1].copy()), order
 
     def probabilities(self, weights: np.ndarray, messages: np.ndarray, sweeps: int) -> np.ndarray:
         """Return the pairs' probabilities. `messages` start at 1, and are updated in place."""
-        return _probabilities(self.ends, self.bounds, weights, messages, sweeps)
+        q, flow = np.zeros(len(weights)), np.empty(len(weights))
+        sums = np.empty((self.bounds[-1, :2].max(), 2))
+        dense = np.empty((EXACT_OTHER_SIDE, EXACT_SIDE))
+        totals = np.empty((2, EXACT_OTHER_SIDE + 1, 1 << EXACT_SIDE))
+        _probabilities(
+            self.ends, self.bounds, weights, messages, sweeps, flow, sums, dense, totals, q
+        )
+        return q
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _group(
-    i: np.ndarray, j: np.ndarray, lefts: int, rights: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    nodes: np.ndarray,
+    seen: np.ndarray,
+    parent: np.ndarray,
+    order: np.ndarray,
+    ends: np.ndarray,
+    bounds: np.ndarray,
+) -> int:
     # Union and find over the pairs: each joins the first pair that had its left or right row.
-    pairs = len(i)
-    parent = np.empty(pairs, np.int32)
-    seen = np.zeros(lefts + rights, np.int32)
+    pairs = len(parent)
     for pair in range(pairs):
         parent[pair] = root = pair
         for side in range(2):
-            node = lefts + j[pair] if side else i[pair]
+            node = nodes[side, pair]
             other = seen[node] - 1
             if other < 0:
                 seen[node] = pair + 1
@@ -60,7 +75,6 @@ def _group(
                 parent[other] = parent[parent[other]]
                 other = parent[other]
             parent[max(root, other)] = root = min(root, other)
-    bounds = np.zeros((pairs + 2, 3), np.int64)
     components = 0
     for pair in range(pairs):  # a parent comes before its child, so it already has its label
         if parent[pair] == pair:
@@ -71,24 +85,22 @@ def _group(
         bounds[parent[pair] + 2, 2] += 1
     for component in range(components):
         bounds[component + 2, 2] += bounds[component + 1, 2]
-    order = np.empty(pairs, np.int32)
     for pair in range(pairs):
         order[bounds[parent[pair] + 1, 2]] = pair
         bounds[parent[pair] + 1, 2] += 1
-    ends = np.empty((2, pairs), np.int32)
     for side in range(2):
         used = 0
         for at in range(pairs):
-            node = lefts + j[order[at]] if side else i[order[at]]
+            node = nodes[side, order[at]]
             if seen[node] > 0:
                 seen[node] = -used
                 used += 1
             ends[side, at] = -seen[node]
             bounds[parent[order[at]] + 1, side] = used
-    return order, ends, bounds[: components + 1]
+    return components
 
 
-@register_jitable
+@subroutine
 def pass_messages(
     nodes: np.ndarray, incoming: np.ndarray, outgoing: np.ndarray, sums: np.ndarray
 ) -> None:
@@ -107,12 +119,19 @@ def pass_messages(
         outgoing[pair] = 1 / (sums[nodes[pair], 0] - incoming[pair] + sums[nodes[pair], 1])
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _probabilities(
-    ends: np.ndarray, bounds: np.ndarray, weights: np.ndarray, messages: np.ndarray, sweeps: int
-) -> np.ndarray:
-    q, flow = np.zeros(len(weights)), np.empty(len(weights))
-    sums = np.empty((max(bounds[-1, 0], bounds[-1, 1]), 2))
+    ends: np.ndarray,
+    bounds: np.ndarray,
+    weights: np.ndarray,
+    messages: np.ndarray,
+    sweeps: int,
+    flow: np.ndarray,
+    sums: np.ndarray,
+    dense: np.ndarray,
+    totals: np.ndarray,
+    q: np.ndarray,
+) -> None:
     for component in range(len(bounds) - 1):
         start, stop = bounds[component, 2], bounds[component + 1, 2]
         if stop - start == 1:
@@ -123,13 +142,13 @@ def _probabilities(
         few, many = min(lefts, rights), max(lefts, rights)
         i, j, w, p = ends[0, start:stop], ends[1, start:stop], weights[start:stop], q[start:stop]
         if len(w) >= few + many and few <= EXACT_SIDE and many <= EXACT_OTHER_SIDE:
-            _sum_exactly(j if lefts < rights else i, i if lefts < rights else j, many, few, w, p)
+            rows, columns = (j, i) if lefts < rights else (i, j)
+            _sum_exactly(rows, columns, many, few, w, dense, totals, p)
         else:
             _propagate(i, j, w, messages[start:stop], flow[start:stop], sums, sweeps, p)
-    return q
 
 
-@register_jitable
+@subroutine
 def _propagate(
     i: np.ndarray,
     j: np.ndarray,
@@ -163,17 +182,26 @@ def _propagate(
         q[pair] /= max(sums[i[pair], 0], 1.0)
 
 
-@register_jitable
+@subroutine
 def _sum_exactly(
-    rows: np.ndarray, columns: np.ndarray, many: int, few: int, weights: np.ndarray, q: np.ndarray
+    rows: np.ndarray,
+    columns: np.ndarray,
+    many: int,
+    few: int,
+    weights: np.ndarray,
+    dense: np.ndarray,
+    totals: np.ndarray,
+    q: np.ndarray,
 ) -> None:
     """Sum over all matchings, row by row, keeping a total for each set of columns taken."""
-    sets = 1 << few
-    dense = np.zeros((many, few))
+    sets, before, after = 1 << few, totals[0], totals[1]
+    for row in range(many):
+        for column in range(few):
+            dense[row, column] = 0
     for pair in range(len(q)):
         dense[rows[pair] - rows[0], columns[pair] - columns[0]] = weights[pair]
-    before, after = np.zeros((many + 1, sets)), np.ones((many + 1, sets))
-    before[0, 0] = 1
+    for taken in range(sets):
+        before[0, taken], after[many, taken] = taken == 0, 1
     for row in range(many):
         back = many - 1 - row
         for taken in range(sets):

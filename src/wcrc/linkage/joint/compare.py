@@ -8,9 +8,8 @@ The bits from 8 up are the cell's *outcome*.
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
-from numba.extending import register_jitable
 
+from wcrc.kernels import kernel, subroutine
 from wcrc.linkage.joint.keys import (
     CODE,
     DATE,
@@ -42,22 +41,16 @@ def compare(left: Records, right: Records, i: np.ndarray, j: np.ndarray) -> np.n
     values = left.values
     ours, theirs = left.codes.take(i, axis=0), right.codes.take(j, axis=0)
     cells = np.zeros(ours.shape[:2], np.uint16)
+    work = np.empty((3, _LONGEST + 1), np.int64)
     for k, key in enumerate(values.keys):
+        memo = np.zeros(_MEMO, np.int64), np.empty(_MEMO, np.uint8)
         for slot in range(ours.shape[2]):
             pairs = np.flatnonzero(ours[:, k, slot] >= 0) if slot else slice(None)
             x, y = ours[pairs, k, slot].copy(), theirs[pairs, k, 0].copy()
-            found, doubtful = _glance(values.table, x, y, key.method)
-            _grade(
-                values.table,
-                values.symbols,
-                values.numbers,
-                x,
-                y,
-                key.method,
-                key.step,
-                doubtful,
-                found,
-            )
+            found, doubtful = np.empty(len(x), np.uint16), np.empty(len(x), np.uint32)
+            doubts = _glance(values.table, x, y, key.method, found, doubtful)
+            described = values.table, values.symbols, values.numbers
+            _grade(*described, x, y, key.method, key.step, doubtful[:doubts], *memo, work, found)
             if slot:
                 held = cells[pairs, k]
                 found = (
@@ -77,12 +70,13 @@ def first_found(cells: np.ndarray, join: Join, earlier: Sequence[Join]) -> np.nd
     for row, parts in enumerate([join, *earlier]):
         for key, column in parts:
             masks[row, column] |= 1 << key
-    return _first_found(cells, masks)
-
-
-@njit(cache=True, nogil=True)
-def _first_found(cells: np.ndarray, masks: np.ndarray) -> np.ndarray:
     new = np.empty(len(cells), np.bool_)
+    _first_found(cells, masks, new)
+    return new
+
+
+@kernel
+def _first_found(cells: np.ndarray, masks: np.ndarray, new: np.ndarray) -> None:
     for pair in range(len(cells)):
         whole = head = tail = 0
         for key in range(cells.shape[1]):
@@ -95,15 +89,18 @@ def _first_found(cells: np.ndarray, masks: np.ndarray) -> np.ndarray:
             unmet = masks[join, 0] & ~whole | masks[join, 1] & ~head | masks[join, 2] & ~tail
             wrong += (unmet == 0) != (join == 0)
         new[pair] = wrong == 0
-    return new
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _glance(
-    table: np.ndarray, xs: np.ndarray, ys: np.ndarray, method: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Grade values as equal or different, and list the pairs that may yet be similar."""
-    cells, doubtful = np.empty(len(xs), np.uint16), np.empty(len(xs), np.uint32)
+    table: np.ndarray,
+    xs: np.ndarray,
+    ys: np.ndarray,
+    method: int,
+    cells: np.ndarray,
+    doubtful: np.ndarray,
+) -> int:
+    """Grade values as equal or different, and list and count those that may yet be similar."""
     doubts = 0
     for pair in range(len(xs)):  # free of branches, which would mostly be mispredicted
         x, y = np.uint32(max(xs[pair], 0)), np.uint32(max(ys[pair], 0))
@@ -124,10 +121,10 @@ def _glance(
             doubt |= tail | ((table[x, OPENING] ^ table[y, OPENING]) & shown == 0)
         doubtful[doubts] = pair
         doubts += doubt & present & (x != y)
-    return cells, doubtful[:doubts]
+    return doubts
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _grade(
     table: np.ndarray,
     symbols: np.ndarray,
@@ -137,11 +134,12 @@ def _grade(
     method: int,
     step: float,
     doubtful: np.ndarray,
+    asked: np.ndarray,
+    answers: np.ndarray,
+    work: np.ndarray,
     cells: np.ndarray,
 ) -> None:
     # Pairs of values recur, so recent answers are kept in a table that fits the cache.
-    asked, answers = np.zeros(_MEMO, np.int64), np.zeros(_MEMO, np.uint8)
-    work = np.empty((3, _LONGEST + 1), np.int64)
     for pair in doubtful:
         x, y = min(xs[pair], ys[pair]), max(xs[pair], ys[pair])
         question, place = np.int64(x) << 32 | y, np.uint64((x * 127 + y) & (_MEMO - 1))
@@ -156,7 +154,7 @@ def _grade(
         cells[pair] = answers[place] << 10 | cells[pair] & 0x3FF
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _mark_swaps(
     left: np.ndarray, right: np.ndarray, table: np.ndarray, key: int, other: int, cells: np.ndarray
 ) -> None:
@@ -174,7 +172,7 @@ def _mark_swaps(
                 cells[pair, other] = SWAPPED << 10 | cells[pair, other] & 0x3FF
 
 
-@register_jitable
+@subroutine
 def _spelling_level(
     table: np.ndarray, symbols: np.ndarray, x: int, y: int, method: int, work: np.ndarray
 ) -> int:
@@ -218,7 +216,7 @@ def _spelling_level(
     return SIMILAR + 4 if edits == 3 or front >= 2 else DIFFERENT
 
 
-@register_jitable
+@subroutine
 def _edits(
     symbols: np.ndarray, a: int, size_a: int, b: int, size_b: int, most: int, work: np.ndarray
 ) -> int:
@@ -243,7 +241,7 @@ def _edits(
     return work[row, size_b] if least <= most and work[row, size_b] <= most else 9
 
 
-@register_jitable
+@subroutine
 def _text_level(table: np.ndarray, symbols: np.ndarray, x: int, y: int) -> int:
     """Grade two texts by the Dice coefficient of their trigrams."""
     a, b = np.int64(table[x, START]), np.int64(table[y, START])

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from wcrc.kernels import kernel
 from wcrc.linkage.hashing import mix
 
 # The grade of each level: missing 0, equal 1, any kind of similar 2, different 3.
@@ -30,7 +30,11 @@ class Patterns:
     @classmethod
     def of(cls, cells: np.ndarray) -> "Patterns":
         """Count a partition's pairs."""
-        return cls.total([cls(*_count(cells))], cells.shape[1])
+        pairs, keys = cells.shape
+        slots = np.zeros(2 << pairs.bit_length(), np.int32)
+        codes, sums = np.empty(pairs, np.uint64), np.empty((pairs, keys + 1), np.int64)
+        used = _count(cells, slots, codes, sums)
+        return cls.total([cls(codes[:used], sums[:used])], keys)
 
     @classmethod
     def total(cls, parts: Sequence["Patterns"], keys: int) -> "Patterns":
@@ -54,15 +58,10 @@ class Patterns:
         return (self.codes[:, None] >> shifts & np.uint64(3)).astype(np.intp)
 
 
-@njit(cache=True, nogil=True)
-def _count(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+@kernel
+def _count(cells: np.ndarray, slots: np.ndarray, codes: np.ndarray, sums: np.ndarray) -> int:
     pairs, keys = cells.shape
-    size = 2
-    while size < 2 * pairs:
-        size *= 2
-    slots = np.zeros(size, np.int32)
-    codes, sums = np.empty(pairs, np.uint64), np.empty((pairs, keys + 1), np.int64)
-    used = 0
+    size, used = len(slots), 0
     for pair in range(pairs):
         code = np.uint64(0)
         for key in range(keys):
@@ -80,4 +79,4 @@ def _count(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         for key in range(keys):
             sums[row, key] += cells[pair, key] & 255
         sums[row, keys] += 1
-    return codes[:used], sums[:used]
+    return used

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from wcrc.kernels import kernel
 from wcrc.linkage.joint.compare import OUTCOMES, compare, first_found
 from wcrc.linkage.joint.patterns import Patterns
 from wcrc.linkage.joint.records import Join, Records
@@ -113,11 +113,15 @@ class Weighing:
         return (q > SURE) & (weights > self.sure_ratio * self.odds)
 
 
-@njit(cache=True, nogil=True)
 def count_outcomes(cells: np.ndarray, q: np.ndarray) -> np.ndarray:
     """Return the expected matches by key and outcome. Each key's row adds up to all matches."""
     counts = np.zeros((cells.shape[1], OUTCOMES))
+    _count_outcomes(cells, q, counts)
+    return counts
+
+
+@kernel
+def _count_outcomes(cells: np.ndarray, q: np.ndarray, counts: np.ndarray) -> None:
     for pair in range(len(q)):
         for key in range(cells.shape[1]):
             counts[key, cells[pair, key] >> 8] += q[pair]
-    return counts

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from wcrc.kernels import kernel
 from wcrc.linkage.hashing import mix
 from wcrc.linkage.joint.values import Values
 
@@ -61,7 +61,8 @@ class Records:
             rows, codes = self._combinations(join, rows)
             places, keys = np.arange(len(rows), dtype=np.int32), np.arange(len(join))
         hashes, owners = np.zeros(len(rows), np.uint64), rows.copy()
-        used = _hash_rows(codes, self.values.table, keys, columns, places, hashes, owners)
+        complete = np.empty(_BLOCK, np.bool_)
+        used = _hash_rows(codes, self.values.table, keys, columns, places, complete, hashes, owners)
         return hashes[:used], owners[:used]
 
     def _combinations(self, join: Join, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -118,20 +119,20 @@ def sample_priorities(ordered_hashes: np.ndarray) -> np.ndarray:
     return mix(ordered_hashes + (place - np.maximum.accumulate(place * ~repeats)))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _hash_rows(
     codes: np.ndarray,
     table: np.ndarray,
     keys: np.ndarray,
     columns: np.ndarray,
     rows: np.ndarray,
+    complete: np.ndarray,
     hashes: np.ndarray,
     owners: np.ndarray,
 ) -> int:
     # A block of rows goes through one key at a time, in loops short enough for the processor to
     # have many look-ups under way at once.
     used = 0
-    complete = np.empty(_BLOCK, np.bool_)
     for start in range(0, len(rows), _BLOCK):
         block, sums = rows[start : start + _BLOCK], hashes[start : start + _BLOCK]
         for at in range(len(block)):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numba import njit
 
+from wcrc.kernels import kernel
 from wcrc.linkage.hashing import hash_text, mix, utf8_buffers
 from wcrc.linkage.joint.keys import CODE, DATE, TEXT, Key
 
@@ -89,14 +89,15 @@ def _trigrams(
     characters: np.ndarray, starts: np.ndarray, rows: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each value's set of trigrams. They stay within words, so word order doesn't count."""
-    tagged = _tag_trigrams(characters, starts, rows)
+    tagged = np.empty(len(characters) + len(rows), np.uint64)
+    tagged = tagged[: _tag_trigrams(characters, starts, rows, tagged)]
     tagged.sort()
     tagged = tagged[np.append(True, tagged[1:] != tagged[:-1])[: len(tagged)]]
     bounds = np.arange(len(starts), dtype=np.uint64) << np.uint64(32)
     return tagged.astype(np.uint32), np.searchsorted(tagged, bounds)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _describe(characters: np.ndarray, starts: np.ndarray, method: int, rows: np.ndarray) -> None:
     # A date's head is its year and month, and its tail is its month and day.
     width = 7 if method == DATE else 4 if method == CODE else 3
@@ -116,13 +117,14 @@ def _describe(characters: np.ndarray, starts: np.ndarray, method: int, rows: np.
         rows[value, LETTERS], rows[value, OPENING] = letters, opening
 
 
-@njit(cache=True, nogil=True)
-def _tag_trigrams(characters: np.ndarray, starts: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Return the trigrams' hashes, each under its value's number, and fill in heads and tails.
+@kernel
+def _tag_trigrams(
+    characters: np.ndarray, starts: np.ndarray, rows: np.ndarray, tagged: np.ndarray
+) -> int:
+    """List and count the trigrams' hashes, each under its value's number. Fill in heads and tails.
 
     Those are the words that come first under two hashes, which similar texts are likely to share.
     """
-    tagged = np.empty(len(characters) + len(rows), np.uint64)
     used = 0
     for value in range(len(rows)):
         head = tail = np.uint64(1 << 63)
@@ -144,4 +146,4 @@ def _tag_trigrams(characters: np.ndarray, starts: np.ndarray, rows: np.ndarray) 
                 window = word = np.uint64(0)
                 length = 0
         rows[value, HEAD], rows[value, TAIL] = head, tail
-    return tagged[:used]
+    return used

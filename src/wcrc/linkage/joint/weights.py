@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from wcrc.kernels import kernel
 from wcrc.linkage.joint.keys import DIFFERENT, EQUAL, LEVELS, MISSING, SWAPPED, Key
 from wcrc.linkage.joint.rarity import INVERSE_FREQUENCY
 
@@ -85,10 +85,12 @@ class Scorer:
         """Return each pair's likelihood ratio."""
         roles, rates = self.relatives.roles, self.relatives.rates
         unrelated = max(1 - rates.sum(), 0.05)
-        return _ratios(cells, self.inverse, self.average, roles, rates, unrelated)
+        factors, ratios = np.ones((cells.shape[1], 3)), np.empty(len(cells))
+        _ratios(cells, self.inverse, self.average, roles, rates, unrelated, factors, ratios)
+        return ratios
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _ratios(
     cells: np.ndarray,
     inverse: np.ndarray,
@@ -96,10 +98,10 @@ def _ratios(
     roles: np.ndarray,
     rates: np.ndarray,
     unrelated: float,
-) -> np.ndarray:
+    factors: np.ndarray,
+    ratios: np.ndarray,
+) -> None:
     pairs, keys = cells.shape
-    ratios = np.empty(pairs)
-    factors = np.ones((keys, 3))
     for pair in range(pairs):
         against = unrelated
         for key in range(keys):
@@ -113,4 +115,3 @@ def _ratios(
                 term *= factors[key, roles[kind, key]]
             against += term
         ratios[pair] = 1 / (against + 1 / LARGEST_RATIO)
-    return ratios
