@@ -86,7 +86,7 @@ def from_linkage(
         )
     check_two(linkage.names)
     method, rng = check_choice("method", method, METHODS), generator(seed)
-    inputs = {"source": source, "audit": audit, "truth": truth, "on": on}
+    inputs: dict[str, object] = {"source": source, "audit": audit, "truth": truth, "on": on}
     inputs |= {"alpha": alpha, "beta1": beta1, "beta2": beta2}
     given = [name for name, value in inputs.items() if value is not None]
     if method in _UNCORRECTED:
