@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -33,5 +34,10 @@ def test_oversized_jobs_are_refused_under_a_memory_cap(tmp_path):
 
 def test_the_manual_states_every_limit():
     manual = (ROOT / "docs" / "limits.md").read_text(encoding="utf-8")
-    stated = [limit for limit in vars(limits).values() if isinstance(limit, limits.Limit)]
-    assert [limit for limit in stated if f"| {limit.most:,} |" not in manual] == []
+    stated = {
+        (path.name, number)
+        for path in (ROOT / "src").rglob("*.py")
+        for number in re.findall(r"\bLimit\(\s*(\d[\d_]*),", path.read_text(encoding="utf-8"))
+    }
+    assert ("limits.py", str(limits.LISTS.most)) in stated
+    assert [limit for limit in stated if f"| {int(limit[1]):,} |" not in manual] == []

@@ -18,7 +18,11 @@ _EXACT = 2**53  # whole floats from here on have lost digits, and keep their exp
 def is_frame(source: object) -> bool:
     """Whether `source` is a table in memory."""
     polars = type(source).__module__.partition(".")[0] == "polars"
-    return polars or isinstance(source, pd.DataFrame | pd.Series) or hasattr(source, "__arrow_c_stream__")
+    return (
+        polars
+        or isinstance(source, pd.DataFrame | pd.Series)
+        or hasattr(source, "__arrow_c_stream__")
+    )
 
 
 def read_typed(source: Any, label: str) -> Grid:
