@@ -191,6 +191,20 @@ def test_files_may_follow_options_and_values_may_start_with_a_dash(command, file
     assert figures(command(*line))["population"] == pytest.approx(1500, rel=0.08)
 
 
+def test_fit_can_take_each_row_as_one_person(command, counts):
+    ended = command("fit", counts, "--no-count", "--lists", "a,b", "--formula", "~a+b", "--json")
+    assert figures(ended)["observed"] == 3
+
+
+def test_a_closed_pipe_gives_no_traceback():
+    reader, writer = os.pipe()
+    os.close(reader)
+    line = [sys.executable, "-m", "wcrc", "--help"]
+    ended = subprocess.run(line, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (ended.returncode, ended.stderr) == (141, b"")
+
+
 def test_the_command_reference_has_every_option():
     reference = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
     for name, found in COMMANDS.items():

@@ -1,5 +1,6 @@
 """The ``wcrc`` command. Each command imports the statistics only when it runs."""
 
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -33,7 +34,7 @@ options:
   --version    Show the version.
 
 Start with `wcrc demo`, or with `wcrc estimate A.csv B.csv --on surname,birth_date`."""
-_INTERRUPTED = 130
+_INTERRUPTED, _READER_GONE = 130, 141  # as a shell reports SIGINT and SIGPIPE
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -46,11 +47,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
         warnings.simplefilter("ignore", WcrcWarning)
         try:
             status = _run(sys.argv[1:] if arguments is None else arguments)
+            sys.stdout.flush()
         except WcrcError as error:
             print(f"Error: {error}", file=sys.stderr)
             status = 2
         except KeyboardInterrupt:
             status = _INTERRUPTED
+        except BrokenPipeError:  # the reader has all it wants, as `head` does
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            status = _READER_GONE
     sys.exit(status)
 
 

@@ -6,12 +6,14 @@ from typing import Any
 import wcrc
 from wcrc.cli import output
 from wcrc.cli.command import Argument, Flag, command, take
-from wcrc.cli.options import FILE, MODEL, RESULT, SEED, names
+from wcrc.cli.options import FILE, MODEL, RESULT, SEED, names, switch
+from wcrc.errors import InputError
 
 _LAYOUT = {
     "lists": names("The lists' columns, if they can't be told from the covariates."),
     "covariates": names("The covariates' columns."),
     "count": Flag("The column of counts.", "COLUMN"),
+    "no_count": switch("Take each row as one person, whatever its columns look like."),
 }
 
 
@@ -26,5 +28,9 @@ def fit(table: Path, **options: Any) -> None:
     from wcrc.pipeline import from_table
 
     shown = take(options, RESULT)
+    if options.pop("no_count", False):
+        if "count" in options:
+            raise InputError("--count and --no-count contradict each other. Give one of them.")
+        options["count"] = False
     counts = wcrc.read_table(table, **take(options, _LAYOUT | FILE))
     output.print_estimate(from_table(counts, **options), **shown)
