@@ -45,6 +45,11 @@ class Scenario:
     sex_shift: float = 0.0
     log_odds_ratios: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
+    @property
+    def formula_of_two(self) -> str:
+        """The true model, as far as the two largest lists can fit it."""
+        return "~ (a + b) * sex" if self.sex_shift else "~ a + b + sex"
+
     @cached_property
     def chances(self) -> np.ndarray:
         """The chance of each history, the empty one first, for each sex."""
@@ -96,13 +101,6 @@ class Replication:
     def audit(self, share: float, rng: np.random.Generator) -> Audit:
         """Return the audit of all records of a random `share` of the persons."""
         return audit_of_persons(self.linkage, self.true[rng.random(len(self.true)) < share], [])
-
-    def first_two(self) -> "Replication":
-        """Return the same lists and links without the smallest list."""
-        linked, true = (
-            rows[(rows[:, :2] >= 0).any(axis=1), :2] for rows in (self.linked, self.true)
-        )
-        return Replication(Lists({name: self.lists[name] for name in NAMES[:2]}), linked, true)
 
 
 def load_persons(files: Sequence[Path] = ()) -> np.ndarray:

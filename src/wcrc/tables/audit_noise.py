@@ -25,8 +25,13 @@ class Estimator(Protocol):
     def borrowed(self) -> list[np.ndarray]:
         """For each list, the answers (groups × outcomes) to add to those that were given."""
 
-    def __call__(self, units: np.ndarray, added: list[np.ndarray]) -> np.ndarray:
-        """Return a table for each draw of the units' numbers and of the added answers."""
+    def __call__(
+        self, units: np.ndarray, added: list[np.ndarray], rng: np.random.Generator | None = None
+    ) -> np.ndarray:
+        """Return a table for each draw of the units' numbers and of the added answers.
+
+        With `rng`, what the covariate cells borrow from each other is drawn as well.
+        """
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +60,7 @@ class AuditNoise:
         tables = np.empty((max(size, _LEAST_DRAWS), *self.estimate.shape))
         for batch in np.split(tables, range(step, len(tables), step)):
             redrawn = dispersion * rng.standard_gamma(units / dispersion, (len(batch), len(units)))
-            batch[:] = self.estimator(redrawn, [_gamma(rng, mean, len(batch)) for mean in self._added])
+            batch[:] = self.estimator(redrawn, self._added(redrawn, rng), rng)
         return settle(tables[:size] + (settle(self.estimate) - tables.mean(axis=0)))
 
     @cached_property
@@ -70,22 +75,36 @@ class AuditNoise:
             records += one.group >= 0
         return np.maximum(total / records, 1e-30)
 
-    @cached_property
-    def _added(self) -> list[np.ndarray]:
+    def _added(self, units: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+        """Draw each list's added answers.
+
+        The borrowed errors come from this same audit, so they rise and fall with those in `units`.
+        """
+        errors = self._errors
+        trend = divide(units @ errors, self.sample.units @ errors, 1.0)
+        added = []
         parts = zip(self.sample.lists, self.models, self.estimator.borrowed, strict=True)
-        return [np.maximum(borrowed, _unseen(one, model)) for one, model, borrowed in parts]
+        for one, model, borrowed in parts:
+            borrowed = borrowed * (1 + np.tensordot(trend - 1, one.errors, (1, 2)))
+            mean = (borrowed.clip(0) + _unseen(one, model)) / one.witnesses
+            # With many lists nearly all are too small to be worth drawing.
+            notable = mean > _NEGLIGIBLE
+            mean[notable] = rng.standard_gamma(mean[notable])
+            added.append(mean * one.witnesses)
+        return added
 
-
-def _gamma(rng: np.random.Generator, mean: np.ndarray, size: int) -> np.ndarray:
-    """Draw numbers of answers. With many lists nearly all are too small to be worth drawing."""
-    draws = np.tile(mean, (size, 1, 1))
-    notable = mean > _NEGLIGIBLE
-    draws[:, notable] = rng.standard_gamma(mean[notable], (size, notable.sum()))
-    return draws
+    @cached_property
+    def _errors(self) -> np.ndarray:
+        """Each unit's records with each kind of error."""
+        return sum(
+            one.placement
+            @ np.tile(one.errors.reshape(-1, one.errors.shape[-1]), (len(one.sizes), 1))
+            for one in self.sample.lists
+        )
 
 
 def _unseen(one: ListSample, model: ErrorModel) -> np.ndarray:
     audited = one.audited[:, None]
-    expected = np.minimum(audited * model.cautious, _MOST_UNSEEN) * (one.counts == 0)
+    expected = np.minimum(audited * model.cautious, _MOST_UNSEEN)
     unseen = np.where(audited > 0, expected, _UNAUDITED_ANSWERS * model.cautious)
     return unseen * (1 - audited / one.size[:, None])

@@ -50,7 +50,8 @@ def covariate_findings(cells: Cells, table: CaptureTable) -> tuple[dict[str, str
 
 def _unlinked_levels(name: str, table: CaptureTable) -> list[str]:
     """Warn of levels with hardly any overlap, in which the number of unseen persons can explode."""
-    level = table.cells[name].cat.codes
+    shape = [len(levels) for levels in table.covariates.values()]
+    level = np.indices(shape)[list(table.covariates).index(name)].ravel()
     persons = np.bincount(level, table.frequency.sum(axis=1))
     overlap = np.bincount(level, table.frequency @ (table.membership.sum(axis=1) > 1))
     lonely = overlap * persons.sum() < _LONELY * persons * overlap.sum()

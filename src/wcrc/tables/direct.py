@@ -7,7 +7,7 @@ import numpy as np
 
 from wcrc.tables.error_model import ErrorModel
 from wcrc.tables.histories import membership, normalise
-from wcrc.tables.pooling import ListEstimator
+from wcrc.tables.pooling import Pooling
 from wcrc.tables.sample import ListSample, Sample
 
 _UNAUDITED = 0.5  # a group without answers is as uncertain as if it had this many
@@ -26,11 +26,11 @@ class Direct:
     sample: Sample
     models: list[ErrorModel]
 
-    def __call__(self, units: np.ndarray, added: list[np.ndarray]) -> np.ndarray:
+    def __call__(
+        self, units: np.ndarray, added: list[np.ndarray], rng: np.random.Generator | None = None
+    ) -> np.ndarray:
         """Return draws × cells × histories. Some frequencies may be negative."""
-        estimates = [
-            estimate(units, extra) for estimate, extra in zip(self._estimators, added, strict=True)
-        ]
+        estimates = self._pooling(units, added, rng)
         table = self._base + self._combine(estimates) @ self._effects
         if self.sample.hidden_conflicts:
             # Records of one person sit in different cells, so a list's size in a cell no longer
@@ -53,10 +53,8 @@ class Direct:
         return np.sqrt(np.maximum(variance, 0))
 
     @cached_property
-    def _estimators(self) -> list[ListEstimator]:
-        shape = self.sample.cells.tally.shape
-        pairs = zip(self.sample.lists, self.models, strict=True)
-        return [ListEstimator(one, model, shape) for one, model in pairs]
+    def _pooling(self) -> Pooling:
+        return Pooling(self.sample, self.models)
 
     @cached_property
     def _effects(self) -> np.ndarray:
@@ -106,7 +104,7 @@ class Direct:
         own = sum(one.as_linked @ gain for one, gain in zip(sample.lists, self._gains, strict=True))
         offset = (1 - sample.real_conflicts) * (own - observed)
         # A history that no list finds stays empty, whatever noise the others pass on to it.
-        estimates = [each(sample.units[None], each.model.borrowed)[0] for each in self._estimators]
+        estimates = [draws[0] for draws in self._pooling(sample.units[None], self.borrowed)]
         found = np.zeros(len(self._effects), bool)
         for one, estimate in zip(sample.lists, estimates, strict=True):
             found[self._places(one)] |= estimate.sum(axis=0) > _NOBODY

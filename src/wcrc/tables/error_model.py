@@ -49,8 +49,10 @@ def fit_error_model(sample: Sample) -> list[ErrorModel]:
     average = sum(one.size.sum() for one in sample.lists) / audited
     found, expected, exposed = sum(_evidence(one, _MOST_WEIGHT * average) for one in sample.lists)
     likely = _explain(found, expected, exposed)
-    # Half an error more, among one record more, keeps every rate above zero.
-    found, exposed = found + average / 2, exposed + average
+    # Half an error more, among one record more, keeps every rate above zero. An identifier shows
+    # a missed link from both its ends.
+    found = found + average / 2 * np.array([1 if sample.planned else 2, 1])
+    exposed = exposed + average
     cautious = (1 - _DISTRUST) * _explain(found, expected, exposed)
     cautious += _DISTRUST * _explain(found, np.zeros(2), exposed)
 

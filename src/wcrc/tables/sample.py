@@ -33,6 +33,9 @@ class ListSample:
         The share that the match probabilities expect to be wrongly on or off each list.
     outcomes : int array
         The true histories that a record of this list can have, after 0 for out of scope.
+    witnesses : int array
+        For each outcome, how many audited records share an answer of that kind: with an identifier,
+        all those of the person.
     group : int array
         For each kind of sampling unit, the group of its record on this list, or -1.
     placement : sparse array, kinds of unit × (cells · groups · outcomes)
@@ -46,6 +49,7 @@ class ListSample:
     sizes: np.ndarray
     doubts: np.ndarray
     outcomes: np.ndarray
+    witnesses: np.ndarray
     group: np.ndarray
     placement: sparse.csr_array
     counts: np.ndarray
@@ -64,6 +68,15 @@ class ListSample:
     def unchanged(self) -> np.ndarray:
         """Groups × outcomes: 1 where the true history is the observed one."""
         return (self.history[:, None] == self.outcomes).astype(float)
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """Groups × outcomes × 3: 1 for a missed link, else for a false one, or for out of scope."""
+        history = self.history[:, None]
+        missed = self.outcomes & ~history > 0
+        outside = np.broadcast_to(self.outcomes == 0, missed.shape)
+        false = (self.outcomes != history) & ~missed & ~outside
+        return np.stack([missed, false, outside], axis=-1).astype(float)
 
     @cached_property
     def as_linked(self) -> np.ndarray:
@@ -124,7 +137,7 @@ class Sample:
         groups = len(distinct_rows(tally.records.keys[:, :4])[0])
         FLOWS.check(cells.shares.shape[1] * groups << len(tally.lists) - 1, "The correction")
         conflicts, real, missed, hidden = answers.sums[:, 1:].sum(axis=0)
-        lists = [_list_sample(cells, answers, k) for k in range(len(tally.lists))]
+        lists = [_list_sample(cells, answers, k, planned) for k in range(len(tally.lists))]
         real_conflicts = real / conflicts if conflicts else 1.0
         hidden_conflicts = min(10 * hidden / missed, 1.0) if missed else 0.0
         return cls(cells, lists, answers.sums[:, 0], real_conflicts, hidden_conflicts, planned)
@@ -135,7 +148,7 @@ class Sample:
         return any(one.counts[:, 0].any() for one in self.lists)
 
 
-def _list_sample(cells: Cells, answers: Counts, k: int) -> ListSample:
+def _list_sample(cells: Cells, answers: Counts, k: int, planned: bool) -> ListSample:
     records, lists = cells.tally.records, len(cells.tally.lists)
     keys, sums = (part[records.keys[:, 0] == k] for part in (records.keys, records.sums))
     totals = Counts.of(keys[:, 1:4], sums)
@@ -160,6 +173,7 @@ def _list_sample(cells: Cells, answers: Counts, k: int) -> ListSample:
         ),
         doubts=totals.sums[:, 2:] / totals.sums[:, :1],
         outcomes=outcomes,
+        witnesses=np.ones_like(outcomes) if planned else np.bitwise_count(outcomes).clip(1),
         group=group,
         placement=sparse.csr_array((shares.data, place), (len(own), shares.shape[1] * flows)),
         counts=np.bincount(flow, answers.sums[unit, 0], flows).reshape(len(groups), -1) * 1.0,

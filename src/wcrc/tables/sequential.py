@@ -36,12 +36,15 @@ class Sequential:
         """The answers that each list's thin groups borrow: none under the published ratio."""
         return [answers * (not self.by_ratio) for answers in self.direct.borrowed]
 
-    def __call__(self, units: np.ndarray, added: list[np.ndarray]) -> np.ndarray:
+    def __call__(
+        self, units: np.ndarray, added: list[np.ndarray], rng: np.random.Generator | None = None
+    ) -> np.ndarray:
         """Return draws × cells × histories."""
         cells, lists = self.sample.cells, len(self.sample.lists)
         on = membership(lists)
-        table = None if self.by_ratio else settle(self.direct(units, added))
-        sizes = cells.sizes(self.sample.real_conflicts) if table is None else table @ on
+        ratio_alone = self.by_ratio and not any(lacking.any() for lacking in self._lacking[1:])
+        guide = cells.observed[None] if ratio_alone else settle(self.direct(units, added, rng))
+        sizes = cells.sizes(self.sample.real_conflicts) if self.by_ratio else guide @ on
         sizes = np.broadcast_to(sizes, (len(units), len(cells.observed), lists))
         observed = np.pad(cells.observed, ((0, 0), (1, 0)))
 
@@ -52,27 +55,43 @@ class Sequential:
                 observed.reshape(len(observed), -1, 2, 1 << k).sum(1), 1, 0
             )
             weight = divide(total, unlinked + linked)
-            if table is None:
-                ratio = self._ratio(self.sample.lists[k], units, added[k], weight)
-                matches = ratio * (weight * linked).sum(axis=-1)
-            else:
-                matches = table @ (on[:, k] * on[:, :k].any(axis=1))
+            matches = guide @ (on[:, k] * on[:, :k].any(axis=1))
+            if self.by_ratio:
+                links = (weight * linked).sum(axis=-1)
+                usual = divide(matches.sum(axis=1), links.sum(axis=1), 1.0)[:, None]
+                relative = divide(matches, usual * links, 1.0)
+                matches = links * self._ratio(k, units, added[k], weight, relative)
             total = _step(total, weight * linked, matches, sizes[..., k])
         return total[..., 1:]
 
     def _ratio(
-        self, one: ListSample, units: np.ndarray, added: np.ndarray, weight: np.ndarray
+        self, k: int, units: np.ndarray, added: np.ndarray, weight: np.ndarray, relative: np.ndarray
     ) -> np.ndarray:
-        """Return m* / n* in each cell. One with few audited links borrows the overall ratio."""
+        """Return m* / n* in each cell.
+
+        A cell with few audited links borrows the overall ratio, times `relative`: how the direct
+        estimate finds that cell to differ from the whole.
+        """
+        one, lacking = self.sample.lists[k], self._lacking[k]
         earlier = _earlier(one)
         added = added * (one.audited > 0)[:, None]
         answers = one.answers(units) + (one.sizes / one.size)[..., None] * added[:, None]
         matches = answers.sum(axis=2) @ (one.outcomes & ((1 << one.position) - 1) > 0)
         links = (answers.sum(axis=3) * weight[..., earlier]).sum(axis=2)
         overall = divide(matches.sum(axis=1), links.sum(axis=1), 1.0)[:, None]
-        audited = one.answers(self.sample.units[None]).sum(axis=3) @ (earlier > 0)
-        borrowed = np.maximum(THIN - audited, 0)
-        return divide(matches + borrowed * overall, links + borrowed, 1.0)
+        return divide(matches + lacking * overall * relative, links + lacking, 1.0)
+
+    @cached_property
+    def _lacking(self) -> list[np.ndarray]:
+        """For each list and cell, the audited links that it is short of, if it has any others."""
+        lacking = []
+        for one in self.sample.lists:
+            audited = one.answers(self.sample.units[None])[0].sum(axis=2)
+            unaudited = (one.sizes - audited).sum(axis=1).round(6)
+            lacking.append(
+                np.minimum(np.maximum(THIN - audited @ (_earlier(one) > 0), 0), unaudited)
+            )
+        return lacking
 
 
 def _earlier(one: ListSample) -> np.ndarray:
