@@ -16,6 +16,9 @@ class Session:
         self.sparkContext, self.serializer = self, None
         self.cached, self.shuffled, self.collected = set(), [], []
 
+    def getCheckpointDir(self):
+        return None
+
     def parallelize(self, items, partitions):
         parts = [pickle.dumps(items[place::partitions]) for place in range(partitions)]
         return RDD(self, partitions, lambda place: pickle.loads(parts[place]))

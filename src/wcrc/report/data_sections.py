@@ -80,7 +80,8 @@ def auditing(audit: Audit | None, linkage: Any) -> Section | None:
         + ("by a trusted identifier." if audit.sampled == "persons" else "by review.")
         + " The sample shows how often the linkage errs."
     )
-    blocks: list[Block] = [Text(text), Facts(summary_rows(audit))]
+    rows = summary_rows(audit) if isinstance(audit, Audit) else audit._rows()  # on a cluster
+    blocks: list[Block] = [Text(text), Facts(rows)]
     if linkage is not None:
         layout: dict[str, Any] = {"lists": ("Lists", None), "error": ("Error", None)}
         layout |= {"rate": ("Rate", ".2%"), "lower": ("From", ".2%"), "upper": ("To", ".2%")}

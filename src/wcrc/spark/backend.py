@@ -45,9 +45,9 @@ class SparkBackend:
         columns = zip(keyed.texts, keyed.codes[:, :, 0].T, strict=True)
         return [sorted(text.take(codes[codes >= 0]).to_pylist()) for text, codes in columns]
 
-    def prepare(self, keys: Sequence[Key]) -> list[list[Tally]]:
+    def prepare(self, keys: Sequence[Key]) -> tuple[list[list[Tally]], Sequence[float]]:
         self.keys = keys
-        self._lists, tallies, shares = encoding.count_values(keys, self._lists)
+        self._lists, tallies, weighed, shares = encoding.count_values(keys, self._lists)
         for (column, known), row in zip(self._spellings.items(), shares.tolist(), strict=True):
             sharing = {name: row[self.names.index(name)] for name in known.profiles}
             self.warnings += known.warnings + stranger_warnings(column, known.profiles, sharing)
@@ -66,7 +66,7 @@ class SparkBackend:
         )
         self._sampled = as_records(keys, [sample["keys"] for sample in samples])
         self._records = [self._lists.map(lambda lists, k=k: lists[k]) for k in range(len(samples))]
-        return [list(row) for row in zip(*tallies, strict=True)]
+        return [list(row) for row in zip(*tallies, strict=True)], weighed
 
     def sample(self, position: int) -> Records:
         return self._sampled[position]

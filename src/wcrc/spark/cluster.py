@@ -7,6 +7,7 @@ Every function given here must be deterministic, since Spark runs it again when 
 import functools
 import gc
 import itertools
+import math
 import operator
 import os
 import weakref
@@ -17,7 +18,7 @@ import numpy as np
 
 from wcrc.spark.rows import Rows, add_up, numbered, owner
 
-PARTITION_ROWS = 250_000
+LEAST_ROWS = 250_000
 _LONGEST_CHAIN = 12  # a task carries the functions of all steps since the last shuffle
 _FAN_IN = 64  # the most results that the driver takes at once
 _tokens = itertools.count()
@@ -39,7 +40,9 @@ class Cluster:
         The most pairs that one value, or one connected component, may put on a partition.
     """
 
-    def __init__(self, context: Any, records: int, partition_rows: int) -> None:
+    def __init__(self, context: Any, records: int, partition_rows: int | None) -> None:
+        # A shuffle has a parcel for every two partitions, so those grow with the lists too.
+        partition_rows = partition_rows or max(LEAST_ROWS, 80 * math.isqrt(records))
         self.context, self.partition_rows = context, partition_rows
         self.partitions = max(-(-records // partition_rows), 2)
         self.capacity = 8 * partition_rows
@@ -92,7 +95,10 @@ class Spread:
         """Return this spread, held on the executors from its first use until it is dropped."""
         if self._chain > _LONGEST_CHAIN:
             stayed = self._shuffle(_itself, (), lambda place, value: [(place, 0, value)])
-            return stayed.map(operator.itemgetter(0)).keep()
+            kept = stayed.map(operator.itemgetter(0)).keep()
+            if self.cluster.context.getCheckpointDir():  # Spark can then forget the earlier stages
+                kept._rdd.checkpoint()
+            return kept
         from pyspark import StorageLevel
 
         self._rdd.persist(StorageLevel.MEMORY_AND_DISK)

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
 
 from wcrc.linkage.hashing import hash_text, mix
 from wcrc.linkage.joint.keys import Key
-from wcrc.linkage.joint.rarity import Tally, rarities
+from wcrc.linkage.joint.rarity import Tally, rarities, weigh_agreement
 from wcrc.linkage.joint.records import content_hashes, sample_priorities, sample_size
 from wcrc.linkage.joint.values import tidy
 from wcrc.spark.cluster import Spread, gather, in_order
@@ -20,7 +21,7 @@ from wcrc.spark.rows import Rows, add_up, numbered
 
 
 def fold(layout: Layout, codings: Codings, shard: Shard) -> list[Rows]:
-    """Return each list's ``id``, folded ``keys`` and content ``hash``. The lists share the values."""
+    """Return each list's ``id``, content ``hash`` and folded ``keys``, with values in common."""
     lists = PartOfLists.of(shard.tables, codings)
     columns = [lists.encode(name, fold=True) for name in codings.spellings]
     texts = [column.values for column in columns]
@@ -81,18 +82,22 @@ def join_each(first: list[Rows], second: list[Rows]) -> list[Rows]:
     return [gather(two) for two in zip(first, second, strict=True)]
 
 
-def count_values(
-    keys: Sequence[Key], lists: Spread
-) -> tuple[Spread, list[list[Tally]], np.ndarray]:
-    """Tidy the values and give them their rarities.
+class Counted(NamedTuple):
+    """The lists with tidy values and their rarities, and the sums over each key's values."""
 
-    Return the lists, the tallies as keys × lists, and whether each list shares a value of each key.
-    """
+    lists: Spread
+    tallies: list[list[Tally]]  # keys × lists
+    weighed: list[float]
+    shares: np.ndarray  # whether a list has a value that another has too, keys × lists
+
+
+def count_values(keys: Sequence[Key], lists: Spread) -> Counted:
+    """Tidy the values, and count each on the partition that owns it."""
     tidied = lists.map(partial(_tidy, keys)).keep()
     asked = tidied.ask(_counts)
     tallies, shares = asked.reduce(partial(_tally, len(keys)))
     rated = tidied.map(_with_rarities, asked.answer(partial(_rate, tallies)))
-    return rated.keep(), tallies, shares
+    return Counted(rated.keep(), tallies, asked.reduce(partial(_weigh, tallies)), shares)
 
 
 def _tidy(keys: Sequence[Key], lists: list[Rows]) -> list[Rows]:
@@ -135,6 +140,12 @@ def _tally(keys: int, received: list[Rows]) -> tuple[list[list[Tally]], np.ndarr
     counts = [_summed(asked, k)[2] for k in range(keys)]
     shares = [(own[:, (own > 0).sum(axis=0) > 1] > 0).any(axis=1) for own in counts]
     return [[Tally.of(row) for row in own] for own in counts], np.array(shares)
+
+
+def _weigh(tallies: list[list[Tally]], received: list[Rows]) -> list[float]:
+    asked = gather(received)
+    counts = (list(_summed(asked, k)[2]) for k in range(len(tallies)))
+    return [weigh_agreement(c, rarities(c, own)) for c, own in zip(counts, tallies, strict=True)]
 
 
 def _rate(tallies: list[list[Tally]], asked: Rows) -> Rows:

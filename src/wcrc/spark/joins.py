@@ -35,7 +35,7 @@ class Joiner:
         self._tiles: dict[Join, Rows] = {}
 
     def measure(self, joins: Sequence[Join]) -> list[int]:
-        """Return the joins' numbers of pairs. Only counts move, so no value weighs on an executor."""
+        """Return the joins' numbers of pairs. Only counts move, however common a value is."""
         if new := [join for join in dict.fromkeys(joins) if join not in self._sizes]:
             cluster = self.sides.cluster
             counts = self.sides.scatter(

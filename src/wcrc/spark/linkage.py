@@ -136,7 +136,7 @@ class SparkLinkage:
         return replace(tally, sources=self.lists.sources, warnings=notes)
 
     def cut(self, column: str | None = None) -> Cut:
-        """Return the linkage in pieces, which also keep together the records of a `column`'s value."""
+        """Return the linkage in pieces. The records with one value of `column` stay together."""
         if column is None and self._cuts:
             whole = (cut for cut in self._cuts.values() if not cut.dropped.any())
             if found := next(whole, self._cuts.get(None)):
@@ -156,7 +156,7 @@ class SparkLinkage:
         covariates: Iterable[str] = (),
         **joining: Any,
     ) -> Replay:
-        """Call `work` with each piece and its `Linkage`, which can code the columns that are named."""
+        """Call `work` with each piece and its `Linkage`, which can code the named columns."""
         codings, unsearched = self.lists.codings(columns, covariates), dict(self.unsearched)
         for name, dropped in zip(self.names, cut.dropped.tolist(), strict=True):
             if dropped:

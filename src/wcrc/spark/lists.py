@@ -20,7 +20,7 @@ from wcrc.io.missing import mark_missing
 from wcrc.io.read import read_source
 from wcrc.io.values import decide, profile
 from wcrc.spark import session, sources
-from wcrc.spark.cluster import PARTITION_ROWS, Cluster, Spread
+from wcrc.spark.cluster import LEAST_ROWS, Cluster, Spread
 from wcrc.spark.codings import Codings, Levels, PartOfLists, Spellings, as_frame, distinct_values
 from wcrc.spark.layout import Layout
 from wcrc.spark.replay import either, replay
@@ -143,7 +143,7 @@ def _open(spark: Any, name: str, given: Any, is_read: bool) -> Source:
         return sources.open_source(spark, name, given)
     read = read_source(given, missing=() if is_read else None, label=f"List {name!r}")
     table = pa.table({column: pa.array(cells, arrays.TEXT) for column, cells in read.frame.items()})
-    source = sources.from_driver(spark, name, table, PARTITION_ROWS)
+    source = sources.from_driver(spark, name, table, LEAST_ROWS)
     return replace(source, origin=read.origin, warnings=read.warnings)
 
 

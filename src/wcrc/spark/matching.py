@@ -10,7 +10,16 @@ import numpy as np
 from wcrc.linkage.joint.backend import Closing
 from wcrc.linkage.joint.compare import OUTCOMES
 from wcrc.linkage.joint.keys import Key
-from wcrc.linkage.joint.pool import KEPT, LINKED, NEGLIGIBLE, Search, Weighing, count_outcomes
+from wcrc.linkage.joint.patterns import Patterns
+from wcrc.linkage.joint.pool import (
+    KEPT,
+    LIKELY,
+    LINKED,
+    NEGLIGIBLE,
+    Search,
+    Weighing,
+    count_outcomes,
+)
 from wcrc.linkage.joint.records import Join, Records, absorb
 from wcrc.spark.cluster import Spread, gather
 from wcrc.spark.joins import Joiner
@@ -98,21 +107,16 @@ class SparkMatching:
         pairs = self._weighed(weighing).pairs()
         return self.departed + pairs.reduce(lambda rows: count_outcomes(rows["cells"], rows["q"]))
 
-    def settle(self, weighing: Weighing) -> int:
+    def settle(self, weighing: Weighing) -> tuple[Patterns, Patterns]:
         pool = self._weighed(weighing)
         pairs = pool.settled(weighing)
         pairs = pairs.map(lambda rows: rows.plus(stays=~rows["closed"] & (rows["q"] >= NEGLIGIBLE)))
-        sure, departed = pairs.reduce(
-            lambda rows: (
-                int(rows["sure"].sum()),
-                count_outcomes(rows["cells"], rows["q"] * ~rows["stays"]),
-            )
-        )
+        sure, likely, departed = pairs.reduce(_leaving, join=partial(_add_leaving, len(self.keys)))
         self.departed += departed
         self.sure.append(self._send_home(pairs.map(lambda rows: rows.take(rows["sure"]))))
         self.joiner = Joiner(self.keys, self.joiner.sides.map(_still_open, self.sure[-1]).keep())
         self.pool = pool.pruned(pairs.map(lambda rows: rows.take(rows["stays"])))
-        return sure
+        return sure, likely
 
     def close(self, weighing: Weighing) -> Closing:
         pairs = self._weighed(weighing).pairs()
@@ -161,6 +165,18 @@ def _merge(keys: int, parts: list[tuple[Rows, np.ndarray]]) -> tuple[Rows, np.nd
     pairs = gather([none, *(kept for kept, _ in parts)])
     dropped = sum((counts for _, counts in parts), np.zeros((keys, OUTCOMES)))
     return pairs.plus(messages=np.ones(pairs.size)), dropped
+
+
+def _leaving(pairs: Rows) -> tuple[Patterns, Patterns, np.ndarray]:
+    """Return the patterns of the sure and the likely pairs, and the outcomes of all that leave."""
+    cells, sure = pairs["cells"], pairs["sure"]
+    departed = count_outcomes(cells, pairs["q"] * ~pairs["stays"])
+    return Patterns.of(cells[sure]), Patterns.of(cells[(pairs["q"] > LIKELY) & ~sure]), departed
+
+
+def _add_leaving(keys: int, *two: tuple) -> tuple[Patterns, Patterns, np.ndarray]:
+    sure, likely, departed = zip(*two, strict=True)
+    return Patterns.total(sure, keys), Patterns.total(likely, keys), sum(departed)
 
 
 def _still_open(sides: list[Rows], received: list[Rows]) -> list[Rows]:

@@ -90,7 +90,7 @@ def _survey(blocks: int, records: Rows) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _whole_blocks(records: Rows) -> Rows:
-    """Return the cells of the empty subset: a ``row`` of the records, its ``key`` and ``subset``."""
+    """Return the empty subset's cells: each record's ``row``, cell ``key`` and ``subset``."""
     key, subset = mix(records["block"].astype(np.uint64)), np.zeros(records.size, np.int16)
     return Rows(row=np.arange(records.size, dtype=np.int32), key=key, subset=subset)
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from numba import njit
 
+from wcrc.kernels import kernel
 from wcrc.linkage.joint.belief import TOLERANCE, Graph, pass_messages
 from wcrc.linkage.joint.pool import Weighing
 from wcrc.spark import components
@@ -53,7 +53,7 @@ class Pool:
         return Pool(whole, None if self.cut is None else _propagate(self.cut, weighing))
 
     def settled(self, weighing: Weighing) -> Spread:
-        """Return the weighed pairs, marked if they are ``sure`` or have a row that is ``closed``."""
+        """Return the weighed pairs, marked if ``sure``, and if a row of theirs is ``closed``."""
 
         def marked(rows: Rows) -> Rows:
             return rows.plus(sure=weighing.sure(rows["weights"], rows["q"]))
@@ -155,7 +155,7 @@ def _pass(nodes: np.ndarray, incoming: np.ndarray) -> np.ndarray:
     return outgoing
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _pass_messages(
     nodes: np.ndarray, incoming: np.ndarray, outgoing: np.ndarray, sums: np.ndarray
 ) -> None:

@@ -1,9 +1,11 @@
 """The caller's Spark session, or a local one that nothing outside this machine can reach."""
 
+import atexit
 import os
 import pickle
 import shutil
 import sys
+import tempfile
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,7 +15,7 @@ import pyarrow as pa
 
 from wcrc import threads
 from wcrc.errors import DependencyError, InputError
-from wcrc.spark.cluster import PARTITION_ROWS, Cluster, Spread
+from wcrc.spark.cluster import Cluster, Spread
 
 SETTING = "spark.wcrc.partitionRows"
 LOOPBACK = "127.0.0.1"
@@ -55,26 +57,30 @@ def start(master: str, settings: dict[str, Any] | None = None) -> Any:
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
         "spark.log.level": "OFF",  # a failed task's log can quote a record
+        "spark.cleaner.referenceTracking.cleanCheckpoints": "true",
         "spark.driver.memory": "2g",
-        "spark.python.unix.domain.socket.enabled": str(os.name == "posix").lower(),
     }
     builder = SparkSession.builder.master(master).appName("wcrc")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)
-            return builder.config(map=own | (settings or {})).getOrCreate()
+            spark = builder.config(map=own | (settings or {})).getOrCreate()
     except PySparkRuntimeError as error:
         raise DependencyError(
             f"Spark did not start, most likely for an old Java. {_JAVA}"
         ) from error
+    checkpoints = tempfile.mkdtemp(prefix="wcrc-")
+    atexit.register(shutil.rmtree, checkpoints, ignore_errors=True)
+    spark.sparkContext.setCheckpointDir(Path(checkpoints).as_uri())
+    return spark
 
 
 def cluster_for(spark: Any, records: int) -> Cluster:
     """Return how a job of so many records is divided in the session `spark`."""
-    rows = spark.conf.get(SETTING, str(PARTITION_ROWS))
-    if not rows.isdecimal() or not int(rows):
+    rows = spark.conf.get(SETTING, None)
+    if rows is not None and not (rows.isdecimal() and int(rows)):
         raise InputError(f"{SETTING} must be a whole number such as 250000, not {rows!r}.")
-    return Cluster(spark.sparkContext, records, int(rows))
+    return Cluster(spark.sparkContext, records, rows and int(rows))
 
 
 def _with_rdds(spark: Any) -> Any:

@@ -142,8 +142,8 @@ def _open_files(spark: Any, given: Any, label: str) -> Source:
     before = sum(run.rows + run.empty for run in source.runs[: broken[0]])
     raise InputError(
         f"{label}: row {before + source.runs[broken[0]].first_broken + 2:,} doesn't have the "
-        f"header's {len(names)} fields, or opens a quote that is not closed. Spark needs the header "
-        "on the first line and nothing but records below it: repair the file, or save it as Parquet."
+        f"header's {len(names)} fields, or opens a quote that is not closed. Spark needs the "
+        "header on the first line and only records below it: repair the file, or use Parquet."
     )
 
 
