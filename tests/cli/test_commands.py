@@ -170,6 +170,7 @@ def bad(files, tmp_path):
         ("fit {zero} --family gamma --formula ~.", "gamma"),
         ("fit {apart}", "overlap"),
         ("fit {zero} --formula ~. --criterion aic", "'criterion' doesn't apply"),
+        ("fit {zero} --formula ~. --models", "--models doesn't apply"),
         ("study wrcc", "Did you mean 'wcrc'"),
         ("estimat {a} {b}", "Did you mean 'estimate'"),
         ("estimate {a} {b} --on {keys} --covariate sex", "Did you mean '--covariates'"),
@@ -189,6 +190,18 @@ def test_bad_input_names_its_cause_and_exits_2(command, bad, line, cause):
 def test_files_may_follow_options_and_values_may_start_with_a_dash(command, files):
     line = ("estimate", files[0], "--on", KEYS, files[1], "--missing", "-9,-8", "--json")
     assert figures(command(*line))["population"] == pytest.approx(1500, rel=0.08)
+
+
+def test_the_tables_behind_an_estimate_can_be_shown(command, files):
+    line = ("estimate", *files, "--on", KEYS, "--audit-id", "national_id", "--keep", "3")
+    line += ("--models", "--sensitivity")
+    result = figures(command(*line, "--json"))
+    assert len(result["models"]) == 3
+    assert result["models"][0]["population"] == pytest.approx(result["population"])
+    assert "missed_links" in {row["assumption"] for row in result["sensitivity"]}
+    assert {row["error"] for row in result["linkage_errors"]} == {"false link", "missed link"}
+    text = command(*line).out
+    assert all(word in text for word in ("Missed links", "Models", "Sensitivity"))
 
 
 def test_fit_can_take_each_row_as_one_person(command, counts):

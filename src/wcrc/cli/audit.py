@@ -41,8 +41,9 @@ def audit(folder: Path, **options: Any) -> None:
     if margin is not None and "size" in options:
         raise InputError("--size and --margin both set the audit's size. Give one of them.")
     linkage = (engines.remote(options.pop("engine", "local")) or wcrc).load(folder)
-    if "after" in options:
-        options["after"] = wcrc.read_audit(options["after"], linkage)
+    if earlier := options.get("after", []):
+        options["after"] = wcrc.read_audit(earlier, linkage)
+        output.print_summary(options["after"], linkage=linkage)
     plan = wcrc.plan_audit(linkage, **options)
     if margin is not None:
         plan = wcrc.plan_audit(linkage, plan.size_for(margin), **options)
@@ -51,4 +52,5 @@ def audit(folder: Path, **options: Any) -> None:
         plan.write(file, **sheet)
         output.tell(f"Wrote {file}")
     if files:
-        output.tell(f"Once it is reviewed, run: wcrc estimate {folder} --audit FILE")
+        audits = " ".join(f"--audit {file}" for file in [*earlier, "FILE"])
+        output.tell(f"Once it is reviewed, run: wcrc estimate {folder} {audits}")

@@ -73,6 +73,7 @@ MODEL = {
     "include": Flag("Interactions that every model of the search has.", "TERMS"),
     "exclude": Flag("Interactions that no model of the search has.", "TERMS"),
     "by": names("Search for a model in each level of these covariates, and add them up."),
+    "keep": number("The best models to rank, average and choose among in the bootstrap."),
     "interval": Flag("bootstrap, profile or lognormal."),
     "reduce_bias": switch("Adjust for the bias of small overlaps."),
     "replications": number("The draws of the bootstrap."),
@@ -81,6 +82,8 @@ SEED = {"seed": number("The seed of all random draws.")}
 RESULT = {
     "average": switch("Average the best models of the search."),
     "groups": names("Also show the estimate for each level of these covariates."),
+    "models": switch("Also show the best models of the search."),
+    "sensitivity": switch("Also show the estimate under other assumptions."),
     "level": Flag("The interval's confidence level; 0.95 by default.", "P", float, check_level),
     "json": switch("Print one JSON object."),
     "report": Flag("Also write a self-contained report.", "FILE.html", Path, parsing.report),

@@ -38,25 +38,44 @@ def print_estimate(
     result: Any,
     average: bool = False,
     groups: list[str] | None = None,
+    models: bool = False,
+    sensitivity: bool = False,
     level: float = 0.95,
     json: bool = False,
     report: Path | None = None,
 ) -> None:
     """Show an estimate as the options of `options.RESULT` ask."""
-    for option, wanted, method in (("--average", average, "average"), ("--groups", groups, "by")):
-        if wanted and not hasattr(result, method):
-            raise InputError(f"{option} doesn't apply to this estimate ({result.method}). Drop it.")
+    linkage, audit = result.stages.linkage, result.stages.audit
+    tables = {}
+    if models:
+        tables["models"] = _member(result, "models", "--models")
     if average:
-        result = result.average()
-    table = result.by(groups, level).reset_index() if groups else None
+        result = _member(result, "average", "--average")()
+    if groups:
+        tables["groups"] = _member(result, "by", "--groups")(groups, level).reset_index()
+    if sensitivity:
+        tables["sensitivity"] = _member(result, "sensitivity", "--sensitivity")()
     if json:
-        extra = {} if table is None else {"groups": table.to_dict("records")}
-        print_json(result.to_dict(level) | extra)
+        if audit is not None:
+            tables["linkage_errors"] = audit.error_rates(linkage, level)
+        print_json(result.to_dict(level) | {k: v.to_dict("records") for k, v in tables.items()})
         warn(result.warnings)
     else:
         print_summary(result, level=level)
-        if table is not None:
-            print(f"\n{table.to_string(index=False, float_format='{:,.0f}'.format)}")
+        if audit is not None:  # its warnings are among the estimate's
+            print(f"\n{replace(audit, warnings=[]).summary(linkage)}")
+        for name, table in tables.items():
+            print(f"\n{name.capitalize()}\n{table.to_string(index=False, float_format=_figure)}")
     if report is not None:
         wcrc.write_report(result, report, level=level)
         tell(f"Wrote {report}")
+
+
+def _member(result: Any, name: str, option: str) -> Any:
+    if (member := getattr(result, name, None)) is None:
+        raise InputError(f"{option} doesn't apply to this estimate ({result.method}). Drop it.")
+    return member
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.1f}" if abs(value) >= 10 else f"{value:.3f}"
