@@ -98,7 +98,8 @@ def estimate(
         _check_options(f"the method {method}", options, _parameters(function))
         keys = on if _is_set(on) or linkage is None else list(linkage.keys)
         result = function(lists, keys, seed=seed, **options)
-        return replace(result, stages=Stages(lists=lists, settings=settings))
+        stages = Stages(lists=lists, linkage=getattr(result, "linkage", None), settings=settings)
+        return replace(result, stages=stages)
 
     known = ["audit_id", "audit", *(_LINK_OPTIONS if linkage is None else ())]
     if method == "loglinear":

@@ -60,7 +60,7 @@ def test_a_full_report_has_every_part_and_nobodys_values(tmp_path):
     assert plt.get_fignums() == []
 
 
-@pytest.mark.parametrize("method", ["petersen", "asymmetric", "linkage-free", "hybrid"])
+@pytest.mark.parametrize("method", ["petersen", "asymmetric", "linkage-free", "hybrid", "jaro"])
 def test_two_list_methods_have_reports(method, tmp_path):
     lists = wcrc.simulate.registers(600, coverage={"a": 0.8, "b": 0.6}, seed=1).lists
     result = wcrc.estimate(lists, KEYS, method=method)
@@ -69,6 +69,8 @@ def test_two_list_methods_have_reports(method, tmp_path):
     lower = re.search(r"90% interval ([\d.]+)", text)[1]
     assert float(lower) == pytest.approx(result.conf_int(0.9)[0], abs=0.05)
     assert "Two lists can&#39;t test this" in text
+    assert ("The links are right" in text) == (method in ("petersen", "hybrid"))
+    assert ("The sampler" in text) == (method == "jaro")
 
 
 def test_averaged_and_stratified_estimates_have_reports(shared, tmp_path):

@@ -30,6 +30,8 @@ _TWO_LISTS = {
     "dependent": many("Keys that are dependent, for bayes.", "K1,K2", parsing.passes),
     "sampling_fraction": number("The share of all blocks that the lists cover.", float),
     "chains": number("The Bayesian sampler's chains."),
+    "thin": number("The sweeps to a draw; by default raised until the chains mix."),
+    "dirichlet": number("For bayes: the prior weight of each value; the paper has 1.", float),
     "draws": number("The draws of each chain."),
 }
 

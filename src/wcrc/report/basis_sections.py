@@ -6,6 +6,7 @@ from importlib import metadata
 from typing import Any
 
 from wcrc import __version__
+from wcrc.bayes.results import SampledPosterior
 from wcrc.report.blocks import Block, Facts, Section, Text, table
 from wcrc.results import Estimate, Stages, plain
 from wcrc.tables.table import CaptureTable
@@ -36,7 +37,8 @@ def assumptions(result: Estimate, stages: Stages, counts: CaptureTable | None) -
 
 
 def _linkage_assumption(result: Estimate, stages: Stages) -> str:
-    if result.weights == "none" or (stages.linkage is not None and result.uncorrected is None):
+    as_linked = stages.linkage is not None and result.uncorrected is None
+    if result.weights == "none" or (as_linked and not isinstance(result, SampledPosterior)):
         return "The links are right: none is false, and none was missed."
     if stages.audit is not None or result.weights in ("direct", "sequential"):
         return "The audit's answers are right, and the audited records are like the others."

@@ -1,8 +1,9 @@
-"""The report's sections on a log-linear model: its rivals, groups, fit and sensitivity."""
+"""The report's sections on the model: its rivals, groups, fit, sensitivity and chains."""
 
 import math
 from typing import Any
 
+from wcrc.bayes.results import SampledPosterior
 from wcrc.display import count
 from wcrc.errors import InputError
 from wcrc.loglinear.result import LoglinearEstimate, TableEstimate
@@ -97,3 +98,14 @@ def sensitivity(result: Estimate) -> Section | None:
     )
     caption = "The estimate under other assumptions."
     return Section("Sensitivity", [Text(text), figure(caption, result.plot_sensitivity())])
+
+
+def chains(result: Estimate) -> Section | None:
+    """Show whether a sampler's chains mixed."""
+    if not isinstance(result, SampledPosterior):
+        return None
+    text = (
+        "The estimate comes from several chains of random draws. They can be trusted when they "
+        "overlap and show no drift. N is the population, and T the persons on both lists."
+    )
+    return Section("The sampler", [Text(text), figure("Each chain's draws.", result.plot_trace())])

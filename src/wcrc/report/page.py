@@ -86,6 +86,7 @@ def _sections(result: Estimate, stages: Stages, level: float) -> list[Section]:
         model_sections.groups(result, level),
         model_sections.fit(result),
         model_sections.sensitivity(result),
+        model_sections.chains(result),
         basis_sections.assumptions(result, stages, counts),
         basis_sections.repeating(stages, counts),
     ]
