@@ -6,7 +6,6 @@ from typing import Any
 from wcrc import engines
 from wcrc.errors import warn
 from wcrc.io.lists import read_lists
-from wcrc.linkage.blocking import MAX_PAIRS
 from wcrc.linkage.joint import job
 from wcrc.linkage.joint.local import LocalBackend
 from wcrc.linkage.joint.options import MAX_ITERATIONS, Options
@@ -21,7 +20,7 @@ def link(
     duplicates: str = "report",
     m: Mapping[str, float] | None = None,
     max_iterations: int = MAX_ITERATIONS,
-    max_pairs: int = MAX_PAIRS,
+    max_pairs: int | None = None,
     engine: str = "local",
 ) -> Linkage:
     """Decide which records of two or more lists belong to one person.
@@ -46,9 +45,10 @@ def link(
         For some keys, the known probability that a match has equal values. It stays fixed.
     max_iterations : int
         The most iterations of EM for each list.
-    max_pairs : int
+    max_pairs : int, optional
         The most pairs of records to compare for each list. The automatic search stays within it,
-        and blocking passes that would not are refused before they run.
+        and blocking passes that would not are refused before they run. By default those may find
+        200 million pairs, or ten for each record if that is more.
     engine : {"local", "spark"}
 
     Returns

@@ -42,12 +42,13 @@ class Matching(Protocol):
         """Add to the pool what `Search.sift` keeps, and return the sum of its other results."""
 
     def believe(self, weighing: Weighing) -> np.ndarray:
-        """Update the pool's probabilities; return `count_outcomes` of it and of what has left it."""
+        """Update the pool's probabilities. Return `count_outcomes` of it and of what left it."""
 
-    def settle(self, weighing: Weighing) -> int:
-        """Update the probabilities, close the rows of the sure pairs, and return their number.
+    def settle(self, weighing: Weighing) -> tuple[Patterns, Patterns]:
+        """Update the probabilities, and close the rows of the sure pairs.
 
-        The pool loses all pairs of those rows, and the pairs below `pool.NEGLIGIBLE`.
+        The pool loses all pairs of those rows, and the pairs below `pool.NEGLIGIBLE`. Return the
+        patterns of the sure pairs, and of the other pairs above `pool.LIKELY`.
         """
 
     def close(self, weighing: Weighing) -> Closing:
@@ -73,8 +74,11 @@ class Backend(Protocol):
     def sample_values(self) -> list[list[str]]:
         """Return each key's folded values, but for missing ones, in the samples of all lists."""
 
-    def prepare(self, keys: Sequence[Key]) -> list[list[Tally]]:
-        """Tidy the values and give them their rarities. Return the tallies, lists × keys."""
+    def prepare(self, keys: Sequence[Key]) -> tuple[list[list[Tally]], Sequence[float]]:
+        """Tidy the values and give them their rarities.
+
+        Return the tallies, lists × keys, and each key's `weigh_agreement` of all its values.
+        """
 
     def sample(self, position: int) -> Records:
         """Return the `sample_size` records of a list that have the lowest `sample_priorities`."""

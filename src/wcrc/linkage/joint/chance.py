@@ -18,6 +18,7 @@ from wcrc.linkage.joint.records import Records
 from wcrc.linkage.joint.values import RARITY, WHOLE
 
 CHUNK = 1 << 16  # pairs compared at a time
+_PRIOR_PAIRS = 1000
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,10 @@ class Chance:
     patterns: Patterns
 
 
-def measure_chance(samples: Sequence[Records], tallies: Sequence[Sequence[Tally]]) -> Chance:
-    """Compare all pairs within each list's sample. `tallies` is lists × keys."""
+def measure_chance(
+    samples: Sequence[Records], tallies: Sequence[Sequence[Tally]], weighed: Sequence[float]
+) -> Chance:
+    """Compare all pairs within each list's sample. The others are from `Backend.prepare`."""
     values = samples[0].values
     keys = values.keys
     counts, patterns = _count_cells(samples)
@@ -70,7 +73,8 @@ def measure_chance(samples: Sequence[Records], tallies: Sequence[Sequence[Tally]
             rarity[k] = held.mean(), np.average(held, weights=1 / INVERSE_FREQUENCY[held])
         inverse = np.minimum(INVERSE_FREQUENCY, ceiling[k])
         typical = inverse[round(rarity[k, 0])]
-        scale[k, EQUAL] = 1
+        # Unless the weights of chance agreement average to m, EM mistakes the gap for matches.
+        scale[k, EQUAL] = (weighed[k] + _PRIOR_PAIRS) / (pairs + _PRIOR_PAIRS)
         for level in key.misspelt_levels:
             scale[k, level] = (counts[k, level].sum(axis=0) @ inverse + typical / 2) / compared[k]
         if key.partner > k:

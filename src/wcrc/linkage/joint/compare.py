@@ -220,7 +220,7 @@ def _spelling_level(
 def _edits(
     symbols: np.ndarray, a: int, size_a: int, b: int, size_b: int, most: int, work: np.ndarray
 ) -> int:
-    """Return the number of edits, where swapping neighbours is one, or 9 if there are over `most`."""
+    """Return the number of edits, swapping neighbours being one, or 9 if it is over `most`."""
     for q in range(size_b + 1):
         work[0, q] = q
     older, above, row, least = 1, 2, 0, 0

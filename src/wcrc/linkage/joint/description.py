@@ -49,6 +49,7 @@ def describe_step(name: str, step: Step, closing: Closing) -> dict[str, Any]:
             {"on": [_PARTS[part].format(keys[k].name) for k, part in join], "pairs": pairs}
             for join, pairs in step.joins.items()
         ],
+        "dependent": [[keys[k].name for k in tie] for tie in step.dependence.ties],
         "relatives": [
             {"keys": {keys[k].name: _ROLES[r] for k, r in enumerate(roles) if r}, "rate": rate}
             for roles, rate in zip(step.relatives.roles, step.relatives.rates.tolist(), strict=True)

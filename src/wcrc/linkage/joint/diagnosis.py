@@ -1,9 +1,11 @@
 """What the user must be told about a linkage."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+
+import numpy as np
 
 from wcrc.linkage.joint.backend import Closing
-from wcrc.linkage.joint.keys import DIFFERENT
+from wcrc.linkage.joint.keys import DIFFERENT, EQUAL
 from wcrc.linkage.joint.step import Step
 from wcrc.linkage.joint.weights import by_level
 
@@ -27,7 +29,7 @@ def step_warnings(name: str, step: Step, closing: Closing) -> Iterator[str]:
     if len(step.lattice.shared) == 1 and step.lattice.shared[0] not in options.fixed:
         yield (
             f"With one key the model for {name!r} is not identified: nothing shows how many "
-            "matches disagree on it, so that share is assumed. Add keys, fix m, or audit the links."
+            "matches differ on it, so none are allowed for. Add keys, fix m, or audit the links."
         )
     if closing.linked < 0.8 * closing.found:
         yield (
@@ -52,6 +54,25 @@ def step_warnings(name: str, step: Step, closing: Closing) -> Iterator[str]:
                 f"The links of {name!r} agree on {keys[k].name!r} hardly more than strangers do. "
                 "Check that it holds the same thing, coded in the same way, on each list."
             )
+
+
+def order_warnings(
+    names: Sequence[str], position: int, step: Step, closing: Closing
+) -> Iterator[str]:
+    """Name a later list whose keys would have bridged a step that left many links in doubt."""
+    if closing.found + closing.links - 2 * closing.linked < 0.02 * closing.found:
+        return
+    evidence = -np.log(by_level(step.setting.chance.u)[:, EQUAL])
+    held = [set(survey.lattice.shared) for survey in step.setting.surveys]
+    sides = set().union(*held[:position]), held[position]
+    direct = evidence[step.lattice.shared].sum()
+    for name, keys in zip(names[position + 1 :], held[position + 1 :], strict=True):
+        if all(evidence[list(side & keys)].sum() > direct + 1 for side in sides):
+            yield (
+                f"{name!r} shares more keys with {names[position]!r} and with the lists before it "
+                f"than those do with each other. Put {name!r} first, and more will be linked."
+            )
+            return
 
 
 def duplicate_warning(name: str, duplicates: int, records: int, merged: bool) -> str:

@@ -9,23 +9,25 @@ import pyarrow.compute as pc
 from wcrc import threads
 from wcrc.io.lists import Coded
 from wcrc.linkage.joint.keys import Key
-from wcrc.linkage.joint.rarity import Tally, rarities
+from wcrc.linkage.joint.rarity import Tally, rarities, weigh_agreement
 from wcrc.linkage.joint.records import Records
 from wcrc.linkage.joint.values import Values, tidy
 
 
 def encode(
     keys: Sequence[Key], columns: Sequence[Coded]
-) -> tuple[list[Records], list[list[Tally]]]:
-    """Return each list's records, all with one `Values`, and the tallies, lists × keys."""
+) -> tuple[list[Records], list[list[Tally]], Sequence[float]]:
+    """Return each list's records, all with one `Values`, and what `Backend.prepare` returns."""
 
-    def describe(k: int) -> tuple[pa.Array, list[np.ndarray], np.ndarray, list[Tally]]:
+    def describe(k: int) -> tuple[pa.Array, list[np.ndarray], np.ndarray, list[Tally], float]:
         text, codes = _tidy_codes(keys[k], columns[k])
         counts = [np.bincount(part + 1, minlength=len(text) + 1)[1:] for part in codes]
         tallies = [Tally.of(count) for count in counts]
-        return text, codes, rarities(counts, tallies), tallies
+        rarity = rarities(counts, tallies)
+        return text, codes, rarity, tallies, weigh_agreement(counts, rarity)
 
-    texts, codes, rarity, tallies = zip(*threads.each(describe, range(len(keys))), strict=True)
+    described = threads.each(describe, range(len(keys)))
+    texts, codes, rarity, tallies, weighed = zip(*described, strict=True)
     values = Values.build(keys, texts, rarity)
 
     def stack(parts: Sequence[np.ndarray]) -> Records:
@@ -34,7 +36,7 @@ def encode(
         return Records(np.stack(shifted, axis=1, dtype=np.int32)[:, :, None].copy(), values)
 
     records = threads.each(stack, zip(*codes, strict=True))
-    return records, [list(row) for row in zip(*tallies, strict=True)]
+    return records, [list(row) for row in zip(*tallies, strict=True)], weighed
 
 
 def _tidy_codes(key: Key, column: Coded) -> tuple[pa.Array, list[np.ndarray]]:

@@ -7,6 +7,7 @@ from wcrc import progress
 from wcrc.errors import EstimationError
 from wcrc.linkage.joint import description, diagnosis
 from wcrc.linkage.joint.backend import Backend, Closing
+from wcrc.linkage.joint.dependence import Dependence
 from wcrc.linkage.joint.options import Options
 from wcrc.linkage.joint.relatives import fit_relatives
 from wcrc.linkage.joint.setting import Setting, study_lists
@@ -45,10 +46,12 @@ def run(backend: Backend, options: Options) -> Outcome:
         )
 
     described, unsearched, warnings = [], {}, []
-    for name, (step, closing) in zip(names[1:], steps, strict=True):
+    for position, (step, closing) in enumerate(steps, 1):
+        name = names[position]
         described.append(description.describe_step(name, step, closing))
         unsearched[name] = max(min(described[-1]["matches"], *step.sizes) - closing.kept, 0.0)
         warnings += diagnosis.step_warnings(name, step, closing)
+        warnings += diagnosis.order_warnings(names, position, step, closing)
     for name, count, survey in zip(names, repeats, setting.surveys, strict=True):
         if count:
             warnings.append(diagnosis.duplicate_warning(name, count, survey.records, options.merge))
@@ -68,5 +71,5 @@ def _mark_duplicates(backend: Backend, position: int, step: Step) -> int:
     relatives, rate = fit_relatives(survey, m, setting.chance)
     # A list that shows no duplicates is given the odds of holding half a one.
     floor = 1 / (rate + 0.5 / max(survey.pairs, 1))
-    scorer = setting.scorer(m, relatives)
+    scorer = setting.scorer(m, relatives, Dependence.none())
     return backend.mark_duplicates(position, scorer, floor, setting.options.merge)

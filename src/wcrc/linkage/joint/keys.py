@@ -94,7 +94,7 @@ def parse_keys(on: Any) -> dict[str, str | None]:
 def infer_keys(
     wanted: Mapping[str, str | None], kinds: Sequence[str], samples: Sequence[Sequence[str]]
 ) -> list[Key]:
-    """Settle the keys, from each column's kind (text, number or date) and a sample of its values."""
+    """Settle the keys from each column's kind (text, number or date) and a sample of its values."""
     keys = []
     for (name, comparator), kind, sample in zip(wanted.items(), kinds, samples, strict=True):
         if comparator in ("number", "date") and kind != comparator:

@@ -8,10 +8,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from wcrc.linkage.joint.compare import OUTCOMES
+from wcrc.linkage.joint.dependence import Dependence
 from wcrc.linkage.joint.keys import EQUAL, MISSING, Key
 from wcrc.linkage.joint.patterns import Patterns
 from wcrc.linkage.joint.records import Join
 from wcrc.linkage.joint.values import HEAD, TAIL, WHOLE
+from wcrc.linkage.joint.weights import by_level
 
 MOST_AXES = 8
 MOST_STATES = 10_000
@@ -82,6 +84,23 @@ class Lattice:
     def spread(self, outcomes: np.ndarray) -> np.ndarray:
         """Return the probability of each state, when the keys' outcomes are independent."""
         return self.present * outer(self.vectors(outcomes))
+
+    def lifts(self, m: np.ndarray, dependence: Dependence) -> np.ndarray:
+        """Return how much likelier each state is for a match than `spread` makes it."""
+        tensor = np.ones(self.present.shape)
+        for tie, lifts in zip(dependence.ties.tolist(), dependence.lifts(by_level(m)), strict=True):
+            if set(tie) <= set(self.axes):
+                axes = [self.axes.index(k) for k in tie]
+                first, second = (self._levels(axis, m) for axis in axes)
+                np.moveaxis(tensor, axes, [-2, -1])[...] *= first @ lifts @ second.T
+        return tensor
+
+    def _levels(self, axis: int, m: np.ndarray) -> np.ndarray:
+        """Return the probability of each level, given each state of an axis."""
+        states = self.states[axis]
+        joint = by_level(np.eye(states.max() + 1)[states].T * m[self.axes[axis]])
+        joint[0, MISSING] = 1
+        return joint / joint.sum(axis=1, keepdims=True)
 
     def histogram(self, patterns: Patterns) -> np.ndarray:
         """Count pairs by state. Patterns don't tell whether heads and tails agree: take it not."""

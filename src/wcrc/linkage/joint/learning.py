@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from wcrc.linkage.joint.compare import OUTCOMES
-from wcrc.linkage.joint.keys import DIFFERENT, EQUAL, LEVELS, MISSING, SWAPPED, Key
+from wcrc.linkage.joint.dependence import Dependence
+from wcrc.linkage.joint.keys import DIFFERENT, EQUAL, LEVELS, MISSING, SIMILAR, SWAPPED, Key
 from wcrc.linkage.joint.lattice import Lattice
 
 PRIOR_MATCHES = 8.0  # the weight of the prior on m
@@ -66,9 +67,29 @@ class Prior:
             m[k, EQUAL, 3] = 1 - m[k].sum()
         return cls(_normalise(m.reshape(len(keys), OUTCOMES), fixed), fixed)
 
-    def posterior(self, counts: np.ndarray) -> np.ndarray:
-        """Return m, given the expected matches by key and outcome."""
-        return _normalise(counts + PRIOR_MATCHES * self.m, self.fixed)
+    def alone(self, k: int, key: Key) -> "Prior":
+        """Return the prior for linking on one key, where nothing can reveal a match that differs.
+
+        Such matches are taken not to exist, or a faultless identifier would seem to miss some.
+        """
+        if k in self.fixed:
+            return self
+        m = self.m.reshape(-1, LEVELS, 4).copy()
+        m[k, DIFFERENT] *= 1e-6
+        m[k, SIMILAR:DIFFERENT, : 1 if key.sketched else 4] *= 1e-6
+        return Prior(_normalise(m.reshape(self.m.shape), self.fixed), self.fixed)
+
+    def posterior(self, counts: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+        """Return m, from the matches with each outcome among the `exposure` that would show it.
+
+        A key with few errors where they would show is taken to have few elsewhere too.
+        """
+        errors = self.m * (np.arange(OUTCOMES) != _EQUAL)
+        seen, expected = (counts * (errors > 0)).sum(axis=1), (exposure * errors).sum(axis=1)
+        weight = PRIOR_MATCHES * np.maximum((expected + 0.5) / (seen + 0.5), 1)[:, None]
+        imagined = PRIOR_MATCHES * self.m
+        imagined[:, _EQUAL] += weight[:, 0] - PRIOR_MATCHES
+        return _normalise((counts + imagined) / (exposure + weight), self.fixed)
 
 
 def _normalise(counts: np.ndarray, fixed: Mapping[int, float]) -> np.ndarray:
@@ -100,25 +121,53 @@ class Gaps:
     sifted: np.ndarray
 
 
-def maximise(counts: np.ndarray, m: np.ndarray, prior: Prior, gaps: Gaps, most: int) -> Parameters:
+def maximise(
+    counts: np.ndarray, m: np.ndarray, prior: Prior, gaps: Gaps, dependence: Dependence, most: int
+) -> Parameters:
     """Update the parameters from `count_outcomes` of all candidates. Matches are at `most` so many.
 
-    The candidates lack the matches that disagree most. Those are filled in from m and m is
+    The candidates lack the matches that disagree most. How many follows from m, and m is then
     estimated again, which needs no further pass over the pairs.
     """
     found, lattice = float(counts[0].sum()), gaps.lattice
     limit = min(MOST_MISSED, max(1 - found / most, 0))
+    # What dependence does to each state hardly changes with m, so it is worked out once.
+    unfound = gaps.unfound * lattice.lifts(m, dependence)
     for _ in range(25):
-        lost = lattice.spread(m) * gaps.unfound
+        lost = lattice.spread(m) * unfound
         share = float(lost.sum() + gaps.sifted[0].sum())
         missed = min(share, limit)
         unsearched = found * missed / (1 - missed) / max(share, 1e-300)
-        filled = counts + unsearched * gaps.sifted
+        seen, hidden = counts + unsearched * gaps.sifted, np.zeros_like(m)
         for k, states, vector in zip(lattice.axes, lattice.states, lattice.vectors(m), strict=True):
             by_state = lost.reshape(len(vector), -1)
-            filled[k] += unsearched * m[k] * (by_state.sum(axis=1) / vector)[states]
+            hidden[k] = unsearched * (by_state.sum(axis=1) / vector)[states]
             lost = by_state.sum(axis=0)
-        m, before = prior.posterior(filled), m
+        compared = (seen + hidden * m)[:, 4 * EQUAL :].sum(axis=1, keepdims=True)
+        m, before = prior.posterior(seen, np.maximum(compared - hidden, 0)), m
         if np.abs(m - before).max() < 1e-5:
             break
     return Parameters(m, found, missed)
+
+
+def leap(path: Sequence[Parameters], prior: Prior, most: int, longest: float) -> Parameters:
+    """Return where three successive steps of EM are heading, going at most `longest` times as far.
+
+    This is SQUAREM (Varadhan and Roland, 2008). With weak keys, plain EM creeps for hundreds of
+    iterations, each of them a pass over millions of pairs.
+    """
+    counts = np.array([[*(p.m * p.found).flat, p.found, p.matches, most - p.found] for p in path])
+    counts[:, -3:] = np.maximum(counts[:, -3:], 0) + 0.5
+    used = (counts > 0).all(axis=0)
+    first, second, third = np.log(counts[:, used])
+    step, bend = second - first, third - 2 * second + first
+    weight = counts[-1, used]
+    length = np.clip(np.sqrt(weight @ step**2 / (weight @ bend**2 + 1e-300)), 1, longest)
+    ahead = counts[-1].copy()
+    ahead[used] *= np.exp(np.clip(first + 2 * length * step + length**2 * bend - third, -1, 1))
+    found, matches, alone = ahead[-3:]
+    m = _normalise(ahead[:-3].reshape(prior.m.shape), prior.fixed)
+    missed = float(np.clip(1 - found / matches, 0, MOST_MISSED))
+    return Parameters(
+        m, float(np.clip(found * (most + 1) / (found + alone) - 0.5, 0, most)), missed
+    )

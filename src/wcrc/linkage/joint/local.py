@@ -50,9 +50,9 @@ class LocalBackend:
             samples.append(column.values.take(codes[codes >= 0]).to_pylist())
         return samples
 
-    def prepare(self, keys: Sequence[Key]) -> list[list[Tally]]:
-        self._records, tallies = encode(keys, self.columns)
-        return tallies
+    def prepare(self, keys: Sequence[Key]) -> tuple[list[list[Tally]], Sequence[float]]:
+        self._records, tallies, weighed = encode(keys, self.columns)
+        return tallies, weighed
 
     def sample(self, position: int) -> Records:
         return self._records[position].take(self._sampled[position])

@@ -12,8 +12,10 @@ from wcrc.linkage.joint.backend import Closing
 from wcrc.linkage.joint.belief import Graph
 from wcrc.linkage.joint.chance import CHUNK
 from wcrc.linkage.joint.compare import OUTCOMES
+from wcrc.linkage.joint.patterns import Patterns
 from wcrc.linkage.joint.pool import (
     KEPT,
+    LIKELY,
     LINKED,
     NEGLIGIBLE,
     Pairs,
@@ -131,9 +133,10 @@ class LocalMatching:
     def believe(self, weighing: Weighing) -> np.ndarray:
         return self.departed + count_outcomes(self.pool.cells, self._probabilities(weighing)[1])
 
-    def settle(self, weighing: Weighing) -> int:
+    def settle(self, weighing: Weighing) -> tuple[Patterns, Patterns]:
         pool, (weights, q) = self.pool, self._probabilities(weighing)
-        sure = np.flatnonzero(weighing.sure(weights, q))
+        is_sure = weighing.sure(weights, q)
+        sure, likely = np.flatnonzero(is_sure), np.flatnonzero((q > LIKELY) & ~is_sure)
         i, j = pool.i[sure], pool.j[sure]
         self.sure.append((i, j, q[sure]))
         left, right = np.ones(len(self.left), bool), np.ones(len(self.right), bool)
@@ -143,7 +146,7 @@ class LocalMatching:
         stays = left[pool.i] & right[pool.j] & (q >= NEGLIGIBLE)
         self.departed += count_outcomes(pool.cells, q * ~stays)
         self._fill(pool.take(np.flatnonzero(stays)), self.messages[stays])
-        return len(sure)
+        return Patterns.of(pool.take(sure).cells), Patterns.of(pool.take(likely).cells)
 
     def close(self, weighing: Weighing) -> Closing:
         _, q = self._probabilities(weighing)

@@ -7,7 +7,7 @@ from typing import Any
 
 from wcrc import limits
 from wcrc.errors import InputError, check_choice, check_count
-from wcrc.linkage.blocking import MAX_PAIRS, parse_passes
+from wcrc.linkage.blocking import parse_passes
 from wcrc.linkage.joint.keys import parse_keys
 from wcrc.linkage.joint.records import Join
 from wcrc.linkage.joint.values import WHOLE
@@ -26,7 +26,8 @@ class Options:
     passes : tuple of Join, or None for the automatic search
     merge : bool
     fixed : dict of int to float
-    max_iterations, max_pairs : int
+    max_iterations : int
+    max_pairs : int or None
     """
 
     columns: dict[str, str | None]
@@ -34,7 +35,7 @@ class Options:
     merge: bool
     fixed: dict[int, float]
     max_iterations: int
-    max_pairs: int
+    max_pairs: int | None
 
     @classmethod
     def parse(
@@ -45,7 +46,7 @@ class Options:
         duplicates: str = "report",
         m: Mapping[str, float] | None = None,
         max_iterations: int = MAX_ITERATIONS,
-        max_pairs: int = MAX_PAIRS,
+        max_pairs: int | None = None,
     ) -> "Options":
         """Check the arguments of `link`."""
         columns = parse_keys(on)
@@ -60,8 +61,12 @@ class Options:
             check_choice("duplicates", duplicates, ("report", "merge")) == "merge",
             _parse_m({} if m is None else m, list(columns)),
             check_count("max_iterations", max_iterations),
-            check_count("max_pairs", max_pairs),
+            None if max_pairs is None else check_count("max_pairs", max_pairs),
         )
+
+    def budget(self, wanted: int) -> int:
+        """Return how many pairs a search may compare, of the `wanted` number."""
+        return min(wanted, self.max_pairs or wanted)
 
 
 def _place(columns: dict[str, str | None], name: str) -> int:

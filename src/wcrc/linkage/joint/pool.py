@@ -12,6 +12,7 @@ from wcrc.linkage.joint.records import Join, Records
 from wcrc.linkage.joint.weights import Scorer
 
 SURE = 0.9999
+LIKELY = 0.9
 NEGLIGIBLE = 1e-7
 KEPT = 1e-4  # the least probability that `Linkage.pairs` holds
 LINKED = 0.5 + 1e-6  # so that rounding never breaks a tie

@@ -41,3 +41,8 @@ def rarities(counts: Sequence[np.ndarray], tallies: Sequence[Tally]) -> np.ndarr
     others = sum(np.maximum(c - t.discount, 0) for c, t in zip(counts, tallies, strict=True))
     frequency = np.maximum(others / max(sum(tally.records for tally in tallies), 1), 1e-11)
     return np.rint(-np.log(frequency) / RARITY_STEP).astype(np.uint8)
+
+
+def weigh_agreement(counts: Sequence[np.ndarray], rarity: np.ndarray) -> float:
+    """Return the pairs within the lists that share one of these values, each over its frequency."""
+    return float(sum(c * (c - 1.0) / 2 for c in counts) @ INVERSE_FREQUENCY[rarity])

@@ -8,6 +8,7 @@ import numpy as np
 from wcrc.errors import InputError
 from wcrc.linkage.joint.backend import Backend
 from wcrc.linkage.joint.chance import Chance, measure_chance
+from wcrc.linkage.joint.dependence import Dependence
 from wcrc.linkage.joint.keys import Key, infer_keys
 from wcrc.linkage.joint.lattice import Lattice
 from wcrc.linkage.joint.learning import Prior
@@ -28,10 +29,10 @@ class Setting:
     prior: Prior
     surveys: list[Survey]
 
-    def scorer(self, m: np.ndarray, relatives: Relatives) -> Scorer:
+    def scorer(self, m: np.ndarray, relatives: Relatives, dependence: Dependence) -> Scorer:
         """Return the scorer for `m`, keys × outcomes."""
         u, scale, ceiling = by_level(self.chance.u), self.chance.scale, self.chance.ceiling
-        return Scorer.build(self.keys, by_level(m), u, scale, ceiling, relatives)
+        return Scorer.build(self.keys, by_level(m), u, scale, ceiling, relatives, dependence)
 
     def join_rates(self, lattice: Lattice) -> np.ndarray:
         """Return the share of the non-matching pairs that each join is expected to find.
@@ -49,10 +50,10 @@ class Setting:
 def study_lists(backend: Backend, options: Options) -> Setting:
     """Settle the keys, and measure how different persons agree on them."""
     keys = infer_keys(options.columns, backend.kinds, backend.sample_values())
-    tallies = backend.prepare(keys)
+    tallies, weighed = backend.prepare(keys)
     _check_shared(backend, keys, np.array([[t.records > 0 for t in row] for row in tallies]))
     positions = range(len(backend.names))
-    chance = measure_chance([backend.sample(position) for position in positions], tallies)
+    chance = measure_chance([backend.sample(position) for position in positions], tallies, weighed)
     setting = Setting(options, keys, chance, Prior.of(keys, options.fixed), [])
     setting.surveys.extend([_survey(backend, position, setting) for position in positions])
     return setting
@@ -79,11 +80,11 @@ def _survey(backend: Backend, position: int, setting: Setting) -> Survey:
     presence = backend.presence(position)
     records = presence.total()
     lattice = Lattice(setting.keys, setting.chance.u, presence, presence)
-    budget = min(setting.options.max_pairs, 100_000 + 2 * records)
+    budget = setting.options.budget(100_000 + 2 * records)
     wish = Wish(records, records * (records - 1) // 2, 0.004 / budget, budget, most=8)
     measure = functools.partial(backend.measure_within, position)
     matches = lattice.spread(setting.prior.m)
     joins = tuple(plan(lattice, matches, setting.join_rates(lattice), wish, measure))
-    scorer = setting.scorer(setting.prior.m, Relatives.none(len(setting.keys)))
+    scorer = setting.scorer(setting.prior.m, Relatives.none(len(setting.keys)), Dependence.none())
     patterns = backend.search_within(position, Search(joins, (), scorer, records / 10))
     return Survey(records, lattice, joins, patterns)

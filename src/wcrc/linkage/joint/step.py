@@ -5,16 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from wcrc.errors import LimitError
-from wcrc.linkage.blocking import check_pairs
+from wcrc.linkage.blocking import MAX_PAIRS, check_pairs
 from wcrc.linkage.joint.backend import Closing, Matching
+from wcrc.linkage.joint.dependence import Dependence
 from wcrc.linkage.joint.lattice import Lattice
-from wcrc.linkage.joint.learning import Gaps, Parameters, maximise
+from wcrc.linkage.joint.learning import Gaps, Parameters, leap, maximise
+from wcrc.linkage.joint.patterns import Patterns
 from wcrc.linkage.joint.planning import Wish, plan
 from wcrc.linkage.joint.pool import Search, Weighing
 from wcrc.linkage.joint.records import Join
 from wcrc.linkage.joint.relatives import Survey, fit_relatives
 from wcrc.linkage.joint.setting import Setting
 from wcrc.linkage.joint.values import WHOLE
+from wcrc.linkage.joint.weights import by_level
 
 # For each round, the matches that a join must be expected to gain for each pair of its cost. The
 # last is there for when the one before has changed m.
@@ -36,6 +39,7 @@ class Step:
         The joins that were run, with their numbers of pairs.
     parameters : Parameters
     relatives : Relatives
+    dependence : Dependence
     iterations : int
     converged : bool
     """
@@ -46,11 +50,15 @@ class Step:
         self.sizes = left.total(), right.total()
         self.lattice = Lattice(setting.keys, setting.chance.u, left, right)
         self.survey = self._best_survey(setting.surveys[: position + 1])
-        self.parameters = Parameters(setting.prior.m, min(self.sizes) / 2, 0.0)
-        self.relatives = fit_relatives(self.survey, setting.prior.m, setting.chance)[0]
-        self.gaps = Gaps(self.lattice, ~self.lattice.found([]), np.zeros_like(setting.prior.m))
+        best, *others = self.lattice.shared
+        self.prior = setting.prior if others else setting.prior.alone(best, setting.keys[best])
+        self.parameters = Parameters(self.prior.m, min(self.sizes) / 2, 0.0)
+        self.relatives = fit_relatives(self.survey, self.prior.m, setting.chance)[0]
+        self.gaps = Gaps(self.lattice, ~self.lattice.found([]), np.zeros_like(self.prior.m))
         self.joins: dict[Join, int] = {}
-        self.settled = self.iterations = 0
+        self.dependence = Dependence.none()
+        self.settled = Patterns.total([], len(setting.keys))
+        self.iterations = 0
         self.converged = False
 
     def run(self) -> Closing:
@@ -63,7 +71,7 @@ class Step:
                 self._refuse()
         else:
             sizes = self.matching.measure(passes)
-            check_pairs(sum(sizes), self.setting.options.max_pairs)
+            check_pairs(sum(sizes), self.setting.options.max_pairs or max(MAX_PAIRS, self._budget))
             self._round(dict(zip(passes, sizes, strict=True)))
         self._learn(self.setting.options.max_iterations)
         return self.matching.close(replace(self._weighing(), sweeps=LAST_SWEEPS))
@@ -75,7 +83,12 @@ class Step:
 
     @property
     def _open(self) -> tuple[int, int]:
-        return self.sizes[0] - self.settled, self.sizes[1] - self.settled
+        settled = int(self.settled.counts.sum())
+        return self.sizes[0] - settled, self.sizes[1] - settled
+
+    @property
+    def _budget(self) -> int:
+        return self.setting.options.budget(3_000_000 + 10 * sum(self.sizes))
 
     def _best_survey(self, surveys: list[Survey]) -> Survey:
         """Return the survey of the longest list that has all of this step's keys."""
@@ -83,7 +96,7 @@ class Step:
         return max(able, key=lambda survey: survey.records)
 
     def _weighing(self) -> Weighing:
-        scorer = self.setting.scorer(self.parameters.m, self.relatives)
+        scorer = self.setting.scorer(self.parameters.m, self.relatives, self.dependence)
         population = self.sizes[0] * self.sizes[1] / (self.parameters.matches + 0.5)
         return Weighing(scorer, 1 / (self.unseen + 1), SURE_ODDS * population, SWEEPS)
 
@@ -95,11 +108,12 @@ class Step:
         stake = min(self.sizes)
         if worth == ROUNDS[-1]:
             stake = max(stake, max(self.sizes) / 10, SMALL_LIST)
-        budget = min(self.setting.options.max_pairs, 3_000_000 + 10 * sum(self.sizes))
-        wish = Wish(
-            left + right, left * right, worth / stake, budget - sum(self.joins.values()), 24
+        budget = self._budget - sum(self.joins.values())
+        wish = Wish(left + right, left * right, worth / stake, budget, most=24)
+        m = self.parameters.m
+        unfound = (
+            self.lattice.spread(m) * self.lattice.lifts(m, self.dependence) * self.gaps.unfound
         )
-        unfound = self.lattice.spread(self.parameters.m) * self.gaps.unfound
         rates = self.setting.join_rates(self.lattice)
         # Matches are pairs too.
         rates += self.lattice.reach(unfound) * self.parameters.matches / (left * right)
@@ -119,15 +133,24 @@ class Step:
         self.gaps = Gaps(self.lattice, unfound, self.gaps.sifted + sifted)
         self._learn(1)
         self.relatives = fit_relatives(self.survey, self.parameters.m, self.setting.chance)[0]
-        self.settled += self.matching.settle(self._weighing())
+        sure, likely = self.matching.settle(self._weighing())
+        keys = self.setting.keys
+        self.settled = Patterns.total([self.settled, sure], len(keys))
+        likely = Patterns.total([self.settled, likely], len(keys))
+        self.dependence = Dependence.fit(keys, likely, by_level(self.parameters.m))
         self._learn(3)
 
     def _learn(self, most: int) -> None:
+        prior, smaller = self.prior, min(self.sizes)
         self.converged = False
-        for _ in range(min(most, self.setting.options.max_iterations - self.iterations)):
+        path: list[Parameters] = []
+        for turn in range(min(most, self.setting.options.max_iterations - self.iterations)):
+            if len(path) == 3:
+                self.parameters, path = leap(path, prior, smaller, longest=2 * turn), []
             before = self.parameters
             counts = self.matching.believe(self._weighing())
-            after = maximise(counts, before.m, self.setting.prior, self.gaps, min(self.sizes))
+            after = maximise(counts, before.m, prior, self.gaps, self.dependence, smaller)
+            path.append(after)
             self.parameters, self.iterations = after, self.iterations + 1
             steady = abs(after.matches - before.matches) < 0.005 + 2e-6 * after.matches
             self.converged = steady and bool(np.abs(after.m - before.m).max() < 1e-4)

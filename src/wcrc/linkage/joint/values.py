@@ -12,8 +12,8 @@ from wcrc.linkage.hashing import hash_text, mix, utf8_buffers
 from wcrc.linkage.joint.keys import CODE, DATE, TEXT, Key
 
 # The columns of `Values.table`. The first three are hashes on which records can be joined: of the
-# whole value, and of two parts that tend to survive an error. LETTERS has a bit for each letter, and
-# OPENING holds the first two, so that most pairs can be told apart without reading their symbols.
+# whole value, and of two parts that tend to survive an error. LETTERS has a bit for each letter,
+# and OPENING holds the first two, so that most pairs are told apart without reading their symbols.
 WHOLE, HEAD, TAIL, LETTERS, OPENING, START, LENGTH, RARITY = range(8)
 
 

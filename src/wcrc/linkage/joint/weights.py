@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wcrc.kernels import kernel
+from wcrc.linkage.joint.dependence import Dependence
 from wcrc.linkage.joint.keys import DIFFERENT, EQUAL, LEVELS, MISSING, SWAPPED, Key
 from wcrc.linkage.joint.rarity import INVERSE_FREQUENCY
 
@@ -51,11 +52,15 @@ class Scorer:
     average : array, keys × levels
         The ratio m/u, which ignores the value.
     relatives : Relatives
+    ties, lifts : arrays
+        `Dependence.ties` and `Dependence.lifts`.
     """
 
     inverse: np.ndarray
     average: np.ndarray
     relatives: Relatives
+    ties: np.ndarray
+    lifts: np.ndarray
 
     @classmethod
     def build(
@@ -66,6 +71,7 @@ class Scorer:
         scale: np.ndarray,
         ceiling: np.ndarray,
         relatives: Relatives,
+        dependence: Dependence,
     ) -> "Scorer":
         """Tabulate the ratios from `m` and `u`, keys × levels, and `Chance`'s scale and ceiling."""
         average = np.divide(m, u, out=np.ones_like(m), where=(u > 0) & (m > 0))
@@ -79,7 +85,8 @@ class Scorer:
         vouched[:, EQUAL] = INVERSE_FREQUENCY
         ratio = np.where(factor[:, :, None] > 0, factor[:, :, None] * vouched, average[:, :, None])
         # No agreement can say more than that the two values are certainly one.
-        return cls(1 / np.minimum(ratio, INVERSE_FREQUENCY), average, relatives)
+        inverse = 1 / np.minimum(ratio, INVERSE_FREQUENCY)
+        return cls(inverse, average, relatives, dependence.ties, dependence.lifts(m))
 
     def ratios(self, cells: np.ndarray) -> np.ndarray:
         """Return each pair's likelihood ratio."""
@@ -87,6 +94,8 @@ class Scorer:
         unrelated = max(1 - rates.sum(), 0.05)
         factors, ratios = np.ones((cells.shape[1], 3)), np.empty(len(cells))
         _ratios(cells, self.inverse, self.average, roles, rates, unrelated, factors, ratios)
+        for (k, other), lifts in zip(self.ties, self.lifts, strict=True):
+            ratios *= lifts.take((cells[:, k] >> 10) * LEVELS + (cells[:, other] >> 10))
         return ratios
 
 
