@@ -162,6 +162,7 @@ def test_decimal_commas_do_not_pass_for_separators(save):
 def test_row_labels_are_an_unnamed_column(save):
     expected = [["Unnamed: 0", "x"], ["1", "a"], ["2", "b"]]
     assert cells(read_frame(save('"","x"\n"1","a"\n"2","b"\n'))) == expected
+    assert read_frame(save(",Unnamed: 0,x\n0,0,a\n1,1,b\n")).shape == (2, 3)
     assert cells(read_frame(save(",x\n1,a\n2,b\n"))) == expected
     assert list(read_frame(save('"x" "y"\n"1" "a" 5\n"2" "b" 6\n'))) == ["Unnamed: 0", "x", "y"]
 
@@ -237,3 +238,11 @@ def test_an_archive_of_several_files_is_refused(tmp_path):
         archive.writestr("b.csv", as_text())
     with pytest.raises(InputError, match="holds 2 files"):
         read_frame(tmp_path / "a.zip")
+
+
+def test_a_footer_leaves_the_records_and_their_numbers_alone(save):
+    records = "a,b,c\n" + "1,2,3\n" * 500
+    source = read_source(save(records + "\n(500 rows affected)\n"))
+    assert (len(source.frame), source.row_number(499)) == (500, 501)
+    with pytest.raises(InputError, match="row 502 has 2 fields"):
+        read_frame(save(records + "1,2\n"))

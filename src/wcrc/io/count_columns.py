@@ -213,7 +213,7 @@ def _refuse_possible_count(source: Source, free: Sequence[str], others: Sequence
             raise InputError(
                 f"{source.label} has no column named count, and {name!r} holds numbers. If those "
                 f"are the counts, give count={name!r} (--count). If each row is one person, give "
-                "count=False and name the covariates."
+                "count=False (--no-count) and name the covariates."
             )
 
 

@@ -133,7 +133,8 @@ def _name_columns(grid: Grid, label: str, expect: Sequence[str]) -> Grid:
         name = " ".join(text.tidy_one(raw).split())
         if not name and column.null_count == len(column):
             continue
-        name = name or f"{UNNAMED}{place}"
+        if not name:  # a table that pandas saved twice already has a column of this name
+            name = f"{UNNAMED}{place}" + ".1" * (f"{UNNAMED}{place}" in grid.names)
         first = places.setdefault(text.name_key(name), place)
         if first != place:
             raise InputError(
