@@ -3,6 +3,7 @@
     python benchmarks/audit.py weak --shared ../shared --linker joint --linkages 40
     python benchmarks/audit.py good --shared ../shared
     python benchmarks/audit.py wrong
+    python benchmarks/audit.py scope
     python benchmarks/audit.py search --shared ../shared
 
 Each linkage is audited afresh `--replications` / `--linkages` times.
@@ -36,8 +37,18 @@ def perfect(linkage):
 
 
 def estimate(linkage, audit):
-    fit = wcrc.fit("~ .", wcrc.tabulate(linkage, audit=audit), replications=400)
+    fit = wcrc.fit("~ .", wcrc.tabulate(linkage, audit=audit))
     return fit.population, fit.std_error, *fit.conf_int()
+
+
+def report(label, results):
+    population, error, lower, upper = np.transpose(results)
+    print(
+        f"{label}: n {len(population)}, mean {population.mean():,.0f} "
+        f"(bias {population.mean() / POPULATION - 1:+.2%}), sd {population.std(ddof=1):.0f}, "
+        f"mean std. error {error.mean():.0f}, "
+        f"coverage {np.mean((lower <= POPULATION) & (upper >= POPULATION)):.1%}"
+    )
 
 
 def simple_of_smaller(linkage, rng):
@@ -56,6 +67,7 @@ def two_waves(linkage, rng):
 
 DESIGNS = {
     "optimal": lambda linkage, rng: wcrc.plan_audit(linkage, 200, seed=rng).resolve(TRUTH),
+    "half": lambda linkage, rng: wcrc.plan_audit(linkage, 100, seed=rng).resolve(TRUTH),
     "waves": two_waves,
     "simple": simple_of_smaller,
 }
@@ -88,13 +100,7 @@ def weak(args, rng):
                     )
                     covered.append((rates["lower"] <= true) & (rates["upper"] >= true))
     for name, results in runs.items():
-        population, error, lower, upper = np.transpose(results)
-        print(
-            f"{args.linker} {name}: n {len(population)}, mean {population.mean():,.0f} "
-            f"(bias {population.mean() / POPULATION - 1:+.2%}), sd {population.std(ddof=1):.0f}, "
-            f"mean std. error {error.mean():.0f}, "
-            f"coverage {np.mean((lower <= POPULATION) & (upper >= POPULATION)):.1%}"
-        )
+        report(f"{args.linker} {name}", results)
     print(f"std. error expected by the plan: {np.mean(expected):.0f}")
     if covered:
         print("coverage of the false and the missed link rate:", np.mean(covered, axis=0).round(3))
@@ -138,6 +144,26 @@ def wrong(args, rng):
         print(f"{name:10}", cells.mean(axis=0).round(), "z", z.round(1), "sd", cells.std(0).round())
 
 
+def scope(args, rng):
+    """Two lists, of which the larger holds 4% of records that are no members of the population."""
+    runs = defaultdict(list)
+    for _ in range(args.replications):
+        persons = {"large": 0.8, "small": 0.5}
+        persons = {name: np.flatnonzero(rng.random(POPULATION) < p) for name, p in persons.items()}
+        members = len(persons["large"])
+        persons["large"] = np.r_[persons["large"], POPULATION + np.arange(members // 24)]
+        frames = {name: pd.DataFrame({TRUTH: own, "link": own}) for name, own in persons.items()}
+        frames["small"].loc[rng.random(len(frames["small"])) < 0.05, "link"] += 2 * POPULATION
+        linkage = wcrc.Linkage.from_entities(frames, "link")
+        for label, share in (("expected", {"large": 0.04}), ("not expected", None)):
+            audit = wcrc.plan_audit(linkage, 200, out_of_scope=share, seed=rng).resolve(TRUTH)
+            inside = (audit.records["list"] == "small") | (audit.records["row"] < members)
+            audit = dataclasses.replace(audit, records=audit.records.assign(in_scope=inside))
+            runs[label].append(estimate(linkage, audit))
+    for label, results in runs.items():
+        report(label, results)
+
+
 def search(args, rng):
     """How often the true match is among four candidates, for matches that the linker missed."""
     dblp = {name: args.shared / "data" / "dblp_acm" / f"{name}.csv" for name in ("dblp", "acm")}
@@ -154,7 +180,7 @@ def search(args, rng):
         rows = rng.permutation(np.flatnonzero((match >= 0) & (match != linked)))[:1000]
         start, access, (other, own) = time.process_time(), LocalAccess(linkage), linkage.names
         searcher = Searcher.of(access, [titles_of(access.columns, name) for name in shown])
-        best = searcher.candidates({own: searcher.records(own, rows)}, other, 4)
+        best = searcher.candidates([searcher.records(own, rows)], other, 4)
         found = (np.array(best) == match[rows, None]).any(axis=1)
         print(
             f"{', '.join(linkage.names)} on {len(keys)} keys: {found.sum()} of {len(rows)} missed "
@@ -163,7 +189,7 @@ def search(args, rng):
 
 
 def main():
-    parts = {part.__name__: part for part in (weak, good, wrong, search)}
+    parts = {part.__name__: part for part in (weak, good, wrong, scope, search)}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("part", choices=parts)
     parser.add_argument("--shared", type=Path, default=Path("../shared"))

@@ -114,6 +114,8 @@ def test_disagreements_are_listed_and_a_majority_settles_them(read, sheet, plan)
     assert split.disagreements["answer"].tolist() == [f"row {sheet['row'][chosen]}", "none"]
     assert split.disagreements["file_row"].tolist() == [at + 2] * 2
     assert split.disagreements["taken"].isna().all() and "disagree on 1" in split.warnings[0]
+    listed = f"or none (reviewer1.csv, row {at + 2}); taken as no answer"
+    assert listed in " ".join(split.summary().split())
     settled = read(sheet, other, sheet)
     assert_same(settled, plan.resolve("person_id"))
     assert set(settled.disagreements["taken"]) == {f"row {sheet['row'][chosen]}"}
@@ -182,6 +184,7 @@ def test_damaged_sheets_are_refused(read, sheet, blank):
         (sheet.assign(plan=sheet["plan"].str[:-9]), "damaged"),
         (sheet.assign(plan=sheet["plan"].str.replace("wcrc1", "wcrc2")), "later wcrc"),
         (sheet.assign(row=sorted(sheet["row"])), "sorted without the rest"),
+        (sheet.replace({"option": {"record": "Satz"}}), "row 2: its option must be"),
         (sheet.assign(question="0"), "row 2: its question number"),
     ):
         with pytest.raises(wcrc.WcrcError, match=message):
@@ -209,7 +212,8 @@ def test_two_waves_combine_from_their_files_alone(read, sheet, linkage, tmp_path
     later = fill(written(wave, tmp_path / "wave.csv"), linkage)
     assert later["question"].astype(int).unique().tolist() == list(range(41, 66))
     assert_same(read(later, sheet), wave.resolve("person_id"))
-    assert len(read(later).unanswered) == 40
+    alone = read(later)
+    assert len(alone.unanswered) == 40 and "Wave 1 of the audit has no" in alone.warnings[0]
 
 
 def test_the_page_itself_is_not_taken_for_answers(linkage):

@@ -183,6 +183,18 @@ def test_resolve_takes_blanks_as_non_response_and_repeats_as_out_of_scope():
     assert audit.matches[audit.records.eval("list == 'b' and row == 0")].tolist() == [[1, 0]]
 
 
+def test_resolve_refuses_a_column_that_identifies_nobody(linkage):
+    with pytest.raises(wcrc.WcrcError, match="different value for each person"):
+        wcrc.plan_audit(linkage, 30).resolve("sex")
+
+
+def test_sure_links_are_forecast_no_surer_than_an_audit_can_show():
+    linkage = with_probabilities([1.0] * 20_000, alone=(2000, 500))
+    plan = wcrc.plan_audit(linkage, 200)
+    reported = wcrc.fit("~ .", wcrc.tabulate(linkage, audit=plan.resolve("id"))).std_error
+    assert 0.5 < plan.precision([200])["std_error"][0] / reported < 2
+
+
 def test_merged_duplicates_are_never_drawn():
     frames = {"a": pd.DataFrame({"id": [1, 1, 2, 3]}), "b": pd.DataFrame({"id": [1, 2, 4]})}
     plan = wcrc.plan_audit(wcrc.Linkage.from_entities(frames, "id"), 100)

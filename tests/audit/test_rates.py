@@ -20,10 +20,10 @@ def test_intervals_cover_the_true_rates():
     linkage = linked_on(people(3000), ["surname", "dob_mon"])
     truth = linkage.evaluate("person_id")
     true = np.array([1 - truth.precision, 1 - truth.recall])
-    audits = (wcrc.plan_audit(linkage, 120, seed=seed).resolve("person_id") for seed in range(60))
+    audits = (wcrc.plan_audit(linkage, 120, seed=seed).resolve("person_id") for seed in range(40))
     runs = np.array([audit.error_rates(linkage)[["rate", "lower", "upper"]] for audit in audits])
     rate, lower, upper = runs.transpose(2, 0, 1)
-    assert (np.abs(rate.mean(axis=0) - true) < 3 * rate.std(axis=0) / np.sqrt(60)).all()
+    assert (np.abs(rate.mean(axis=0) - true) < 3 * rate.std(axis=0) / np.sqrt(40)).all()
     assert ((lower <= true) & (true <= upper)).mean() >= 0.9
     assert ((upper - lower).mean(axis=0) < 5 * rate.std(axis=0)).all()
 

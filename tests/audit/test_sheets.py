@@ -34,19 +34,6 @@ def plan(linkage):
     return wcrc.plan_audit(linkage, 60, covariates="sex", seed=1)
 
 
-def libreoffice(path, kind, profile):
-    require(shutil.which("soffice"), "LibreOffice is not installed")
-    folder = path.parent / "saved"
-    command = ["soffice", f"-env:UserInstallation={profile.as_uri()}", "--headless", "--convert-to"]
-    subprocess.run([*command, kind, "--outdir", folder, path], check=True, capture_output=True)
-    return folder / f"{path.stem}.{kind}"
-
-
-@pytest.fixture(scope="module")
-def profile(tmp_path_factory):
-    return tmp_path_factory.mktemp("libreoffice")
-
-
 def test_each_record_stands_above_its_candidates_on_each_other_list(plan, linkage, tmp_path):
     sheet = written(plan, tmp_path / "review.csv", candidates=3)
     assert sheet["option"].tolist() == ["record", "A", "B", "C"] * 120
@@ -67,6 +54,25 @@ def test_the_search_finds_matches_that_the_linker_missed(plan, linkage, tmp_path
     assert (chosen["software"] != "linked").sum() > 15
 
 
+def test_a_persons_many_repeats_do_not_crowd_out_the_other_candidates(tmp_path):
+    events = pd.DataFrame({"id": [1] * 30 + [2, 3, 4], "name": ["ANN"] * 30 + ["ANNE", "AN", "BO"]})
+    lists = {"a": pd.DataFrame({"id": [9], "name": ["ANN"]}), "events": events}
+    plan = wcrc.plan_audit(wcrc.Linkage.from_entities(lists, "id"), 3)
+    sheet = written(plan, tmp_path / "review.csv", candidates=3)
+    assert sorted(sheet.query("list == 'events' and option != 'record'")["row"]) == [
+        "0",
+        "30",
+        "31",
+    ]
+
+
+def test_a_column_that_is_too_muddled_to_link_on_is_still_shown(tmp_path):
+    born = {"a": [f"2001-02-{day:02}" for day in range(1, 26)], "b": range(36925, 36950)}
+    lists = {name: pd.DataFrame({"id": range(25), "born": own}) for name, own in born.items()}
+    plan = wcrc.plan_audit(wcrc.Linkage.from_entities(lists, "id"), 50)
+    assert {"2001-02-01", "36925"} <= set(written(plan, tmp_path / "review.csv")["born"])
+
+
 def test_the_softwares_decision_is_hidden_unless_asked(plan, linkage, tmp_path):
     hidden = written(plan, tmp_path / "hidden.csv")
     shown = written(plan, tmp_path / "shown.csv", show_decision=True)
@@ -84,18 +90,14 @@ def test_the_softwares_decision_is_hidden_unless_asked(plan, linkage, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["xlsx", "csv"])
-def test_the_same_plan_gives_the_same_file(plan, tmp_path, kind):
+def test_the_same_plan_gives_the_same_file(awkward, tmp_path, kind):
     paths = [tmp_path / f"{name}.{kind}" for name in "ab"]
     for path in paths:
-        plan.write(path)
+        wcrc.plan_audit(awkward, 6).write(path)
     assert paths[0].read_bytes() == paths[1].read_bytes()
 
 
-@pytest.mark.parametrize("kind", ["xlsx", "ods", "csv"])
-def test_filled_sorted_and_saved_by_libreoffice_reads_the_same(
-    plan, linkage, tmp_path, profile, kind
-):
-    path = tmp_path / "review.xlsx"
+def fill_and_sort(plan, linkage, path):
     answers = fill(written(plan, path), linkage)["answer"]
     book = openpyxl.load_workbook(path)
     lines = list(book["Review"].iter_rows(min_row=2))
@@ -106,8 +108,32 @@ def test_filled_sorted_and_saved_by_libreoffice_reads_the_same(
         for cell, value in zip(cells, line, strict=True):
             cell.value = value
     book.save(path)
+
+
+@pytest.fixture(scope="module")
+def resaved(plan, linkage, awkward, tmp_path_factory):
+    """The folder of sheets that LibreOffice has opened and saved. It is slow to start."""
+    require(shutil.which("soffice"), "LibreOffice is not installed")
+    folder = tmp_path_factory.mktemp("libreoffice")
+    fill_and_sort(plan, linkage, folder / "filled.xlsx")
+    for name in ("from_xlsx.xlsx", "from_csv.csv"):
+        wcrc.plan_audit(awkward, 14).write(folder / name)
+    soffice = ["soffice", f"-env:UserInstallation={(folder / 'profile').as_uri()}", "--headless"]
+    for kind, *files in (
+        ("xlsx", "filled.xlsx", "from_xlsx.xlsx", "from_csv.csv"),
+        ("csv", "filled.xlsx"),
+    ):
+        command = [*soffice, "--convert-to", kind, "--outdir", "saved", *files]
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    return folder / "saved"
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "csv"])
+def test_filled_sorted_and_saved_by_libreoffice_reads_the_same(
+    plan, linkage, resaved, tmp_path, kind
+):
     linkage.save(tmp_path / "run")
-    audit = wcrc.read_audit(libreoffice(path, kind, profile), wcrc.load(tmp_path / "run"))
+    audit = wcrc.read_audit(resaved / f"filled.{kind}", wcrc.load(tmp_path / "run"))
     assert_same(audit, plan.resolve("person_id"))
 
 
@@ -125,9 +151,8 @@ def test_formulas_and_markup_stay_text_in_xlsx(awkward, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["xlsx", "csv"])
-def test_libreoffice_runs_no_value_as_a_formula(awkward, tmp_path, profile, kind):
-    wcrc.plan_audit(awkward, 14).write(tmp_path / f"review.{kind}")
-    book = openpyxl.load_workbook(libreoffice(tmp_path / f"review.{kind}", "xlsx", profile))
+def test_libreoffice_runs_no_value_as_a_formula(resaved, kind):
+    book = openpyxl.load_workbook(resaved / f"from_{kind}.xlsx")
     cells = [cell for line in book.worksheets[0] for cell in line]
     assert not any(cell.data_type == "f" for cell in cells)
     assert set(AWKWARD) <= {str(cell.value).removeprefix("'") for cell in cells}

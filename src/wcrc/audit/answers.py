@@ -22,6 +22,7 @@ from wcrc.io.layout import name_rows
 from wcrc.linkage.linkage import Linkage
 
 Given = Mapping[tuple[int, int], int]
+_QUESTIONS_NAMED = 12
 _IN_WORDS = {NO_MATCH: layout.NONE, UNKNOWN: layout.UNSURE, OUT_OF_SCOPE: layout.OUTSIDE}
 
 
@@ -63,13 +64,7 @@ def read_audit(files: Any, linkage: Linkage) -> Audit:
     given, disagreements = _combine(sample, reviewers)
     notes = [note for answers in reviewers for note in answers.warnings]
     if len(disagreements):
-        questions = disagreements.drop_duplicates("question")
-        unsettled = int(questions["taken"].isna().sum())
-        notes.append(
-            f"The reviewers disagree on {len(questions):,} questions, of which {unsettled:,} have "
-            "no majority and count as non-response. See `audit.disagreements`, and correct the "
-            "sheets or add another reviewer's."
-        )
+        notes.append(_about(disagreements))
     audit = sample.audit(*_matches(sample, given), notes, disagreements=disagreements)
     if audit.records.empty:
         raise InputError(
@@ -187,6 +182,17 @@ def _combine(sample: Sample, reviewers: list[Answers]) -> tuple[Given, pd.DataFr
             if key in answers.given
         ]
     return given, pd.DataFrame(lines, columns=DISAGREEMENT_COLUMNS)
+
+
+def _about(disagreements: pd.DataFrame) -> str:
+    questions = disagreements.drop_duplicates("question")
+    numbers = [str(number) for number in questions["question"][:_QUESTIONS_NAMED]]
+    named = ", ".join(numbers + ["…"] * (len(questions) > len(numbers)))
+    return (
+        f"The reviewers disagree on {len(questions):,} of the questions (no. {named}). Those "
+        f"without a majority ({questions['taken'].isna().sum():,}) count as non-response. The "
+        "audit's summary lists the answers: correct the sheets, or add another reviewer's."
+    )
 
 
 def _in_words(meant: int) -> str:

@@ -92,14 +92,22 @@ class Audit:
         return rates.error_rates(self, linkage, check_level(level))
 
     def summary(self, linkage: Linkage | None = None) -> str:
-        """Return the answers' counts and the warnings as text; with `linkage`, its error rates."""
-        return display.as_text("Audit", summary_rows(self, linkage), self.warnings)
+        """Return the counts, disagreements and warnings as text; with `linkage`, error rates."""
+        return display.as_text("Audit", self._rows(linkage), self.warnings)
+
+    def _rows(self, linkage: Linkage | None = None) -> display.Rows:
+        rows = summary_rows(self, linkage)
+        for number, lines in self.disagreements.groupby("question"):
+            given = [f"{a.answer} ({a.file}, row {a.file_row})" for a in lines.itertuples()]
+            taken = lines["taken"].fillna("no answer").iloc[0]
+            rows.append((f"Question {number}", f"{' or '.join(given)}; taken as {taken}"))
+        return rows
 
     def __repr__(self) -> str:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        return display.as_html("Audit", summary_rows(self), self.warnings)
+        return display.as_html("Audit", self._rows(), self.warnings)
 
 
 def summary_rows(audit: Audit, linkage: Linkage | None = None) -> list[tuple[str, str]]:

@@ -184,6 +184,7 @@ class AuditPlan:
                 f"{display.count(choice.std_error)}; "
                 f"from the audit alone {display.count(choice.audit_error)}",
             ),
+            ("Forecast from", self._forecast.basis),
             (
                 "Margin by size",
                 ", ".join(

@@ -4,8 +4,9 @@ It is wider than any linker's: no blocking, and every column that the two lists 
 affordable because only a few hundred records are looked for.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -20,19 +21,44 @@ Texts = Sequence[str] | np.ndarray
 _LEVEL = np.searchsorted([55, 78, 100], np.arange(101), side="right").astype(np.uint8)
 _PRIOR_LINKS = np.array([0.2, 0.1, 0.2, 1.5])
 _RECORDS_LEARNED_FROM = 4000
-_EVERY_NTH_FOR_LINKS = 4
 # The linker misses the matches that disagree most, so its links overstate what disagreeing means.
 _LEAST_WEIGHT = -2.0
 # Weights are small whole numbers, which are quick to add and give the same sum in any order.
 _STEPS_A_UNIT = 8
 _WANTED_AT_ONCE = 256
-_FIRST_RECORDS, _RECORDS_AT_ONCE = 64, 2048
-_SPARE = 3  # times the candidates to offer, since some may be duplicates of each other
+_RECORDS_AT_ONCE = 2048
+# Times the candidates to offer, since some may be duplicates of each other; the second if need be.
+_SPARE = (3, 40)
 
 
 def similarity(first: Texts, second: Texts) -> np.ndarray:
     """Return the level of each pair of values, from 0 (different) to 3 (equal)."""
     return _LEVEL[_percent(process.cpdist, first, second)]
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """Some records of one list.
+
+    Attributes
+    ----------
+    written, values : arrays of str, columns × records
+        As the list has them, and in the spelling that is compared. "" stands for no value.
+    """
+
+    name: str
+    rows: np.ndarray
+    written: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, name: str, frame: pd.DataFrame, columns: list[Column]) -> "Records":
+        written, values = np.full((2, len(columns), len(frame)), "", object)
+        for at, column in enumerate(columns):
+            if name in column.titles:
+                written[at] = frame[column.titles[name]].to_numpy(object, na_value="")
+                values[at] = column.texts(name, frame)
+        return cls(name, frame.index.to_numpy(), written, values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +68,7 @@ class Searcher:
     Attributes
     ----------
     columns : list of Column
-    spread : dict of str to DataFrame
+    usual : dict of str to Records
         Records from all over each list.
     links : int array, entities × lists
         The entities of some of those records.
@@ -50,72 +76,72 @@ class Searcher:
 
     access: Access
     columns: list[Column]
-    spread: dict[str, pd.DataFrame]
+    usual: dict[str, Records]
     links: np.ndarray
 
     @classmethod
     def of(cls, access: Access, titles: Sequence[dict[str, str]]) -> "Searcher":
         """Prepare to search the columns that have these `titles` on each list."""
-        spread, links = {}, []
+        frames, links = {}, []
         for name, size in access.sizes.items():
             rows = np.linspace(0, size - 1, min(size, _RECORDS_LEARNED_FROM)).astype(np.int64)
-            spread[name] = fetch(access, name, [own[name] for own in titles if name in own], rows)
-            links.append(access.members_of(name, rows[::_EVERY_NTH_FOR_LINKS]))
-        columns = [Column.sampled(own, spread) for own in titles]
-        return cls(access, columns, spread, np.unique(np.concatenate(links), axis=0))
+            frames[name] = fetch(access, name, [own[name] for own in titles if name in own], rows)
+            links.append(access.members_of(name, rows[:: len(access.sizes)]))
+        columns = [Column.sampled(own, frames) for own in titles]
+        usual = {name: Records.of(name, frame, columns) for name, frame in frames.items()}
+        return cls(access, columns, usual, np.unique(np.concatenate(links), axis=0))
 
-    def records(self, name: str, rows: np.ndarray) -> pd.DataFrame:
-        """Return the searched columns of some rows of a list, in the order given."""
-        return fetch(self.access, name, list(self.spread[name]), rows).loc[rows]
+    def records(self, name: str, rows: np.ndarray) -> Records:
+        """Return some rows of a list, in the order given."""
+        titles = [column.titles[name] for column in self.columns if name in column.titles]
+        return Records.of(name, fetch(self.access, name, titles, rows).loc[rows], self.columns)
 
-    def candidates(
-        self, wanted: Mapping[str, pd.DataFrame], other: str, count: int
-    ) -> list[np.ndarray]:
-        """Return up to `count` rows of `other`, best first, for each of each list's `records`."""
-        parts = [self._evidence(name, records, other) for name, records in wanted.items()]
+    def candidates(self, wanted: Sequence[Records], other: str, count: int) -> list[np.ndarray]:
+        """Return up to `count` rows of the list `other`, best first, for each wanted record."""
         evidence = [
-            _Evidence(column, *map(np.concatenate, zip(*own, strict=True)))
-            for column, *own in zip(self.columns, *parts, strict=True)
-            if other in column.titles and len(column.titles) > 1
+            _Evidence(
+                column,
+                np.concatenate([records.values[at] for records in wanted]),
+                np.concatenate([self._weights(records, other, at) for records in wanted]),
+            )
+            for at, column in enumerate(self.columns)
+            if other in column.titles and any(records.name in column.titles for records in wanted)
         ]
-        asked, k = sum(map(len, wanted.values())), list(self.spread).index(other)
-        search = _Search(other, evidence, asked, _SPARE * count)
+        asked, k = sum(len(records.rows) for records in wanted), list(self.usual).index(other)
         titles = [one.column.titles[other] for one in evidence]
-        place, _, row = self.access.over_blocks(other, titles, search.best_in, search.best_of)
-        # A merged duplicate stands for its original.
-        original = self.access.members_of(other, row)[:, k]
-        ends = np.searchsorted(place, np.arange(1, asked))
-        return [pd.unique(rows)[:count] for rows in np.split(original, ends)]
+        for spare in _SPARE:
+            search = _Search(other, evidence, asked, spare * count)
+            rows = self.access.over_blocks(other, titles, search.best_in, search.best_of)[2]
+            # A merged duplicate stands for its original.
+            originals = self.access.members_of(other, rows)[:, k].reshape(asked, -1)
+            best = [pd.unique(own)[:count] for own in originals]
+            if min(map(len, best)) == count or originals.shape[1] < search.count:
+                break
+        return best
 
-    def _evidence(
-        self, name: str, records: pd.DataFrame, other: str
-    ) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each column, the records' values and the weight of each level of agreement."""
-        names = list(self.spread)
-        links = self.links[:, [names.index(name), names.index(other)]]
-        links = links[(links >= 0).all(axis=1)][:_RECORDS_LEARNED_FROM]
-        own, theirs = self.records(name, links[:, 0]), self.records(other, links[:, 1])
-        found = []
-        for column in self.columns:
-            left, right = column.texts(name, own), column.texts(other, theirs)
-            both = (left != "") & (right != "")
-            m = np.bincount(similarity(left[both], right[both]), minlength=4) + _PRIOR_LINKS
-            values = column.texts(name, records)
-            usual = column.texts(other, self.spread[other])
-            found.append((values, _weights(values, usual[usual != ""], m / m.sum())))
-        return found
+    @cached_property
+    def _linked(self) -> dict[str, np.ndarray]:
+        """Each list's values on the `links`, columns × entities."""
+        linked = {}
+        for name, rows in zip(self.usual, self.links.T, strict=True):
+            linked[name] = np.full((len(self.columns), len(rows)), "", object)
+            linked[name][:, rows >= 0] = self.records(name, rows[rows >= 0]).values
+        return linked
 
-
-def _weights(values: np.ndarray, usual: np.ndarray, m: np.ndarray) -> np.ndarray:
-    """Return log(m / u) for each value and level, with u from that value among the `usual` ones."""
-    index, distinct = pd.factorize(usual)
-    counts = np.bincount(index).astype(np.float32)
-    levels = _LEVEL[_percent(process.cdist, values, distinct)]
-    # A level is as rare as all that come at least so near.
-    met = np.column_stack([(levels >= level) @ counts for level in range(4)])
-    weights = np.log(m * (len(usual) + 1) / (met + 0.5))
-    weights = np.maximum.accumulate(np.maximum(weights, _LEAST_WEIGHT), axis=1)
-    return np.round(_STEPS_A_UNIT * weights * (values != "")[:, None]).astype(np.int8)
+    def _weights(self, wanted: Records, other: str, at: int) -> np.ndarray:
+        """Return log(m / u) in one column, records × levels, with u from the record's own value."""
+        left, right = self._linked[wanted.name][at], self._linked[other][at]
+        both = (left != "") & (right != "")
+        m = np.bincount(similarity(left[both], right[both]), minlength=4) + _PRIOR_LINKS
+        values, usual = wanted.values[at], self.usual[other].values[at]
+        index, distinct = pd.factorize(usual[usual != ""])
+        levels = _LEVEL[_percent(process.cdist, values, distinct)]
+        # A level is as rare as all that come at least so near.
+        counts = np.bincount(index).astype(np.float32)
+        met = np.column_stack([(levels >= level) @ counts for level in range(4)])
+        weights = np.log(m / m.sum() * (len(index) + 1) / (met + 0.5))
+        weights = np.maximum.accumulate(np.maximum(weights, _LEAST_WEIGHT), axis=1)
+        return np.round(_STEPS_A_UNIT * weights * (values != "")[:, None]).astype(np.int8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,7 +196,7 @@ class _Search:
     ) -> np.ndarray:
         found, start = [np.empty((3, 0), np.int64)], 0
         floor = np.full(wanted, np.iinfo(np.int16).min, np.int16)
-        review = _FIRST_RECORDS
+        review = 2 * self.count
         while start < len(rows):
             stop = min(start + _RECORDS_AT_ONCE, review, len(rows))
             scores = np.zeros((stop - start, wanted), np.int16)

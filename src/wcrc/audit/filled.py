@@ -12,6 +12,7 @@ from wcrc.audit.sample import UNKNOWN, Sample
 from wcrc.errors import InputError
 from wcrc.io.layout import name_rows
 from wcrc.io.read import read_source
+from wcrc.io.text import name_key
 
 NO_MATCH, OUT_OF_SCOPE = -1, -3
 _WORDS = {
@@ -19,6 +20,7 @@ _WORDS = {
     **dict.fromkeys(("canttell", "cannottell", "unsure", "u", "?", "dontknow"), UNKNOWN),
     **dict.fromkeys(("outofscope", "out", "o"), OUT_OF_SCOPE),
 }
+_LETTERS = set(layout.LETTERS.casefold())
 _TICKS = {"x", "yes", "y", "match", "same", "true", "✓", "✔"}
 _WHOLE = re.compile(r"'?(\d{1,12})(?:[.,]0{1,2})?")
 _GROUPED = re.compile(r"\d{1,3}(?:[,.'\s]\d{3})+")
@@ -48,7 +50,10 @@ class Sheet:
     def read(cls, file: Any) -> "Sheet":
         source = read_source(file, expect=layout.NEEDED)
         cells = source.frame[list(layout.NEEDED)].fillna("").itertuples(index=False)
-        entries = [Entry(source.row_number(i), *map(str, line)) for i, line in enumerate(cells)]
+        entries = [
+            Entry(source.row_number(place), question, _word(option), answer, row, plan)
+            for place, (question, option, answer, row, plan) in enumerate(cells)
+        ]
         # Sheets that were pasted together repeat the header.
         kept = [entry for entry in entries if entry.question.casefold() != layout.QUESTION]
         return cls(source.label, kept, list(source.warnings))
@@ -139,6 +144,11 @@ def refuse(lead: str, problems: list[str]) -> None:
         raise InputError(f"{lead}. Correct these and read it again:\n  " + "\n  ".join(lines))
 
 
+def _word(text: str) -> str:
+    """Return a word without the case, spaces and punctuation that typing adds."""
+    return re.sub(r"[\s'`.,_-]", "", name_key(text))
+
+
 def _whole(text: str) -> int | None:
     """Read a count as any spreadsheet may have saved it: 1234, 1234.0 or 1,234."""
     if found := _WHOLE.fullmatch(text):
@@ -162,7 +172,7 @@ def _readings(sheet: Sheet, sample: Sample) -> tuple[list[_Reading], list[tuple[
         own = names[sample.position[place]], int(sample.row[place])
         for entry in entries:
             try:
-                if entry.option.casefold() == layout.RECORD and _whole(entry.row) != own[1]:
+                if entry.option == layout.RECORD and _whole(entry.row) != own[1]:
                     raise _Unreadable(
                         f"question {number} was written for another record; were some columns "
                         "sorted without the rest?"
@@ -176,10 +186,13 @@ def _readings(sheet: Sheet, sample: Sample) -> tuple[list[_Reading], list[tuple[
 
 
 def _meaning(entry: Entry, entries: list[Entry], own: tuple[str, int], other: str) -> int | Pointer:
-    word = re.sub(r"[\s'’‘`´.,_-]", "", entry.answer.casefold())
-    option = entry.option.casefold()
-    if option != layout.RECORD:
-        if word not in _TICKS and word != option:
+    word = _word(entry.answer)
+    if entry.option != layout.RECORD:
+        if entry.option not in _LETTERS:
+            raise _Unreadable(
+                f"its option must be {layout.RECORD!r} or a candidate's letter, as it was written"
+            )
+        if word not in _TICKS and word != entry.option:
             raise _Unreadable(
                 "a candidate's line takes only an x; other answers go on the record's"
             )
@@ -189,8 +202,8 @@ def _meaning(entry: Entry, entries: list[Entry], own: tuple[str, int], other: st
         return Pointer(other, column=column, value=value)
     if word in _WORDS:
         return _WORDS[word]
-    if len(word) == 1 and word.upper() in layout.LETTERS:
-        offered = {_whole(line.row) for line in entries if line.option.casefold() == word}
+    if word in _LETTERS:
+        offered = {_whole(line.row) for line in entries if line.option == word}
         if len(offered) != 1:
             raise _Unreadable(f"the question needs one line for candidate {word.upper()}")
         return Pointer(other, row=offered.pop())

@@ -75,6 +75,15 @@ class Forecast:
         return self.classes.sums
 
     @property
+    def basis(self) -> str:
+        """What the forecast rests on, in words."""
+        if self.earlier is not None:
+            return f"the {len(self.earlier.stratum):,} earlier answers, for independent lists"
+        if self.probabilities == "none":
+            return "a rough guess, as there are no match probabilities; a first wave will tell more"
+        return "the match probabilities, for independent lists"
+
+    @property
     def smallest(self) -> int:
         """The least size that a wave can have."""
         if self.earlier is not None:
@@ -89,13 +98,13 @@ class Forecast:
     def choose(self, size: int) -> Choice:
         """Return the design that adds `size` records."""
         if self.earlier is None:
-            group, outlook = self._groups
+            group, outlook = self._groups[0], self._groups[1].wary(size)
             joined = outlook.sums.position if self.simple else allocation.form_strata(outlook, size)
             strata, outlook = joined[group], outlook.merged(joined)
             before = lost = np.zeros(joined.max() + 1, np.int64)
         else:
-            strata, outlook = self.earlier.strata, self._learned(self.earlier)
-            before = self.earlier.drawn
+            strata, before = self.earlier.strata, self.earlier.drawn
+            outlook = self._learned(self.earlier).wary(len(self.earlier.stratum) + size)
             lost = before - np.bincount(self.earlier.stratum, minlength=len(before))
         total = int(before.sum()) + size
         drawn = allocation.allocate(outlook, total, before, proportional=self.simple)
@@ -128,6 +137,6 @@ class Forecast:
     def _by_history(self, answers: np.ndarray) -> tuple[Outlook, np.ndarray]:
         """A simple sample is grouped by history afterwards, each group getting its due share."""
         outlook = self._groups[1]
-        outlook = outlook.merged(allocation.histories_of(outlook.sums))
+        outlook = outlook.merged(allocation.histories_of(outlook.sums)).wary(answers.sum())
         rate = answers / outlook.sums.on_list.sum(axis=0)
         return outlook, rate[outlook.sums.position] * outlook.sums.size

@@ -19,6 +19,8 @@ _MISSED_OF_UNLINKED = 0.5
 _TIED = 2 / 3
 # The earlier waves' answers weigh against the expectation as against this many records.
 _PRIOR_RECORDS = 40
+# An interval allows for about this many errors where the audit showed none.
+_UNSEEN_ERRORS = 0.5
 # With more lists than this, only the histories near the commonest observed ones are followed.
 _ENUMERATED_LISTS = 8
 _COMMON_HISTORIES = 20
@@ -52,6 +54,17 @@ class Outlook:
         answered = np.bincount(group, minlength=len(size))[:, None]
         shares = (_PRIOR_RECORDS * self.expected / size + counts) / (_PRIOR_RECORDS + answered)
         return replace(self, expected=shares * size)
+
+    def wary(self, answers: int) -> "Outlook":
+        """Expect in every group at least the errors that so many `answers` can't rule out."""
+        size, inside = self.sums.size[:, None], self.expected.sum(axis=1, keepdims=True)
+        usual = self.expected.max(axis=1, keepdims=True)
+        lacking = np.maximum(_UNSEEN_ERRORS / answers * size - (inside - usual), 0)
+        one_off = (self.histories[:, None] != self.histories).sum(axis=2) == 1
+        slips = self.expected @ one_off * self.histories.T[self.sums.position]
+        slips *= lacking / np.maximum(slips.sum(axis=1, keepdims=True), 1e-300)
+        kept = 1 - slips.sum(axis=1, keepdims=True) / inside
+        return replace(self, expected=kept * self.expected + slips)
 
     def estimate(self) -> variance.Independence:
         """Return the estimate that the expected table gives."""

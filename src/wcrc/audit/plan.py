@@ -57,6 +57,7 @@ def plan_audit(
         The answers so far, for a further wave of `size` new records. It keeps the first wave's
         strata and seed, and goes where the answers show it is needed.
     seed : int, optional
+        A further wave continues the first one's draw, and needs none.
 
     Returns
     -------

@@ -77,7 +77,8 @@ def _having(
 
 def _miscounted(access: Access, name: str, pointers: list[Pointer]) -> dict[Pointer, str]:
     """Return a warning for each typed row that is far less like its record than one just above."""
-    cases, needed = [], defaultdict(list)
+    cases = []
+    needed: dict[str, list[int]] = defaultdict(list)
     for pointer in pointers:
         assert pointer.typed_for is not None and pointer.row is not None
         near = range(pointer.row, max(pointer.row - _ROWS_BACK, 0) - 1, -1)

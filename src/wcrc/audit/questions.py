@@ -5,14 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from rapidfuzz.distance import LCSseq
 
 from wcrc.audit.access import Access, access_to
-from wcrc.audit.candidates import Searcher, similarity
+from wcrc.audit.candidates import Records, Searcher, similarity
 from wcrc.audit.layout import LETTERS, question_number
 from wcrc.audit.sample import Sample, ticket
-from wcrc.audit.values import Column, titles_of
+from wcrc.audit.values import titles_of
 from wcrc.errors import InputError
 from wcrc.io.text import find_name
 
@@ -85,16 +84,17 @@ def review_of(
         asking = [k for k in places if k != other]
         if not asking:
             continue
-        found = iter(searcher.candidates({names[k]: records[k] for k in asking}, name, count))
+        found = iter(searcher.candidates([records[k] for k in asking], name, count))
         for k in asking:
             numbers = [question_number(place, k, other, len(names)) for place in places[k]]
             links = sample.members[places[k], other]
             offered = [
-                _offer(next(found), link, sample.design.seed, number)
+                _offer(next(found), link, count, sample.design.seed, number)
                 for number, link in zip(numbers, links, strict=True)
             ]
             marked = links if show_decision else np.full(len(links), -1)
-            lines = _lines(searcher, names[k], records[k], name, offered, marked)
+            theirs = searcher.records(name, np.concatenate(offered))
+            lines = _lines(records[k], theirs, list(map(len, offered)), marked)
             questions += [Question(n, *both) for n, both in zip(numbers, lines, strict=True)]
     questions.sort(key=lambda question: question.number)
     return Review(sample.design.code(), tuple(shown), tuple(questions), show_decision)
@@ -123,48 +123,32 @@ def _columns(
     return shown
 
 
-def _offer(best: np.ndarray, link: int, seed: int, number: int) -> np.ndarray:
+def _offer(best: np.ndarray, link: int, count: int, seed: int, number: int) -> np.ndarray:
     """Return the candidates, the linked record among them, in an order that tells nothing."""
     if link >= 0 and link not in best:
-        best = np.r_[best[:-1], link]
+        best = np.r_[best[: count - 1], link]
     return best[ticket(seed, np.array([number]), best).argsort()]
 
 
 def _lines(
-    searcher: Searcher,
-    name: str,
-    records: pd.DataFrame,
-    other: str,
-    offered: list[np.ndarray],
-    marked: np.ndarray,
+    records: Records, theirs: Records, counts: list[int], marked: np.ndarray
 ) -> Iterator[tuple[Line, tuple[Line, ...]]]:
     """Yield the line of each record, and those of its candidates, of which one may be `marked`."""
-    theirs = searcher.records(other, np.concatenate(offered))
-    owner = np.repeat(np.arange(len(offered)), [len(rows) for rows in offered])
-    own_cells, other_cells = [], []
-    for column in searcher.columns:
-        left, right = column.texts(name, records)[owner], column.texts(other, theirs)
-        cases = [(left == "") | (right == ""), left == right, similarity(left, right) > 0]
-        states = np.select(cases, ["plain", "same", "near"], "different").tolist()
-        own, written = _as_written(column, name, records), _as_written(column, other, theirs)
-        own_cells.append([Cell("plain", (text,)) for text in own])
-        other_cells.append(list(map(_cell, states, own[owner], written)))
-
-    cells = zip(*other_cells, strict=True)
-    for at, (row, own_line) in enumerate(
-        zip(records.index.tolist(), zip(*own_cells, strict=True), strict=True)
+    owner = np.repeat(np.arange(len(counts)), counts)
+    left, right = records.values[:, owner], theirs.values
+    near = similarity(left.ravel(), right.ravel()).reshape(left.shape) > 0
+    cases = [(left == "") | (right == ""), left == right, near]
+    states = np.select(cases, ["plain", "same", "near"], "different").T.tolist()
+    offered = zip(theirs.rows.tolist(), states, theirs.written.T, strict=True)
+    for row, own, count, link in zip(
+        records.rows.tolist(), records.written.T, counts, marked.tolist(), strict=True
     ):
         candidates = [
-            Line(letter, other, their_row, next(cells), bool(their_row == marked[at]))
-            for letter, their_row in zip(LETTERS, offered[at].tolist(), strict=False)
+            Line(letter, theirs.name, other, tuple(map(_cell, state, own, texts)), other == link)
+            for letter, (other, state, texts) in zip(LETTERS[:count], offered, strict=False)
         ]
-        yield Line("", name, row, own_line), tuple(candidates)
-
-
-def _as_written(column: Column, name: str, records: pd.DataFrame) -> np.ndarray:
-    if name not in column.titles:
-        return np.full(len(records), "", object)
-    return records[column.titles[name]].fillna("").to_numpy(object)
+        cells = tuple(Cell("plain", (text,)) for text in own)
+        yield Line("", records.name, row, cells), tuple(candidates)
 
 
 def _cell(state: str, wanted: str, text: str) -> Cell:

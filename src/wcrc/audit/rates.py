@@ -101,7 +101,8 @@ def _count(
     counts = np.zeros((stratum.max(initial=0) + 1, *shape))
     for k, own in enumerate(kind.T):
         place = (stratum * shape[0] + position) * shape[2] + own
-        counts[:, :, k].flat = np.bincount(place, minlength=counts[:, :, k].size)
+        part = counts[:, :, k]
+        part += np.bincount(place, minlength=part.size).reshape(part.shape)
     return counts
 
 

@@ -22,6 +22,8 @@ def write_review(
     show_decision: bool,
 ) -> None:
     """See `AuditPlan.write`."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Give the path of the file to write, not {type(path).__name__}.")
     target = Path(path)
     writer = _WRITERS.get(target.suffix.lower())
     if writer is None:

@@ -115,6 +115,12 @@ class Sample:
 
     def _non_response(self, answered: np.ndarray) -> list[str]:
         notes = []
+        if len(self.design.waves) > 1:
+            notes += [
+                f"Wave {wave + 1} of the audit has no answer. Read the sheets of all its waves "
+                "together."
+                for wave in np.setdiff1d(self.wave, self.wave[answered])
+            ]
         if not answered.all():
             note = (
                 f"{(~answered).sum():,} of the {len(answered):,} sampled records have no usable "

@@ -37,8 +37,9 @@ _STEPS = (
 def write_csv(review: Review, path: Path) -> None:
     """Write the sheet as UTF-8, with the mark that lets Excel recognise it."""
     with path.open("w", newline="", encoding="utf-8-sig") as file:
-        rows = [_header(review), *(_values(review, *line) for line in _lines(review))]
-        csv.writer(file).writerows([_defused(value) for value in row] for row in rows)
+        writer = csv.writer(file)
+        writer.writerow(map(_defused, _header(review)))
+        writer.writerows(map(_defused, _values(review, *line)) for line in _lines(review))
 
 
 def write_xlsx(review: Review, path: Path) -> None:

@@ -45,6 +45,11 @@ def true_answers(sample: Sample, truth: str) -> tuple[np.ndarray, np.ndarray, li
             matches[:, k] = rows.reindex(person, fill_value=-1)
     matches[person == ""] = UNKNOWN
     in_scope = (person == "") | (matches[np.arange(len(person)), sample.position] == sample.row)
+    if in_scope.mean() < 0.5:
+        raise InputError(
+            f"Most sampled records share their {truth!r} with another record of their own list. "
+            "Name a column that has a different value for each person."
+        )
 
     if blanks := sum(access.sizes[name] - profiles[name]["rows"] for name in names):
         notes.append(

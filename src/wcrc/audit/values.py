@@ -52,8 +52,6 @@ class Column:
 
     def texts(self, name: str, records: pd.DataFrame) -> np.ndarray:
         """Return the value of each record of list `name`; "" where it has none."""
-        if name not in self.titles:
-            return np.full(len(records), "", object)
         values, places = self.coded(name, records)
         return values.fill_null("").to_numpy(zero_copy_only=False)[places]
 
