@@ -99,7 +99,7 @@ def _exposure(one: ListSample) -> np.ndarray:
 
 
 def _dropouts(one: ListSample) -> np.ndarray:
-    """Return the chance, per unit of the even rate, that a record has dropped out of each history."""
+    """Return the chance, per unit of the even rate, that a record dropped out of each history."""
     alone = one.linked.sum(axis=1) == 1
     sources = (one.size * ~alone) @ one.unchanged[:, 1:]
     return np.outer(alone, sources / max(one.size @ alone, 1))

@@ -1,7 +1,9 @@
 """Counting what the match probabilities change in the observed table.
 
-The lists join one at a time. A pair takes its probability from the earlier entity's possible
-histories and from the record alone, and gives it to the two together.
+The lists join one at a time. A pair takes its probability from the persons that the earlier entity
+holds and from the record alone, and gives it to the two together. Each of the pair's entities then
+holds half of that person. If both held the whole, a later list's record could reach that person
+through either, and the longest histories would come out too common.
 """
 
 from dataclasses import dataclass
@@ -11,6 +13,7 @@ from scipy import sparse
 
 from wcrc.tables.cells import levels_of
 from wcrc.tables.counts import Counts, distinct_rows
+from wcrc.tables.histories import divide
 from wcrc.tables.tally import Part
 
 _NEGLIGIBLE = 1e-9
@@ -23,7 +26,7 @@ class _Step:
     Attributes
     ----------
     earlier : sparse array, entities × histories
-        The chance of each history on the earlier lists.
+        The share of each history on the earlier lists, among the persons that an entity holds.
     """
 
     bit: int
@@ -73,31 +76,23 @@ def _steps(
     probability: np.ndarray,
 ) -> list[_Step]:
     entities, lists = present.shape
-    first = present.argmax(axis=1)
 
-    def alone(k: int, chance: np.ndarray) -> sparse.csr_array:
-        rows = np.flatnonzero(first == k)
+    def alone(k: int, persons: np.ndarray) -> sparse.csr_array:
+        rows = np.flatnonzero(present[:, k])
         place = (rows, np.full(len(rows), 1 << k))
-        return sparse.csr_array((chance[rows], place), (entities, 1 << lists))
+        return sparse.csr_array((persons[rows], place), (entities, 1 << lists))
 
-    steps, earlier = [], alone(0, np.ones(entities))
-    same = sparse.csr_array((entities, entities))
+    steps, held = [], alone(0, np.ones(entities))
     for k in range(1, lists):
         here = step == k
+        earlier = _scaled(held, divide(np.ones(entities), held.sum(axis=1)))
         steps.append(_Step(1 << k, own[here], other[here], probability[here], earlier))
         if k == lists - 1:
             break
-        pairs = sparse.csr_array((probability[here], (own[here], other[here])), same.shape)
-        # Entities that may be one person gain each other's records too.
-        gains = pairs.sum(axis=0)
-        gains = np.minimum(gains + same @ gains, 1)
-        founders = _scaled(pairs, first == k)
-        earlier = (
-            _scaled(earlier, 1 - gains)
-            + _with_bit(_scaled(earlier, gains) + founders @ earlier, 1 << k)
-            + alone(k, np.maximum(1 - pairs.sum(axis=1), 0))
-        )
-        same = same + founders + founders.T
+        pairs = sparse.csr_array((probability[here], (own[here], other[here])), (entities,) * 2)
+        taken = _scaled(earlier, pairs.sum(axis=0))
+        joined = _with_bit(taken + pairs @ earlier, 1 << k) / 2
+        held = (held - taken + joined + alone(k, 1 - pairs.sum(axis=1))).maximum(0)
     return steps
 
 

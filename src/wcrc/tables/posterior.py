@@ -12,6 +12,7 @@ from wcrc.tables.histories import divide, settle
 _UNSEARCHED_SPREAD = 0.5  # the unsearched matches are an extrapolation, good to about this share
 _MOST_FEEDBACK = 0.9
 _MOST_TAKEN = 0.95
+_ROUNDS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +52,7 @@ def posterior(
 
     moves, move = distinct_rows(doubts.keys[:, 2:])
     variance = cells.add_up(doubts.keys[:, :2], doubts.sums[:, 0], move, len(moves))
-    joins = np.zeros((len(moves), histories))
-    for history, sign in ((moves[:, 1] | moves[:, 2], 1), (moves[:, 1], -1), (moves[:, 2], -1)):
-        joins[np.arange(len(moves)), history - 1] = sign
+    joins = _joins(moves[:, 1], moves[:, 2], histories)
 
     shared = []
     for k, name in enumerate(cells.tally.lists[1:], start=1):
@@ -65,28 +64,41 @@ def posterior(
     return PosteriorNoise(table, np.sqrt(variance), joins, np.array(shared))
 
 
-def _unsearched(table: np.ndarray, k: int, matches: float) -> np.ndarray:
-    """Return the change that joins `matches` records alone on list k to earlier entities.
+def _joins(left: np.ndarray, right: np.ndarray, histories: int) -> np.ndarray:
+    """Return what one link between each two histories does to the table, joins × histories."""
+    joins = np.zeros((len(left), histories))
+    for history, sign in ((left | right, 1), (left, -1), (right, -1)):
+        joins[np.arange(len(left)), history - 1] = sign
+    return joins
 
-    They are spread as the matches that were found are, so far as both sides have room.
+
+def _unsearched(table: np.ndarray, k: int, matches: float) -> np.ndarray:
+    """Return the change that joins `matches` records of list k to earlier entities.
+
+    They are spread as the matches that were found are, so far as both sides have room. A person's
+    records on later lists are as likely to lie with either side.
     """
     bit = 1 << k
     histories = np.arange(1, table.shape[1] + 1)
-    partners = histories[(histories & bit == 0) & (histories & (bit - 1) > 0)]
-    free, alone = _MOST_TAKEN * table[:, partners - 1], _MOST_TAKEN * table[:, [bit - 1]]
-    joined = np.zeros_like(free)
-    likely = table[:, (partners | bit) - 1]
-    for _ in range(10):
-        room = np.minimum(free - joined, alone - joined.sum(axis=1, keepdims=True))
-        wanted = likely * (room > 1e-9)
-        more = np.minimum(divide(wanted, wanted.sum()) * (matches - joined.sum()), free - joined)
-        left = alone - joined.sum(axis=1, keepdims=True)
-        joined += more * np.minimum(divide(left, more.sum(axis=1, keepdims=True)), 1)
-    change = np.zeros_like(table)
-    change[:, (partners | bit) - 1] = joined
-    change[:, partners - 1] = -joined
-    change[:, bit - 1] = -joined.sum(axis=1)
-    return change
+    whole = histories[(histories & bit > 0) & (histories & (bit - 1) > 0)]
+    mine = np.r_[np.full(len(whole), bit), whole & -bit]
+    whole = np.tile(whole, 2)
+    theirs = whole & ~mine
+
+    def by_history(links: np.ndarray, *ends: np.ndarray) -> np.ndarray:
+        sums = np.zeros_like(table)
+        for history in ends:
+            np.add.at(sums.T, history - 1, links.T)
+        return sums
+
+    joined = np.zeros((len(table), len(whole)))
+    for _ in range(_ROUNDS):
+        free = _MOST_TAKEN * table - by_history(joined, mine, theirs)
+        wanted = table[:, whole - 1] * (np.minimum(free[:, mine - 1], free[:, theirs - 1]) > 1e-9)
+        more = divide(wanted, wanted.sum()) * (matches - joined.sum())
+        room = np.minimum(divide(free, by_history(more, mine, theirs)), 1)
+        joined += more * np.minimum(room[:, mine - 1], room[:, theirs - 1])
+    return by_history(joined, whole) - by_history(joined, mine, theirs)
 
 
 def _feedback(table: np.ndarray, k: int, variance: np.ndarray) -> np.ndarray:
