@@ -42,8 +42,8 @@ class SparkBackend:
 
     def sample_values(self) -> list[list[str]]:
         keyed = gather(self._samples)["keys"]
-        columns = zip(keyed.texts, keyed.codes[:, :, 0].T, strict=True)
-        return [sorted(text.take(codes[codes >= 0]).to_pylist()) for text, codes in columns]
+        columns = keyed.codes[:, :, 0].T
+        return [sorted(keyed.text.take(codes[codes >= 0]).to_pylist()) for codes in columns]
 
     def prepare(self, keys: Sequence[Key]) -> tuple[list[list[Tally]], Sequence[float]]:
         self.keys = keys

@@ -1,11 +1,12 @@
 """From the lists' text to their keys, with each value's rarity, and to a sample of each list."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow.compute as pc
+import pyarrow as pa
 
 from wcrc.linkage.hashing import hash_text, mix
 from wcrc.linkage.joint.keys import Key
@@ -14,7 +15,7 @@ from wcrc.linkage.joint.records import content_hashes, sample_priorities, sample
 from wcrc.linkage.joint.values import tidy
 from wcrc.spark.cluster import Spread, gather, in_order
 from wcrc.spark.codings import Codings, PartOfLists
-from wcrc.spark.keyed import Keyed
+from wcrc.spark.keyed import Keyed, aligned
 from wcrc.spark.layout import Layout
 from wcrc.spark.lists import Shard
 from wcrc.spark.rows import Rows, add_up, numbered
@@ -24,17 +25,18 @@ def fold(layout: Layout, codings: Codings, shard: Shard) -> list[Rows]:
     """Return each list's ``id``, content ``hash`` and folded ``keys``, with values in common."""
     lists = PartOfLists.of(shard.tables, codings)
     columns = [lists.encode(name, fold=True) for name in codings.spellings]
-    texts = [column.values for column in columns]
-    unknown = [np.zeros(len(text), np.uint8) for text in texts]
-    marks = [np.append(hash_text(text), np.uint64(0)) for text in texts]
+    text = pa.concat_arrays([column.values for column in columns])
+    bounds = np.cumsum([0, *(len(column.values) for column in columns)])
+    marks, unknown = np.append(hash_text(text), np.uint64(0)), np.zeros(len(text), np.uint8)
     found = []
     for position, name in enumerate(lists):
-        codes = [column.codes[name] for column in columns]
+        codes = np.stack([column.codes[name] for column in columns], axis=1, dtype=np.int32)
+        codes += bounds[:-1].astype(np.int32) * (codes >= 0)
         found.append(
             Rows(
                 id=layout.ids(position, layout.rows(position, shard.place)),
-                keys=Keyed(np.stack(codes, axis=1, dtype=np.int32)[:, :, None], texts, unknown),
-                hash=content_hashes([mark[own] for mark, own in zip(marks, codes, strict=True)]),
+                keys=Keyed(codes[:, :, None].copy(), text, unknown, bounds),
+                hash=content_hashes([marks[own] for own in codes.T]),
             )
         )
     return found
@@ -101,31 +103,20 @@ def count_values(keys: Sequence[Key], lists: Spread) -> Counted:
 
 
 def _tidy(keys: Sequence[Key], lists: list[Rows]) -> list[Rows]:
-    merged = [
-        pc.dictionary_encode(tidy(key, text))
-        for key, text in zip(keys, lists[0]["keys"].texts, strict=True)
-    ]
-    recodes = [np.append(column.indices.fill_null(-1), -1).astype(np.int32) for column in merged]
-    texts, found = [column.dictionary for column in merged], []
-    for own in lists:
-        codes = [recode[own["keys"].codes[:, k]] for k, recode in enumerate(recodes)]
-        found.append(own.plus(keys=Keyed(np.stack(codes, axis=1), texts, [])))
-    return found
+    values = lists[0]["keys"]
+    texts = [tidy(key, values.text[span]) for key, span in zip(keys, values.spans, strict=True)]
+    codes = np.concatenate([own["keys"].codes for own in lists])
+    (merged,) = aligned([replace(values, codes=codes, text=pa.concat_arrays(texts))])
+    parts = zip(lists, np.split(merged.codes, np.cumsum([own.size for own in lists])), strict=False)
+    return [own.plus(keys=replace(merged, codes=part)) for own, part in parts]
 
 
 def _counts(lists: list[Rows]) -> Rows:
-    parts = []
-    for k, text in enumerate(lists[0]["keys"].texts):
-        codes = (own["keys"].codes[:, k, 0] for own in lists)
-        counts = [np.bincount(own + 1, minlength=len(text) + 1)[1:] for own in codes]
-        parts.append(
-            Rows(
-                key=mix(hash_text(text) + np.uint64(k)),
-                column=np.full(len(text), k, np.int8),
-                counts=np.stack(counts, axis=1, dtype=np.int32),
-            )
-        )
-    return gather(parts)
+    text, bounds = lists[0]["keys"].text, lists[0]["keys"].bounds
+    column = np.repeat(np.arange(len(bounds) - 1, dtype=np.uint8), np.diff(bounds))
+    held = [np.bincount(own["keys"].codes.ravel() + 1, minlength=len(text) + 1) for own in lists]
+    counts = np.stack(held, axis=1, dtype=np.int32)[1:]
+    return Rows(key=mix(hash_text(text) + column), column=column, counts=counts)
 
 
 def _summed(asked: Rows, k: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -157,6 +148,5 @@ def _rate(tallies: list[list[Tally]], asked: Rows) -> Rows:
 
 
 def _with_rarities(lists: list[Rows], replies: list[Rows]) -> list[Rows]:
-    texts = lists[0]["keys"].texts
-    rarity = np.split(in_order(replies)["rarity"], np.cumsum([len(text) for text in texts[:-1]]))
-    return [own.plus(keys=Keyed(own["keys"].codes, texts, rarity)) for own in lists]
+    rarity = in_order(replies)["rarity"]
+    return [own.plus(keys=replace(own["keys"], rarity=rarity)) for own in lists]

@@ -1,7 +1,8 @@
 """`Keyed`: records' keys with the values that they use, so that any of them can travel alone."""
 
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +11,6 @@ import pyarrow.compute as pc
 from wcrc.linkage.joint.keys import Key
 from wcrc.linkage.joint.records import Records
 from wcrc.linkage.joint.values import Values
-from wcrc.spark.rows import numbered
 
 
 @dataclass(frozen=True)
@@ -20,66 +20,68 @@ class Keyed:
     Attributes
     ----------
     codes : int32 array, rows × keys × slots
-        As in `Records`, but each key's codes count from 0.
-    texts, rarities : list of arrays
-        For each key, its distinct values and their rarities over all lists.
+        As in `Records`.
+    text, rarity : arrays
+        The values, one key after another, and their rarities over all lists.
+    bounds : int array
+        Where each key's values begin, and where the last key's end.
     """
 
     codes: np.ndarray
-    texts: list[pa.Array]
-    rarities: list[np.ndarray]
+    text: pa.Array
+    rarity: np.ndarray
+    bounds: np.ndarray
 
     def __len__(self) -> int:
         return len(self.codes)
 
+    @property
+    def spans(self) -> list[slice]:
+        """The place of each key's values."""
+        return [slice(*ends) for ends in itertools.pairwise(self.bounds.tolist())]
+
     def take(self, rows: np.ndarray) -> "Keyed":
         """Return the given rows, with only their own values."""
         codes = self.codes.take(rows, axis=0)
-        texts, rarities = [], []
-        for k, (text, rarity) in enumerate(zip(self.texts, self.rarities, strict=True)):
-            own = codes[:, k]
-            index, used = numbered(np.append(np.int32(-1), own))
-            own[:] = index[1:].reshape(own.shape) - 1
-            texts.append(text.take(used[1:]))
-            rarities.append(rarity[used[1:]])
-        return Keyed(codes, texts, rarities)
+        seen = np.zeros(len(self.text) + 1, bool)  # the last place is that of code -1
+        seen[codes] = True
+        used = np.flatnonzero(seen[:-1])
+        recode = np.empty(len(seen), np.int32)
+        recode[used], recode[-1] = np.arange(len(used)), -1
+        bounds = np.searchsorted(used, self.bounds)
+        return Keyed(recode.take(codes), self.text.take(used), self.rarity[used], bounds)
 
     @classmethod
     def concatenate(cls, parts: Sequence["Keyed"]) -> "Keyed":
-        """Put the parts end to end, with one code for each value."""
-        ends = np.cumsum([0, *map(len, parts)])
-        keys, slots = parts[0].codes.shape[1], max(part.codes.shape[2] for part in parts)
-        codes = np.full((ends[-1], keys, slots), -1, np.int32)
-        texts, rarities = [], []
-        for k in range(keys):
-            merged = pc.dictionary_encode(pa.concat_arrays([part.texts[k] for part in parts]))
-            index, start = merged.indices.to_numpy(), 0
-            for part, row in zip(parts, ends, strict=False):
-                recode = np.append(index[start : start + len(part.texts[k])], np.int32(-1))
-                codes[row : row + len(part), k, : part.codes.shape[2]] = recode[part.codes[:, k]]
-                start += len(part.texts[k])
-            texts.append(merged.dictionary)
-            rarities.append(np.zeros(len(merged.dictionary), np.uint8))
-            rarities[k][index] = np.concatenate([part.rarities[k] for part in parts])
-        return cls(codes, texts, rarities)
+        """Put the parts end to end."""
+        parts = aligned(parts)
+        return replace(parts[0], codes=np.concatenate([part.codes for part in parts]))
 
 
 def aligned(parts: Sequence[Keyed]) -> list[Keyed]:
-    """Return the parts with their values in common, so that their codes can be compared."""
-    if len(parts) == 1:
-        return list(parts)
-    whole = Keyed.concatenate(parts)
-    codes = np.split(whole.codes, np.cumsum([len(part) for part in parts[:-1]]))
+    """Return the parts with one code for each value, in all of them. A null value is missing."""
+    merged = pc.dictionary_encode(pa.concat_arrays([part.text for part in parts]))
+    keys, words = np.arange(len(parts[0].bounds)), len(merged.dictionary)
+    key = np.concatenate([np.repeat(keys[:-1], np.diff(part.bounds)) for part in parts])
+    word = merged.indices.fill_null(-1).to_numpy()
+    known = word >= 0
+    values, index = np.unique((key * words + word)[known], return_inverse=True)
+    recode, rarity = np.full(len(word), -1, np.int32), np.empty(len(values), np.uint8)
+    recode[known], rarity[index] = index, np.concatenate([part.rarity for part in parts])[known]
+    text, bounds = (
+        merged.dictionary.take(values % max(words, 1)),
+        np.searchsorted(values, keys * words),
+    )
+    recodes = np.split(recode, np.cumsum([len(part.text) for part in parts[:-1]], dtype=int))
     return [
-        Keyed(own[:, :, : part.codes.shape[2]], whole.texts, whole.rarities)
-        for own, part in zip(codes, parts, strict=True)
+        Keyed(np.append(own, np.int32(-1)).take(part.codes), text, rarity, bounds)
+        for own, part in zip(recodes, parts, strict=True)
     ]
 
 
 def as_records(keys: Sequence[Key], parts: Sequence[Keyed]) -> list[Records]:
     """Return the parts as the kernels take them, all with one `Values`."""
-    parts = aligned(parts)
-    values = Values.build(keys, parts[0].texts, parts[0].rarities)
-    first = values.first.astype(np.int32)[:, None]
-    shifted = (part.codes + first * (part.codes >= 0) for part in parts)
-    return [Records(np.ascontiguousarray(codes), values) for codes in shifted]
+    parts = aligned(parts) if len(parts) > 1 else parts
+    text, rarity, spans = parts[0].text, parts[0].rarity, parts[0].spans
+    values = Values.build(keys, [text[span] for span in spans], [rarity[span] for span in spans])
+    return [Records(part.codes, values) for part in parts]

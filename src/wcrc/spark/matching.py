@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -176,7 +176,7 @@ def _leaving(pairs: Rows) -> tuple[Patterns, Patterns, np.ndarray]:
 
 def _add_leaving(keys: int, *two: tuple) -> tuple[Patterns, Patterns, np.ndarray]:
     sure, likely, departed = zip(*two, strict=True)
-    return Patterns.total(sure, keys), Patterns.total(likely, keys), sum(departed)
+    return Patterns.total(sure, keys), Patterns.total(likely, keys), np.add(*departed)
 
 
 def _still_open(sides: list[Rows], received: list[Rows]) -> list[Rows]:
@@ -217,4 +217,4 @@ def _absorbed(keys: Keyed, entities: Rows, records: Rows, links: Rows, moved: li
     joining = np.full((*before.shape[:2], 1), -1, np.int32)
     joining[np.searchsorted(entities["id"], linked["id"])] = new.codes
     joining[len(old) :] = alone.codes
-    return Keyed(absorb(before, joining), old.texts, old.rarities)
+    return replace(old, codes=absorb(before, joining))

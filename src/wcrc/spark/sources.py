@@ -230,7 +230,7 @@ def _run(
     lengths = [np.diff(bounds) for _, bounds in cells]
     checksum = 0
     for part in [*(data for data, _ in cells), *lengths]:
-        checksum = zlib.crc32(part, checksum)
+        checksum = zlib.crc32(part.data, checksum)
     run = Run(order, len(table), checksum, longest=max(int(sizes.max()) for sizes in lengths))
     if separator is None:
         return run, table
