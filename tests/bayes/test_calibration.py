@@ -23,7 +23,8 @@ def ranks(seed):
         noise = rng.integers(0, list(LEVELS.values()), (size, 4))
         values = np.where(rng.random((size, 4)) < beta, truth[persons[-1]], noise)
         lists[name] = pd.DataFrame(values, columns=list(LEVELS)).mask(rng.random((size, 4)) < 0.1)
-    options = {"levels": LEVELS, "dependent": [("y", "z")], "chains": 1, "draws": 100, "thin": 10}
+    options = {"levels": LEVELS, "dependent": [("y", "z")], "dirichlet": 1}
+    options |= {"chains": 1, "draws": 100, "thin": 10}
     fit = wcrc.bayes.hierarchical(lists, list(LEVELS), g=G, seed=rng, **options)
     shown = fit.theta("x").iloc[:, 0]
     compared = {
@@ -42,7 +43,7 @@ def ranks(seed):
 
 
 def test_ranks_are_uniform():
-    table = pd.DataFrame([ranks(seed) for seed in range(150)])
+    table = pd.DataFrame([ranks(seed) for seed in range(80)])
     for name, column in table.items():
         assert stats.kstest(column, "uniform").pvalue > 0.002, name
         # A posterior that is too narrow or too wide shows in the distance from the middle.

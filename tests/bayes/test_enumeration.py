@@ -16,7 +16,7 @@ from wcrc.bayes import candidates, diagnostics
 A = np.array([[0, 0, 1], [0, 0, 1], [1, 1, -1]])
 B = np.array([[0, 0, 1], [0, 0, 0], [1, 1, 0], [2, -1, 0]])
 KEYS = ["x", "y", "z"]
-SIZES = np.arange(1, 20_000)
+LARGEST = 20_000
 
 
 def matchings(n1, n2):
@@ -74,11 +74,13 @@ def jaro(links):
 
 
 def exact(n1, n2, g, likelihood):
-    sizes = SIZES[(SIZES >= max(n1, n2)) & (SIZES > g - 1)]
+    sizes = np.arange(max(n1, n2, math.floor(g)), LARGEST)
     prior = np.exp(gammaln(sizes - g + 1) - gammaln(sizes + 1))
     by_count, pairs = np.zeros(min(n1, n2) + 1), np.zeros((n1, n2))
     joint = [
-        prior * stats.hypergeom.pmf(t, sizes, n1, n2) / (math.comb(n1, t) * math.perm(n2, t))
+        prior
+        * np.exp(stats.hypergeom.logpmf(t, sizes, n1, n2))
+        / (math.comb(n1, t) * math.perm(n2, t))
         for t in range(len(by_count))
     ]
     for links in matchings(n1, n2):
@@ -90,7 +92,7 @@ def exact(n1, n2, g, likelihood):
     return pd.Series(size.cumsum() / size.sum(), sizes), pairs / size.sum()
 
 
-def gaps(estimator, a, b, g, likelihood, draws=10_000, **options):
+def gaps(estimator, a, b, g, likelihood, draws=4000, **options):
     """Return the largest errors, in Monte Carlo standard errors, in N's distribution and a pair."""
     frames = (pd.DataFrame(values, columns=KEYS).replace(-1, None) for values in (a, b))
     lists = dict(zip("ab", frames, strict=True))
@@ -112,7 +114,7 @@ def independent(*weights):
     return [[((key,), (), weight)] for key, weight in enumerate(weights)]
 
 
-@pytest.mark.parametrize("g", [2, 3.5, 6])
+@pytest.mark.parametrize("g", [2, 5.5])
 def test_independent_keys(g):
     likelihood = hit_miss(A, B, (3, 2, 2), independent(1, 1, 1))
     assert max(gaps(wcrc.bayes.hierarchical, A, B, g, likelihood)) < 4

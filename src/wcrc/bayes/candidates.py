@@ -44,7 +44,9 @@ def widened(block: Block, moves: Moves, alone: np.ndarray, odds: float) -> Moves
     loose = np.flatnonzero(alone > _SETTLED)
     spare = max(alone[: block.n1].sum(), alone[block.n1 :].sum(), 1)
     floor = np.log(_LEAST_STAY * STAND_INS / (spare * odds))
-    more, _ = _best(block, loose, np.log(np.maximum(alone, 1e-30)), MOST_CANDIDATES - _RIVALS, floor)
+    more, _ = _best(
+        block, loose, np.log(np.maximum(alone, 1e-30)), MOST_CANDIDATES - _RIVALS, floor
+    )
     first = np.where(np.arange(_RIVALS) < moves.rivals[:, None], moves.candidates, -1)
     for column in first[loose].T:
         more[more == column[:, None]] = -1

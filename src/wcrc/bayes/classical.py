@@ -1,4 +1,4 @@
-"""Jaro's classical linkage: EM on the patterns of all pairs, then the best one-to-one assignment."""
+"""Jaro's classical linkage: EM on the patterns of all pairs, then the best one-to-one choice."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from wcrc.limits import Limit
 from wcrc.linkage.classic.em import MISSING, Mixture, fit_mixture
 from wcrc.linkage.classic.selection import optimal
 
+LEAST_KEYS = 3  # with fewer, the mixture has more parameters than there are patterns
 _KEYS = Limit(12, "keys", "Use the keys that best tell persons apart.")
 _ASSIGNED = Limit(
     30_000_000,
@@ -19,6 +20,39 @@ _PAIRS_AT_ONCE = 1_000_000
 
 def fit(blocks: list[Block]) -> Mixture:
     """Fit one mixture to the pairs within all the blocks, as most are too small for their own."""
+    return fit_patterns(*_count_patterns(blocks), sum(min(part.n1, part.n2) for part in blocks))
+
+
+def fit_patterns(patterns: np.ndarray, counts: np.ndarray, most: int) -> Mixture:
+    """Fit the mixture to counted patterns, among which at `most` so many pairs can match."""
+    return fit_mixture(patterns, counts, p=most / counts.sum() / 2)
+
+
+def assign(block: Block, model: Mixture) -> np.ndarray:
+    """Return the links, as two of the block's records, with the largest sum of weights."""
+    first, second = block.codes[: block.n1], block.codes[block.n1 :].T
+    if not (block.n1 and block.n2):
+        return np.zeros((0, 2), np.int64)
+    if block.n1 * block.n2 > _ASSIGNED.most:
+        patterns, counts = _count_patterns([block])
+        _ASSIGNED.check(int(counts[model.weights(patterns) > 0].sum()), "The classical linkage")
+    agree, differ = np.log(model.m / model.u), np.log1p(-model.m) - np.log1p(-model.u)
+    base = np.where(second > 0, differ[:, None], 0)
+    step, found = max(_PAIRS_AT_ONCE // block.n2, 1), []
+    for start in range(0, block.n1, step):
+        part = first[start : start + step]
+        weights = (part > 0) @ base
+        for key, (x, y) in enumerate(zip(part.T, second, strict=True)):
+            weights[np.where(x > 0, x, -1)[:, None] == y] += agree[key] - differ[key]
+        a, b = (side.astype(np.int32) for side in np.nonzero(weights > 0))
+        found.append((start + a, block.n1 + b, weights[a, b]))
+    a, b, weight = (np.concatenate(column) for column in zip(*found, strict=True))
+    found.clear()
+    chosen = optimal(a, b, weight)
+    return np.column_stack([a[chosen], b[chosen]])
+
+
+def _count_patterns(blocks: list[Block]) -> tuple[np.ndarray, np.ndarray]:
     keys = blocks[0].codes.shape[1]
     _KEYS.check(keys, "The classical linkage, which the hybrid and tiny blocks use,")
     sides = [part.codes[: part.n1] for part in blocks] + [part.codes[part.n1 :] for part in blocks]
@@ -30,25 +64,4 @@ def fit(blocks: list[Block]) -> Mixture:
     occurring = np.flatnonzero(counts)
     patterns = subsets.digits(occurring, keys)
     patterns[patterns == subsets.MISSING] = MISSING
-    most = sum(min(part.n1, part.n2) for part in blocks)
-    return fit_mixture(patterns, counts[occurring], p=most / counts.sum() / 2)
-
-
-def assign(block: Block, model: Mixture) -> np.ndarray:
-    """Return the links, as two of the block's records, with the largest sum of weights."""
-    first, second = block.codes[: block.n1], block.codes[block.n1 :].T
-    if not (block.n1 and block.n2):
-        return np.zeros((0, 2), np.int64)
-    agree, differ = np.log(model.m / model.u), np.log1p(-model.m) - np.log1p(-model.u)
-    base = np.where(second > 0, differ[:, None], 0)
-    step, found = max(_PAIRS_AT_ONCE // block.n2, 1), []
-    for start in range(0, block.n1, step):
-        part = first[start : start + step]
-        weights = (part > 0) @ base
-        for key, (x, y) in enumerate(zip(part.T, second, strict=True)):
-            weights[np.where(x > 0, x, -1)[:, None] == y] += agree[key] - differ[key]
-        a, b = np.nonzero(weights > 0)
-        found.append((start + a, block.n1 + b, weights[a, b]))
-        _ASSIGNED.check(sum(len(pairs[0]) for pairs in found), "The classical linkage")
-    a, b, weight = (np.concatenate(column) for column in zip(*found, strict=True))
-    return np.column_stack([a, b])[optimal(a, b, weight)]
+    return patterns, counts[occurring]

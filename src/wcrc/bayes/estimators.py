@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wcrc import progress
-from wcrc.bayes import classical, sampling, totals
+from wcrc.bayes import classical, misfit, sampling, totals
 from wcrc.bayes.agreement import Agreement
 from wcrc.bayes.hit_miss import HitMiss
 from wcrc.bayes.known import FEW_MATCHES, check_proper
@@ -30,7 +30,7 @@ def hierarchical(
     *,
     g: float = 2.0,
     dependent: Sequence[Sequence[str]] = (),
-    dirichlet: float | Mapping[Any, float] = 1.0,
+    dirichlet: float | Mapping[Any, float] | None = None,
     levels: Mapping[str, int] | None = None,
     block: str | Sequence[str] | None = None,
     sampling_fraction: float = 1.0,
@@ -54,9 +54,10 @@ def hierarchical(
     dependent : list of sets of keys
         Keys whose true values depend on each other, such as ``[("sex", "education")]``. A set that
         shares keys with an earlier one has its other keys conditioned on those.
-    dirichlet : float or dict
-        The prior weight of each value in θ; 1 is uniform. A dict gives it for some keys, or for
-        sets in `dependent` as tuples.
+    dirichlet : float or dict, optional
+        The prior weight of each value in θ. A dict gives it for some keys, or for sets in
+        `dependent` as tuples. By default it is the paper's 1, which is uniform, unless the lists'
+        own frequencies reject that: then it is the nearest weight that they allow.
     levels : dict of str to int, optional
         How many values a key can take. By default, as many as the lists hold.
     block : str or list of str, optional
@@ -74,7 +75,7 @@ def hierarchical(
     -------
     Estimate
         ``population`` is the posterior median. There are also ``mean``, ``quantile(q)``,
-        ``posterior``, ``diagnostics``, ``theta(key)``, ``linkage``, ``blocks``,
+        ``posterior``, ``diagnostics``, ``theta(key)``, ``dirichlet``, ``linkage``, ``blocks``,
         ``expected_table()``, ``false_match_rates(truth)`` and ``plot_trace()``.
     """
     records, fraction = read_records(lists, on, block), totals.check_fraction(sampling_fraction)
@@ -89,8 +90,9 @@ def hierarchical(
     kept = {position: run.theta for position, run in runs.items()}
     return HierarchicalPosterior.of(
         method="Hierarchical Bayesian model (Tancredi and Liseo)",
+        dirichlet=prior.weights(records.names),
         _theta=Theta(records, prior, kept, plan.theta_step),
-        **sampling.gather(records, runs, fixed, rates, plan, fraction),
+        **sampling.gather(records, runs, fixed, rates, plan, fraction, prior.groups),
     )
 
 
@@ -163,14 +165,20 @@ def hybrid(
         )
         total += rng.choice(size.values, _HYBRID_DRAWS, p=size.chances)
     blocks = totals.block_table(records, findings, tiny)
-    linking = list(records.warnings)
-    if not model.converged:
+    linking = [*records.warnings, *misfit.repeats(records)]
+    if len(records.keys) < classical.LEAST_KEYS:
+        linking.append(
+            f"With fewer than {classical.LEAST_KEYS} keys, m and u are not identified, so the "
+            "links depend on where the EM started. Add keys."
+        )
+    elif not model.converged:
         linking.append("The EM for m and u did not converge. Add keys that tell persons apart.")
     notes = [
         *linking,
         *totals.cautions(records, findings, blocks, fraction),
-        "The hybrid takes its links as true, so its interval is too short and its estimate tends "
-        "to run low. Publish the hierarchical model's instead.",
+        "The hybrid ignores linkage errors. It links every pair that looks more like a match than "
+        "not and takes those links as true, so its estimate often runs far too low and its "
+        "interval is too short. Publish the hierarchical model's estimate instead.",
     ]
     warn(notes)
     linkage = totals.point_linkage(

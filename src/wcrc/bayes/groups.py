@@ -81,7 +81,12 @@ def joint_chance(groups: Groups, a: Index, b: Index) -> float:
 
 @inlined
 def draw_truth(
-    groups: Groups, a: Index, b: Index, counts: np.ndarray, hits: np.ndarray, rng: np.random.Generator
+    groups: Groups,
+    a: Index,
+    b: Index,
+    counts: np.ndarray,
+    hits: np.ndarray,
+    rng: np.random.Generator,
 ) -> None:
     """Draw one person's true cell in each group, and add it to `counts` and the hits to `hits`."""
     theta, cells, weights = groups.theta, groups.cells, groups.weights

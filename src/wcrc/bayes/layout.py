@@ -14,8 +14,9 @@ from wcrc.bayes.prior import Prior
 from wcrc.bayes.records import Block
 from wcrc.limits import Limit
 
+MOST_CELLS = 500_000
 _CELLS = Limit(
-    500_000,
+    MOST_CELLS,
     "combinations of values",
     "Block on one of these keys, group their values, or treat them as independent.",
 )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+from wcrc.bayes.frequencies import Frequencies
 from wcrc.bayes.records import Records, key_index
 from wcrc.errors import InputError, check_count
 from wcrc.limits import Limit
@@ -38,10 +39,16 @@ class Prior:
     factors: list[Factor]
     groups: list[tuple[int, ...]]
 
+    def weights(self, names: list[str]) -> dict[str | tuple[str, ...], float]:
+        """Return the Dirichlet weights, in the form that `hierarchical` takes them."""
+        sets = (tuple(names[key] for key in f.given + f.keys) for f in self.factors)
+        labels = (keys if len(keys) > 1 else keys[0] for keys in sets)
+        return {label: factor.weight for label, factor in zip(labels, self.factors, strict=True)}
+
 
 def read_prior(records: Records, dependent: Any, dirichlet: Any, levels: Any) -> Prior:
     """Check the arguments of `hierarchical` that describe θ."""
-    names = records.names
+    names, counts, within = records.names, _levels(records, levels), Frequencies(records)
     groups: list[set[int]] = []
     factors, before = [], list[set[int]]()
     sets = _dependent_sets(dependent, names)
@@ -54,13 +61,16 @@ def read_prior(records: Records, dependent: Any, dirichlet: Any, levels: Any) ->
                 "shares with the sets before it must lie within one of them. Reorder the sets, or "
                 "join them into one."
             )
-        factors.append(Factor(tuple(sorted(keys - given)), tuple(sorted(given)), weight))
         before.append(keys)
         joined = keys.union(*(group for group in groups if group & keys))
         _GROUP.check(len(joined), "The model")
         groups = [*(group for group in groups if not group & keys), joined]
+        new, old = tuple(sorted(keys - given)), tuple(sorted(given))
+        if weight is None:
+            weight = within.dirichlet_weight(new, old, math.prod(counts[key] for key in new))
+        factors.append(Factor(new, old, weight))
     ordered = sorted((tuple(sorted(group)) for group in groups), key=lambda g: (len(g), g))
-    return Prior(_levels(records, levels), factors, ordered)
+    return Prior(counts, factors, ordered)
 
 
 def _dependent_sets(dependent: Any, names: list[str]) -> list[set[int]]:
@@ -77,10 +87,10 @@ def _dependent_sets(dependent: Any, names: list[str]) -> list[set[int]]:
     )
 
 
-def _weights(dirichlet: Any, sets: list[set[int]], names: list[str]) -> list[float]:
+def _weights(dirichlet: Any, sets: list[set[int]], names: list[str]) -> list[float | None]:
     weights = [dirichlet] * len(sets)
     if isinstance(dirichlet, Mapping):
-        weights = [1.0] * len(sets)
+        weights = [None] * len(sets)
         for label, weight in dirichlet.items():
             members = label if isinstance(label, tuple) else [label]
             keys = {key_index(name, names, "dirichlet") for name in members}
@@ -90,10 +100,13 @@ def _weights(dirichlet: Any, sets: list[set[int]], names: list[str]) -> list[flo
                     "dependent. Name a set by a tuple of all its keys."
                 )
             weights[sets.index(keys)] = weight
-    for weight in weights:
-        if isinstance(weight, bool) or not isinstance(weight, Real) or not 0 < weight < math.inf:
-            raise InputError(f"A Dirichlet weight must be a number above 0, not {weight!r}.")
-    return [float(weight) for weight in weights]
+    return [None if weight is None else _check_weight(weight) for weight in weights]
+
+
+def _check_weight(weight: Any) -> float:
+    if isinstance(weight, bool) or not isinstance(weight, Real) or not 0 < weight < math.inf:
+        raise InputError(f"A Dirichlet weight must be a number above 0, not {weight!r}.")
+    return float(weight)
 
 
 def _levels(records: Records, given: Any) -> list[int]:

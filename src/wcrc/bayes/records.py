@@ -1,6 +1,5 @@
 """Two lists as integer codes, split into blocks."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -104,6 +103,13 @@ def key_index(name: object, keys: Sequence[str], argument: str) -> int:
     return keys.index(found)
 
 
+def spell(lists: Lists, coded: Coded, codes: np.ndarray) -> list[Any]:
+    """Return the values with these codes as the lists first write them, before any folding."""
+    written = pd.concat([column.astype(object) for column in lists.column(coded.name).values()])
+    distinct, first = np.unique(np.concatenate(list(coded.codes.values())), return_index=True)
+    return written.iloc[first[np.searchsorted(distinct, codes)]].tolist()
+
+
 def read_records(sources: Any, on: Any, block: Any) -> Records:
     """Read two lists, and code their keys within each block."""
     lists = read_lists(sources)
@@ -153,9 +159,7 @@ def read_records(sources: Any, on: Any, block: Any) -> Records:
         )
     labels = pd.DataFrame(index=range(len(blocks)))
     for coded, column in zip(dividers, combinations.T, strict=True):
-        labels[coded.name] = coded.values.take(column).to_pylist()
-    for name, numbers in zip(lists, (placed[placed < n1], placed[placed >= n1]), strict=True):
-        notes += _repeats(name, np.hstack([codes, places])[numbers], len(keys))
+        labels[coded.name] = spell(lists, coded, column)
     return Records(lists, keys, blocks, labels, notes)
 
 
@@ -183,30 +187,3 @@ def _block(codes: np.ndarray, numbers: np.ndarray, n1: int) -> Block:
         values.append(np.unique(column[column >= 0]))
         column[:] = np.searchsorted(values[-1], column, side="right")
     return Block(int((numbers < n1).sum()), numbers - n1 * (numbers >= n1), local, values)
-
-
-def _repeats(name: str, codes: np.ndarray, keys: int) -> list[str]:
-    """Warn if one list's records equal each other far more often than independent keys would.
-
-    `codes` has the keys first, and then the blocking columns.
-    """
-    frame = pd.DataFrame(codes[(codes >= 0).all(axis=1)])
-    if len(frame) < 2:
-        return []
-    blocking = list(frame.columns[keys:])
-
-    def equal_pairs(columns: list[int]) -> float:
-        sizes = frame.value_counts(columns, sort=False).to_numpy() if columns else len(frame)
-        return float(np.sum(sizes * (sizes - 1) / 2))
-
-    pairs, equal = equal_pairs(blocking), equal_pairs(list(frame.columns))
-    if not equal:
-        return []
-    by_chance = pairs * math.prod(equal_pairs([key, *blocking]) / pairs for key in range(keys))
-    if equal <= 2 * by_chance + 4 * math.sqrt(by_chance):
-        return []
-    return [
-        f"In the list {name!r}, {equal:,.0f} pairs of records are equal on every key, where chance "
-        f"would give {by_chance:,.1f}. Each record counts as its own person: remove any "
-        "duplicates, or else allow for keys that depend on each other."
-    ]

@@ -197,8 +197,15 @@ class SampledPosterior(LinkedPosterior):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class HierarchicalPosterior(SampledPosterior):
-    """The posterior of the hierarchical model, which also has the distribution of true values."""
+    """The posterior of the hierarchical model, which also has the distribution of true values.
 
+    Attributes
+    ----------
+    dirichlet : dict
+        The prior weight that was used for each key, or tuple of dependent keys.
+    """
+
+    dirichlet: dict[str | tuple[str, ...], float]
     _theta: "Theta"
 
     def theta(self, *keys: str, block: int | None = None) -> pd.DataFrame:
@@ -217,6 +224,16 @@ class HierarchicalPosterior(SampledPosterior):
             column ``"(other)"``. A large model keeps evenly spaced draws only.
         """
         return self._theta.frame(keys, block)
+
+    def _weights(self) -> dict[str, float]:
+        return {k if isinstance(k, str) else ":".join(k): w for k, w in self.dirichlet.items()}
+
+    def _details(self) -> list[tuple[str, str]]:
+        shown = ", ".join(f"{name} {weight:g}" for name, weight in self._weights().items())
+        return [*super()._details(), ("Dirichlet weights", shown)]
+
+    def _fields(self) -> dict[str, Any]:
+        return super()._fields() | {"dirichlet": self._weights()}
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,13 +1,14 @@
 """Sampling a model in every block, and gathering the draws."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wcrc import progress, threads
-from wcrc.bayes import classical, diagnostics, totals
+from wcrc.bayes import classical, diagnostics, misfit, totals
 from wcrc.bayes.chains import Model, Plan, Run, sample
 from wcrc.bayes.known import FEW_MATCHES
 from wcrc.bayes.records import Block, Records
@@ -87,10 +88,12 @@ def gather(
     rates: dict[str, np.ndarray],
     plan: Plan,
     fraction: float,
+    groups: Sequence[Sequence[int]] = (),
 ) -> dict[str, Any]:
     """Issue the warnings, and return what `SampledPosterior.of` needs but for the method.
 
-    `rates` has, for each of the model's rates, every key's place in a run's own.
+    `rates` has, for each of the model's rates, every key's place in a run's own. `groups` are
+    the sets of keys that the model lets depend on each other.
     """
     found = fixed | {position: _finding(run) for position, run in runs.items()}
     findings = [found[position] for position in range(len(found))]
@@ -109,8 +112,7 @@ def gather(
 
     thin = max(run.thin for run in sampled)
     mixing = _mixing(table, thin)
-    notes = [*records.warnings, *totals.cautions(records, findings, blocks, fraction), *mixing]
-    warn(notes)
+    linking = [*records.warnings, *misfit.repeats(records), *mixing]
     linkage = totals.point_linkage(
         records,
         findings,
@@ -118,8 +120,13 @@ def gather(
         probabilities=True,
         converged=not mixing,
         iterations=plan.draws * thin,
-        warnings=[*records.warnings, *mixing],
+        warnings=linking,
     )
+    doubts = misfit.weak_keys(linkage, float(np.mean(matches)))
+    doubts += misfit.dependence(records, linkage, matches, groups)
+    linkage = replace(linkage, warnings=doubts + linking)
+    notes = [*linkage.warnings, *totals.cautions(records, findings, blocks, fraction)]
+    warn(notes)
     return totals.common_fields(records, blocks, Distribution.of_draws(total), fraction) | {
         "g": plan.g,
         "linkage": linkage,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from wcrc.bayes.layout import table_shapes
 from wcrc.bayes.prior import Prior
-from wcrc.bayes.records import Records, key_index
+from wcrc.bayes.records import Records, key_index, spell
 from wcrc.errors import InputError, check_count
 
 
@@ -45,7 +45,7 @@ class Theta:
         table = table.transpose(0, *(1 + sorted(keys).index(key) for key in keys)).astype(float)
         labels = []
         for axis, key in enumerate(keys, 1):
-            values = self.records.keys[key].values.take(block.values[key]).to_pylist()
+            values = spell(self.records.lists, self.records.keys[key], block.values[key])
             labels.append([*values, "(other)"][: table.shape[axis]])
             table = np.add.reduceat(table, np.arange(len(labels[-1])), axis=axis)
         columns = pd.MultiIndex.from_product(labels, names=list(names))

@@ -10,18 +10,25 @@ import numpy as np
 import pandas as pd
 
 from wcrc import bayes, progress, threads
+from wcrc.bayes import classical
 from wcrc.errors import InputError, WcrcWarning, check_count
 from wcrc.io.lists import read_lists
 from wcrc.randomness import Seed, generator
 from wcrc.simulate.studies.study import Study
-from wcrc.simulate.studies.tancredi_liseo_published import METHODS, published
+from wcrc.simulate.studies.tancredi_liseo_published import (
+    EXAMPLE,
+    METHODS,
+    TABLE_1,
+    TABLE_2,
+    published,
+)
 
 POPULATION = 100
 LEVELS = {1: (64, 16, 4), 2: (64, 16, 4), 3: (32, 16, 4, 4, 2, 2)}
 BETAS = (0.95, 0.90, 0.85)
 SIZES = (90, 80, 70)
-# 12,000 sweeps a data set leave the Monte Carlo error of each mean far below its sampling error.
-_SAMPLER = {"chains": 2, "draws": 1000, "thin": 5}
+# 5,000 sweeps a data set leave the Monte Carlo error of each mean far below its sampling error.
+_SAMPLER: dict[str, Any] = {"chains": 1, "draws": 1000, "thin": 4}
 _SETTING = ["scenario", "beta", "n", "method"]
 
 
@@ -33,7 +40,7 @@ def run(
     betas: Sequence[float] = BETAS,
     sizes: Sequence[int] = SIZES,
 ) -> Study:
-    """Run the three scenarios, and set the figures beside the paper's Tables 3 and 4.
+    """Run the three scenarios, and set the figures beside the paper's tables.
 
     Parameters
     ----------
@@ -66,15 +73,18 @@ def run(
     return Study(
         title="Tancredi and Liseo (2011): Bayesian linkage and population size",
         tables={
+            "Table 1: quantiles of N for lists of 34 and 45, given the matches": _table_1(),
+            "Table 2: the classical chance of a match, by pattern of agreement": _table_2(),
             "Table 3: the posterior mean and the 95% interval of N": _beside(
                 results, {"E(N)": 1, "coverage": 2, "length": 1}
             ),
             "Table 4: false match rates": _beside(results, {"FMR1": 3, "FMR2": 3}),
         },
         notes=[
-            f"Means over {replications} data sets, each of two lists of n from {POPULATION} "
-            "persons; se is the standard error of our mean. Scenario 1 has three independent keys, "
-            "2 has three dependent keys, and 3 has six independent keys.",
+            "Table 2 has the EM run to convergence, where the paper stopped short of a boundary.",
+            f"Tables 3 and 4 have means over {replications} data sets, each of two lists of n from "
+            f"{POPULATION} persons; se is the standard error of our mean. Scenario 1 has three "
+            "independent keys, 2 has three dependent keys, and 3 has six independent keys.",
             "FMR1 is the share of links that are false, and FMR2 the share of matches missed. A "
             "blank is a figure that our copy of the paper has lost.",
         ],
@@ -109,13 +119,35 @@ def draw_lists(
     return lists
 
 
+def _table_1() -> pd.DataFrame:
+    rows = []
+    for matches, theirs in TABLE_1.items():
+        row = {"T": matches}
+        for share, paper in zip((0.025, 0.5, 0.975), theirs, strict=True):
+            ours = int(bayes.given_matches(*EXAMPLE, matches).quantile(share))
+            row |= {f"{100 * share:g}%": ours, f"{100 * share:g}% paper": paper}
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _table_2() -> pd.DataFrame:
+    patterns = np.array(list(TABLE_2))
+    counts, paper = map(np.array, zip(*TABLE_2.values(), strict=True))
+    model = classical.fit_patterns(patterns, counts, min(EXAMPLE))
+    chance = model.posterior(model.weights(patterns)).round(2)
+    return pd.DataFrame(patterns, columns=["surname", "sex", "education"]).assign(
+        pairs=counts, chance=chance, paper=paper
+    )
+
+
 def _analyse(scenario: int, beta: float, n: int, rng: np.random.Generator) -> list[dict[str, Any]]:
     lists = read_lists(draw_lists(scenario, beta, n, rng))
     levels = {f"x{i + 1}": count for i, count in enumerate(LEVELS[scenario])}
     keys = list(levels)
     dependent = [("x3", "x2"), ("x3", "x1")] if scenario == 2 else []
+    prior: dict[str, Any] = {"levels": levels, "dependent": dependent, "dirichlet": 1}
     fits = (
-        bayes.hierarchical(lists, keys, levels=levels, dependent=dependent, seed=rng, **_SAMPLER),
+        bayes.hierarchical(lists, keys, seed=rng, **prior, **_SAMPLER),
         bayes.jaro_constrained(lists, keys, seed=rng, **_SAMPLER),
         bayes.hybrid(lists, keys),
     )

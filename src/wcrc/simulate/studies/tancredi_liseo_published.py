@@ -1,4 +1,4 @@
-"""Tables 3 and 4 of Tancredi and Liseo (2011)."""
+"""The four tables of Tancredi and Liseo (2011)."""
 
 import itertools
 from math import nan
@@ -9,6 +9,29 @@ import pandas as pd
 METHODS = ("hierarchical", "jaro", "hybrid")
 _MEASURES = ("E(N)", "coverage", "length", "FMR1", "FMR2")
 
+# The census block of the paper's example: the sizes of its two lists.
+EXAMPLE = (34, 45)
+# By the number of matches: the 2.5%, 50% and 97.5% quantiles of N.
+TABLE_1 = {
+    24: (57, 64, 78),
+    25: (56, 62, 74),
+    26: (54, 59, 70),
+    27: (53, 57, 66),
+    28: (51, 55, 63),
+    29: (50, 53, 60),
+    30: (49, 51, 57),
+}
+# By agreement on surname, sex and education: the pairs, and the chance that one is a match.
+TABLE_2 = {
+    (0, 0, 0): (659, 0.00),
+    (1, 0, 0): (20, 0.01),
+    (0, 1, 0): (601, 0.00),
+    (1, 1, 0): (13, 0.05),
+    (0, 0, 1): (78, 0.23),
+    (1, 0, 1): (8, 0.80),
+    (0, 1, 1): (126, 0.56),
+    (1, 1, 1): (25, 0.94),
+}
 # By scenario, β and list size: E(N), coverage and length, each for the three methods.
 _TABLE_3 = {
     (1, 0.95, 90): (101, 102, 103, 0.92, 0.96, 0.21, 16, 18, 6),
