@@ -1,11 +1,11 @@
 import itertools
+import re
 
 import numpy as np
 import pytest
 
 import wcrc
 from loglinear.made_up import ESSNET, SEX, expected, random_table, table_of
-from support import SEVEN_KEYS
 from wcrc.errors import InputError
 
 
@@ -21,10 +21,25 @@ def test_a_cell_filled_by_missed_links_is_named(missed):
     assert "in cell 011 (on cis and prd only):" in hanging(fit)[0]
 
 
-def test_essnet_with_bic_is_close_or_names_the_cell(essnet):
-    linkage = wcrc.link(essnet, on=SEVEN_KEYS)
-    fit = wcrc.select(wcrc.tabulate(linkage, weights="none"))
-    assert fit.population == pytest.approx(26_625, rel=0.01) or "011" in hanging(fit)[0]
+def test_a_cell_that_a_small_share_of_missed_links_would_fill_is_named():
+    # Linking ESSnet on surname and birth date alone gives about this table.
+    counts = {
+        "111": 22560,
+        "110": 1230,
+        "101": 1290,
+        "011": 190,
+        "100": 330,
+        "010": 610,
+        "001": 680,
+    }
+    fit = wcrc.select(table_of(counts))
+    assert "Missing 0.84% of the links" in hanging(fit)[0]
+    assert any(re.search("doesn't hang on a few persons gives 2[67],", w) for w in fit.warnings)
+    assert not hanging(wcrc.select(table_of(counts, weights="direct")))
+
+
+def test_a_tiny_overlap_warns():
+    assert "2 of the 12 persons" in hanging(wcrc.fit("~ .", table_of([4, 6, 2])))[0]
 
 
 def test_the_cell_is_found_wherever_it_lies():

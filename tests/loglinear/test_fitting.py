@@ -49,13 +49,15 @@ def test_two_lists_equal_petersen(first, second, both):
 
 
 def test_an_empty_cell_that_leaves_no_estimate_is_named():
-    with pytest.raises(EstimationError, match=r"No finite estimate: the empty cell 011 \(on cis and prd"):
+    with pytest.raises(
+        EstimationError, match=r"No finite estimate: the empty cell 011 \(on cis and prd"
+    ):
         wcrc.fit("~ .^2", table_of(ESSNET, REGISTERS))
 
 
 def test_a_stratum_that_leaves_no_estimate_is_named():
     table = table_of([[30, 20, 10], [15, 12, 0]], covariates=SEX)
-    with pytest.raises(EstimationError, match="11 .*sex = M"):
+    with pytest.raises(EstimationError, match=r"11 .*sex = M"):
         wcrc.fit("~ (A + B)*sex", table)
     assert wcrc.fit("~ .", table).population == pytest.approx(55 * 42 / 10)
 
@@ -162,6 +164,7 @@ def test_a_corrected_table_gives_the_uncorrected_estimate_and_its_own_warnings()
         fit = wcrc.fit("~ .", table)
     assert (fit.population, fit.uncorrected) == pytest.approx((1200, 300 * 400 / 90))
     assert (fit.weights, fit.warnings) == ("direct", ["from the table"])
+    assert wcrc.select(table).average().uncorrected == pytest.approx(fit.uncorrected)
     with pytest.raises(InputError, match="uncorrected"):
         wcrc.fit("observed ~ .", table)
 

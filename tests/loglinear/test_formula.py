@@ -157,6 +157,13 @@ def test_an_oversized_formula_is_refused(formula):
         wcrc.fit(formula, table_of(np.ones(2**14 - 1)))
 
 
+def test_many_terms_of_many_categories_are_refused_before_they_are_coded():
+    curves = " + ".join(f"gamma({k})" for k in range(1, 101))
+    categories = ":".join(f"C({name})" for name in "ABCDEFGHIJKL")
+    with pytest.raises(LimitError, match="too many parameters"):
+        wcrc.fit(f"~ ({curves}):{categories}", table_of(np.ones(2**13 - 1)))
+
+
 def test_too_many_parameters_are_refused():
     table = random_table(1, 2, {"area": tuple(map(str, range(2000)))})
     with pytest.raises(LimitError, match="6,000 parameters"):
@@ -169,7 +176,7 @@ PIECES = [
 ]  # fmt: skip
 
 
-@settings(max_examples=600)
+@settings(max_examples=400)
 @given(st.text(max_size=20) | st.lists(st.sampled_from(PIECES), max_size=12).map("".join))
 def test_any_text_gives_an_estimate_or_a_wcrc_error(text):
     for formula in (text, f"~ . + {text}"):

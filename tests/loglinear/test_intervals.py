@@ -5,7 +5,6 @@ from scipy import optimize, special, stats
 import wcrc
 from loglinear.made_up import SEX, expected, noisy_table, random_table, table_of
 from wcrc.errors import InputError
-from wcrc.loglinear.bootstrap import Bootstrap
 from wcrc.loglinear.solution import solve
 
 KINDS = ["profile", "lognormal", "bootstrap"]
@@ -68,14 +67,13 @@ def test_the_bootstrap_picks_the_model_that_fitting_every_rival_picks(family, me
             for fit in fits
         ]
         assert unseen == pytest.approx(fits[np.argmin(scores)].unseen, rel=1e-3)
-    alone = Bootstrap(setting, boot.solution, boot.rivals[:1])
-    assert not np.allclose(alone.populations, boot.populations)
+    assert not np.allclose(boot.held.draws.populations, boot.draws.populations)
 
 
 def test_the_seed_decides_the_result_and_the_threads_do_not(monkeypatch):
     def interval(threads, seed):
         monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
-        return wcrc.select(random_table(1, mean=4000), seed=seed).conf_int()
+        return wcrc.select(random_table(1, mean=4000), replications=5000, seed=seed).conf_int()
 
     assert interval("1", 1) == interval("3", 1) != interval("1", 2)
 
@@ -91,6 +89,26 @@ def test_intervals_after_selection_cover_a_weak_dependence_that_bic_often_misses
             covered[kind] += fit.conf_int()[0] <= 2000 <= fit.conf_int()[1]
     assert covered["lognormal"] < covered["bootstrap"] - 3
     assert covered["bootstrap"] >= 86
+
+
+@pytest.fixture(scope="module")
+def small_strata():
+    """200 areas of 100 persons, with about 12 of them on both lists."""
+    counts = np.random.default_rng(1).multinomial(100, expected(1, [0.4, 0.3]), 200)
+    return table_of(counts[:, 1:], covariates={"area": tuple(map(str, range(200)))})
+
+
+@pytest.mark.parametrize("reduce_bias", [False, True])
+def test_the_bias_of_many_small_strata_warns_and_moves_no_interval(small_strata, reduce_bias):
+    options = {"interval": "bootstrap", "reduce_bias": reduce_bias, "replications": 200}
+    together = wcrc.fit("~ (A + B)*area", small_strata, **options)
+    apart = wcrc.select(small_strata, by="area", **options)
+    for fit in (together, apart):
+        lower, upper = fit.conf_int()
+        assert lower + fit.std_error < fit.population < upper - fit.std_error
+        assert (lower < 20_000 < upper) == reduce_bias
+        assert any("reduce_bias=True" in text for text in fit.warnings) != reduce_bias
+    assert not wcrc.fit("~ .", small_strata).warnings
 
 
 def test_groups_match_separate_fits():

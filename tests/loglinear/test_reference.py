@@ -7,9 +7,9 @@ import pytest
 
 import wcrc
 from wcrc.errors import EstimationError
+from wcrc.loglinear.design import Layout
 from wcrc.loglinear.existence import examine
 from wcrc.loglinear.formula import parse
-from wcrc.loglinear.design import Layout
 
 FEW_LISTS = [
     *("Artificial_3", "HIV", "kosovo_aggregate", "lesbian", "madigan_york_3", "madigan_york_5"),
@@ -59,7 +59,8 @@ def test_catchability_models_match_rcapture(case):
     table, recorded = case
     for model, theirs in recorded["closedp_t"].items():
         if not theirs["warnings"] and not model.startswith("Mb"):
-            assert_same_fit(wcrc.fit(model, table), theirs)
+            # Where the unseen are put at zero, the default is the bootstrap, with its own error.
+            assert_same_fit(wcrc.fit(model, table, interval="profile"), theirs)
 
 
 def generating_class(formula, lists):

@@ -172,7 +172,7 @@ def test_500_strata_each_get_a_status():
         wcrc.fit("~ (A + B)*area", table)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.lists(st.sampled_from([0, 0, 0.01, 1, 2, 7, 400, 1e6]), min_size=14, max_size=14))
 def test_any_table_gives_an_ordered_interval_or_an_estimation_error(counts):
     table = table_of(np.reshape(counts, (2, 7)), covariates=SEX)

@@ -1,7 +1,7 @@
 """The bootstrap: the table's noise, the chance of who is on the lists, and the choice of model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,10 +9,13 @@ import numpy as np
 from wcrc import progress, threads
 from wcrc.loglinear import existence
 from wcrc.loglinear.design import Design
+from wcrc.loglinear.draws import BootstrapInterval, Draws
 from wcrc.loglinear.setting import Setting
 from wcrc.loglinear.solution import Solution, predict_unseen
 
-_CHUNK = 250  # fixed, so that the result doesn't depend on the number of threads
+# Chunks go by the table's size alone, so that the result doesn't depend on the number of threads.
+_CHUNK_TABLES = 125
+_CHUNK_CELLS = 16_000
 _TOLERANCE = 1e-4
 _NO_WEIGHT = 14.0  # a model this far behind the best has under a thousandth of its weight
 
@@ -48,13 +51,32 @@ class Bootstrap:
         return f"bootstrap of {', '.join(others)}{' and ' if others else ''}{last}"
 
     @cached_property
-    def populations(self) -> np.ndarray:
-        """The draws: replications × covariate cells."""
+    def draws(self) -> Draws:
         setting, rng = self.setting, self.setting.stream(1)
-        unseen = self.refit(self._redraw(rng))
+        tables = self._redraw(rng)
+        unseen, centres = self.refit(tables), self._estimates
+        if len(self.rivals) > 1:
+            centres = (
+                centres + np.median(unseen, axis=0) - np.median(self.held.refit(tables), axis=0)
+            )
         # The unseen are a count with that mean; this is the term f0 in the usual variance.
         unseen = np.where(unseen < 1e12, rng.poisson(np.minimum(unseen, 1e12)), unseen)
-        return setting.noisy.reshape(-1, *setting.table.frequency.shape).sum(axis=2) + unseen
+        return Draws(setting.seen + unseen, centres)
+
+    @property
+    def held(self) -> "Bootstrap":
+        """The bootstrap that keeps to the fitted model."""
+        return replace(self, rivals=[self.solution.design])
+
+    def interval(self, population: float) -> BootstrapInterval:
+        """Return the interval for the whole population."""
+        return BootstrapInterval(self.draws.totals(), self.setting.floor(), self.method, population)
+
+    def linkage_interval(self, population: float) -> BootstrapInterval:
+        """Return the interval that the table's noise alone would give the fitted model."""
+        setting = self.setting
+        totals = Draws(setting.seen + self.held.refit(setting.noisy), self._estimates).totals()
+        return BootstrapInterval(totals, setting.floor(), "linkage errors", population)
 
     def refit(self, tables: np.ndarray) -> np.ndarray:
         """Return the unseen in each covariate cell, for each of the tables."""
@@ -77,6 +99,10 @@ class Bootstrap:
                 unseen[used] += weight[used, None] * predict_unseen(design, coefficients) * kept
         return unseen
 
+    @property
+    def _estimates(self) -> np.ndarray:
+        return self.setting.table.frequency.sum(axis=1) + self.solution.unseen
+
     def _redraw(self, rng: np.random.Generator) -> np.ndarray:
         """Return tables with the sampling variance of counts, on top of the table's own noise.
 
@@ -95,7 +121,8 @@ class Bootstrap:
         if len(self.rivals) == 1:
             return np.ones((1, len(tables)))
         starts = [self._start(design, centre) for design in self.rivals]
-        chunks = [tables[at : at + _CHUNK] for at in range(0, len(tables), _CHUNK)]
+        size = max(_CHUNK_TABLES, _CHUNK_CELLS // len(centre))
+        chunks = [tables[at : at + size] for at in range(0, len(tables), size)]
         with progress.task("Bootstrap", len(chunks) * len(self.rivals)) as advance:
 
             def score(chunk: np.ndarray) -> np.ndarray:
@@ -132,8 +159,3 @@ def model_weights(behind: np.ndarray) -> np.ndarray:
     """Return Akaike or Schwarz weights from the models' distances to the best, along axis 0."""
     weights = np.exp(-behind / 2)
     return weights / weights.sum(axis=0)
-
-
-def spread(draws: np.ndarray) -> float:
-    """Return the draws' standard deviation, with the outer 1% pulled in: a ratio has wild tails."""
-    return float(np.clip(draws, *np.quantile(draws, [0.005, 0.995])).std(ddof=1))

@@ -24,6 +24,8 @@ _ENTRIES = limits.Limit(
     20_000_000, "entries (cells times terms)", "Drop interactions, group levels or merge lists."
 )
 
+_OFF_ON = ("0", "1")  # the levels of a list that is taken as a category
+
 Coding = tuple[tuple[Factor, bool], ...]
 """A term's factors, each with whether its reference level has a column too."""
 
@@ -54,8 +56,7 @@ class Layout:
     def design(self, terms: Sequence[Term]) -> "Design":
         """Return the design of a formula's terms."""
         codings = _code(terms)
-        width = sum(math.prod(len(self.levels(*part)) for part in coding) for coding in codings)
-        self.check_size(len(codings), width)
+        self.check_size(len(codings), sum(map(self.width, codings)))
         return Design(self, tuple(terms), [self.block(coding) for coding in codings])
 
     def allows(self, terms: int, parameters: int) -> bool:
@@ -67,11 +68,19 @@ class Layout:
         limits.PARAMETERS.check(parameters, "The model")
         _ENTRIES.check(terms * self.observable, "The model's design")
 
+    def width(self, coding: Coding) -> int:
+        """Return the number of columns of a coded term."""
+        return math.prod(
+            len(self.covariates.get(factor.name, _OFF_ON)) - (not full)
+            for factor, full in coding
+            if factor.categorical
+        )
+
     def levels(self, factor: Factor, full: bool) -> list[str]:
         """Return the levels of a factor that get a column; a number has one, with no name."""
         if not factor.categorical:
             return [""]
-        levels = self.covariates.get(factor.name, ("0", "1"))
+        levels = self.covariates.get(factor.name, _OFF_ON)
         reference = levels[0] if factor.reference is None else factor.reference
         return [level for level in levels if full or level != reference]
 
@@ -83,10 +92,8 @@ class Layout:
             if not factor.categorical:
                 value = value * self.codes(factor)
                 continue
-            levels, coded = (
-                self.covariates.get(factor.name, ("0", "1")),
-                set(self.levels(factor, full)),
-            )
+            levels = self.covariates.get(factor.name, _OFF_ON)
+            coded = set(self.levels(factor, full))
             kept = np.flatnonzero([level in coded for level in levels])
             position = np.full(len(levels), -1, np.int32)
             position[kept] = range(len(kept))
@@ -125,7 +132,7 @@ class Layout:
                 where += f" or {len(cells) - 2} more" if len(cells) > 2 else ""
             names.append(f"{''.join(map(str, bits))} ({where})")
         rest = f" and {len(names) - most} more" if len(names) > most else ""
-        return f"{'cell' if len(rows) == 1 else 'cells'} {', '.join(names[:most])}{rest}"
+        return f"{'cell' if len(names) == 1 else 'cells'} {', '.join(names[:most])}{rest}"
 
 
 class Design:
@@ -251,6 +258,8 @@ def _code(terms: Sequence[Term]) -> list[Coding]:
                 if numbers.union(subset) not in spanned:
                     spanned.add(numbers.union(subset))
                     parts.append(dict.fromkeys(subset, False))
+        if len(spanned) > limits.PARAMETERS.most:
+            raise limits.PARAMETERS.refusal("The model")
         for factor in reversed(categories):
             parts = _absorb(parts, factor)
         codings += [

@@ -1,19 +1,34 @@
 """Warnings about a fitted model."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from wcrc.display import count
 from wcrc.loglinear import goodness, hanging
 from wcrc.loglinear.setting import Setting
-from wcrc.loglinear.solution import Solution
+from wcrc.loglinear.solution import Solution, additions
 
 
 def review(setting: Setting, solution: Solution) -> list[str]:
     """Return what a reader should know about a fit."""
     checks = (_hanging, _boundary, _left_out, _misfit, _gamma)
     return [message for check in checks if (message := check(setting, solution))]
+
+
+def bias(setting: Setting, solutions: Sequence[Solution], std_error: float) -> list[str]:
+    """Warn where the small-sample bias of many strata adds up to more than the standard error."""
+    if setting.reduce_bias or setting.layout.cells == 1:
+        return []
+    excess = -sum(float(each.influence @ additions(each.design)) for each in solutions)
+    if excess <= max(std_error, 1):
+        return []
+    return [
+        f"Small overlaps bias the estimate upwards in each stratum, by about {count(excess)} "
+        "persons in all, which is more than the standard error. Use reduce_bias=True, merge "
+        "levels, or let the strata share parameters."
+    ]
 
 
 def unnamed(setting: Setting, solution: Solution) -> list[str]:

@@ -84,7 +84,7 @@ def culprits(design: Design, y: np.ndarray, support: Support) -> np.ndarray:
     empty = np.flatnonzero(~support.face)
     overlaps = empty[np.bitwise_count(layout.history[empty]) > 1]
     here = overlaps[layout.cell[overlaps] == support.failure]
-    everywhere = ~y.reshape(layout.cells, -1).any(axis=0)
+    everywhere = y.reshape(layout.cells, -1).sum(axis=0) == 0
     shared = overlaps[everywhere[layout.history[overlaps] - 1]]
     if len(here) and np.isin(here, shared).all():
         return shared

@@ -6,16 +6,17 @@ from typing import Any, TypeVar
 import numpy as np
 
 from wcrc.errors import InputError, check_choice, warn
-from wcrc.intervals import DrawsInterval, Interval, LogNormalInterval
+from wcrc.intervals import Interval, LogNormalInterval
 from wcrc.loglinear import diagnostics
-from wcrc.loglinear.bootstrap import Bootstrap, spread
+from wcrc.loglinear.bootstrap import Bootstrap
 from wcrc.loglinear.design import Design
 from wcrc.loglinear.formula import parse_model
+from wcrc.loglinear.groups import Breakdown
 from wcrc.loglinear.profile import ProfileInterval, WidenedInterval
 from wcrc.loglinear.ranking import Ranking
 from wcrc.loglinear.result import LoglinearEstimate, TableEstimate
 from wcrc.loglinear.setting import Setting
-from wcrc.loglinear.solution import Solution, count_unseen, solve
+from wcrc.loglinear.solution import Solution, solve
 from wcrc.randomness import Seed
 
 _INTERVALS = ("profile", "lognormal", "bootstrap")
@@ -96,11 +97,9 @@ def build(bootstrap: Bootstrap, interval: str, ranking: Ranking | None = None) -
     table, design, seen = setting.table, solution.design, float(setting.y.sum())
     population = seen + float(solution.unseen.sum())
     std_error, limits = _uncertainty(bootstrap, interval, population)
-    uncorrected = None
-    if setting.corrected:
-        as_linked = setting.adjusted(design, table.observed.astype(float).ravel())
-        uncorrected = float(table.observed.sum()) + count_unseen(design, as_linked, setting.family)
     warnings = diagnostics.review(setting, solution) + (ranking.warnings if ranking else [])
+    warnings += diagnostics.bias(setting, [solution], std_error)
+    unmodelled = diagnostics.unnamed(setting, solution)
     chosen = f", chosen by {ranking.criterion.upper()}" if ranking else ""
     return LoglinearEstimate(
         population=population,
@@ -108,11 +107,12 @@ def build(bootstrap: Bootstrap, interval: str, ranking: Ranking | None = None) -
         observed=seen,
         method=f"Log-linear model{chosen}",
         interval=limits,
-        uncorrected=uncorrected,
+        uncorrected=setting.uncorrected(design) if setting.corrected else None,
         weights=table.weights,
         warnings=[*table.warnings, *warnings],
         table=table,
         family=setting.family.name,
+        _breakdown=Breakdown(setting, solution.unseen, bootstrap, unmodelled),
         _bootstrap=bootstrap,
         _ranking=ranking,
     )
@@ -128,22 +128,20 @@ def _uncertainty(bootstrap: Bootstrap, kind: str, population: float) -> tuple[fl
     setting, solution = bootstrap.setting, bootstrap.solution
     floor = setting.floor()
     if kind == "bootstrap":
-        draws = bootstrap.populations.sum(axis=1)
-        return spread(draws), DrawsInterval(draws, floor, bootstrap.method)
+        drawn = bootstrap.interval(population)
+        return drawn.std_error, drawn
     std_error = math.sqrt(solution.variance)
     profile = ProfileInterval(solution, float(setting.y.sum()))
     if setting.table.noise is None:
         normal = LogNormalInterval(population, std_error, floor)
         return std_error, profile if kind == "profile" else normal
-    unseen = Bootstrap(setting, solution, [solution.design]).refit(setting.noisy)
-    draws = setting.noisy.sum(axis=1) + unseen.sum(axis=1)
-    std_error = math.hypot(std_error, spread(draws))
+    linkage = bootstrap.linkage_interval(population)
+    std_error = math.hypot(std_error, linkage.std_error)
     if kind == "lognormal":
         method = "log-normal, with linkage errors"
         return std_error, LogNormalInterval(population, std_error, floor, method)
-    parts = (profile, DrawsInterval(draws, floor, "linkage errors"))
     method = "profile likelihood, widened for linkage errors"
-    return std_error, WidenedInterval(population, parts, floor, method)
+    return std_error, WidenedInterval(population, (profile, linkage), floor, method)
 
 
 def _solve_convex(setting: Setting, design: Design) -> Solution:

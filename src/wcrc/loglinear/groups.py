@@ -1,15 +1,69 @@
 """Groups of covariate cells, and their estimates from the bootstrap's draws."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from wcrc.errors import InputError, check_choice
-from wcrc.intervals import DrawsInterval
-from wcrc.loglinear.bootstrap import spread
+from wcrc.loglinear.bootstrap import Bootstrap
+from wcrc.loglinear.draws import BootstrapInterval, Draws
 from wcrc.loglinear.setting import Setting
+from wcrc.loglinear.terms import quote
 from wcrc.tables.table import CaptureTable
+
+
+@dataclass(frozen=True, eq=False)
+class Breakdown:
+    """An estimate by covariate cell, from which that of any group follows.
+
+    Attributes
+    ----------
+    unseen : float array, by covariate cell
+    source : Bootstrap or Draws
+        The draws, or a bootstrap that need not run until a group is asked for.
+    unmodelled : sequence of str
+        The covariates that the model says nothing of.
+    status : array of str by covariate cell, or None
+        For strata that were fitted apart: "ok", or why the cell's stratum has no estimate.
+    """
+
+    setting: Setting
+    unseen: np.ndarray
+    source: Bootstrap | Draws
+    unmodelled: Sequence[str] = ()
+    status: np.ndarray | None = None
+
+    def by(self, names: Sequence[str], level: float) -> pd.DataFrame:
+        """Return a row for each combination of these covariates' levels."""
+        for name in names:
+            if name in self.unmodelled:
+                raise InputError(
+                    f"The model leaves out {name!r}, so it gives every level the same number of "
+                    f"unseen persons. Add '+ {quote(name)}' to the formula."
+                )
+        index, groups = split(self.setting.table, names)
+        columns = ["observed", "population", "std_error", "lower", "upper", "status"]
+        return pd.DataFrame([self._row(cells, level) for cells in groups], index, columns)
+
+    def _row(self, cells: np.ndarray, level: float) -> tuple[float | str, ...]:
+        table = self.setting.table
+        draws = self.source.draws if isinstance(self.source, Bootstrap) else self.source
+        frequency = table.frequency[cells].sum(axis=0)
+        seen = float(frequency.sum())
+        population = seen + float(self.unseen[cells].sum())
+        interval = BootstrapInterval(draws.totals(cells), self.setting.floor(cells), "", population)
+        std_error, (lower, upper) = interval.std_error, interval.limits(level)
+        if self.status is None:
+            status = coverage(frequency, table.membership) or "ok"
+        else:
+            kinds = set(self.status[cells])
+            if "ok" not in kinds:
+                std_error = upper = math.nan
+            status = kinds.pop() if len(kinds) == 1 else "some strata have no estimate"
+        return seen, population, std_error, lower, upper, status
 
 
 def check_names(table: CaptureTable, covariates: str | Sequence[str]) -> list[str]:
@@ -29,22 +83,6 @@ def split(table: CaptureTable, names: Sequence[str]) -> tuple[pd.Index, np.ndarr
     cells = np.moveaxis(cells, [every.index(name) for name in names], range(len(names)))
     index = pd.MultiIndex.from_product([table.covariates[name] for name in names], names=names)
     return index if len(names) > 1 else index.get_level_values(0), cells.reshape(len(index), -1)
-
-
-def summarise(
-    setting: Setting, unseen: np.ndarray, draws: np.ndarray, names: Sequence[str], level: float
-) -> pd.DataFrame:
-    """Return a row per group, from the unseen and the drawn populations by covariate cell."""
-    table, rows = setting.table, []
-    index, groups = split(table, names)
-    for cells in groups:
-        frequency, totals = table.frequency[cells].sum(axis=0), draws[:, cells].sum(axis=1)
-        limits = DrawsInterval(totals, setting.floor(cells), "").limits(level)
-        seen = float(frequency.sum())
-        status = coverage(frequency, table.membership) or "ok"
-        rows.append((seen, seen + unseen[cells].sum(), spread(totals), *limits, status))
-    columns = ["observed", "population", "std_error", "lower", "upper", "status"]
-    return pd.DataFrame(rows, index, columns)
 
 
 def coverage(frequency: np.ndarray, membership: np.ndarray) -> str | None:

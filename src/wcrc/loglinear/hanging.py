@@ -5,7 +5,6 @@ model is fitted again.
 """
 
 import bisect
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,9 +17,14 @@ from wcrc.loglinear.solution import Solution
 
 _FEW_PERSONS = 10
 _FEW_SHARE = 0.005
+_PLAUSIBLE_MISSES = 0.02  # the share of links that may be missed, where no audit has checked
+_UNSEEN_MISSES = 0.001  # the share that neither an audit nor a linkage model can rule out
 _WARNING_SHIFT = 0.25
 _REFUSAL_SHIFT = 1.0
 _MOST_CELLS = 500
+
+_Allowance = Callable[[float, float], float]
+"""How many persons count as few in some cells, given the cells' noise and their `spill`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +62,16 @@ class Hanging:
 
     @property
     def warning(self) -> str:
-        cause = (
-            f"The correction for linkage errors leaves that count uncertain by "
-            f"±{count(2 * self.noise)}; a larger audit would steady it."
-            if self.noise**2 > self.setting.y[self.rows].sum()
-            else "A few missed or false links, or chance, could account for that."
-        )
+        persons, spill = self.setting.y[self.rows].sum(), self.setting.spill[self.rows].sum()
+        if self.noise**2 > persons:
+            cause = (
+                "The correction for linkage errors leaves that count uncertain by "
+                f"±{count(2 * self.noise)}; auditing more records would steady it."
+            )
+        elif _FEW_PERSONS < persons <= _PLAUSIBLE_MISSES * spill:
+            cause = f"Missing {persons / spill:.2%} of the links would put them all there."
+        else:
+            cause = "A few missed or false links, or chance, could account for that."
         return (
             f"The estimate hangs on {self.cells}: with a quarter as many there it would be "
             f"{count(self.thinned)}, not {count(self.population)}. {cause} Check those links, and "
@@ -90,43 +98,46 @@ class Hanging:
 
 
 def on_few(setting: Setting, solution: Solution) -> Hanging | None:
-    """Return cells with few persons, or few beyond their noise, that move the estimate by 25%."""
+    """Return cells with few persons, linkage errors apart, that move the estimate by 25%."""
     seen = setting.y.sum()
-    few = max(min(_FEW_PERSONS, seen / 10), _FEW_SHARE * seen)
+    few = max(np.clip(seen / 10, _FEW_PERSONS / 2, _FEW_PERSONS), _FEW_SHARE * seen)
+    misses = 0 if setting.table.weights in ("direct", "sequential") else _PLAUSIBLE_MISSES
+
+    def allowance(noise: float, spill: float) -> float:
+        return max(few, misses * spill) + 2 * noise
+
     for influence in (-solution.influence, solution.influence):
-        rows = _gather(setting, influence, lambda persons, noise: persons - 2 * noise <= few)
-        if (found := Hanging(setting, solution, rows)).shifts(_WARNING_SHIFT):
+        found = Hanging(setting, solution, _gather(setting, influence, allowance))
+        if found.shifts(_WARNING_SHIFT):
             return found.trimmed(_WARNING_SHIFT)
     return None
 
 
 def on_noise(setting: Setting, solution: Solution) -> Hanging | None:
     """Return cells that a corrected table can't tell from empty, and that double the estimate."""
-    found = Hanging(setting, solution, _gather(setting, -solution.influence, _could_be_empty))
+    found = Hanging(setting, solution, _gather(setting, -solution.influence, _as_good_as_empty))
     return found.trimmed(_REFUSAL_SHIFT) if found.shifts(_REFUSAL_SHIFT) else None
 
 
 def has_doubtful_cells(setting: Setting) -> bool:
-    """Whether `on_noise` could find anything in this table."""
+    """Whether the table is a corrected one, with cells that only linkage errors may have filled."""
     if setting.table.noise is None:
         return False
-    filled = setting.y > 0
-    return any(map(_could_be_empty, setting.y[filled], setting.noisy.std(axis=0)[filled]))
+    cells = zip(setting.y, setting.noisy.std(axis=0), setting.spill, strict=True)
+    return any(0 < persons <= _as_good_as_empty(noise, spill) for persons, noise, spill in cells)
 
 
-def _could_be_empty(persons: float, noise: float) -> bool:
-    return persons <= 2 * math.sqrt(noise**2 + persons)
+def _as_good_as_empty(noise: float, spill: float) -> float:
+    return 2 * noise + _UNSEEN_MISSES * spill
 
 
-def _gather(
-    setting: Setting, influence: np.ndarray, is_few: Callable[[float, float], bool]
-) -> np.ndarray:
+def _gather(setting: Setting, influence: np.ndarray, allowance: _Allowance) -> np.ndarray:
     """Return rows by falling influence, skipping any that would make their persons too many."""
     y, order = setting.y, np.argsort(-influence, kind="stable")
-    rows, drawn, persons = [], np.zeros(len(setting.noisy)), 0.0
+    rows, drawn, persons, spill = [], np.zeros(len(setting.noisy)), 0.0, 0.0
     for row in order[(influence[order] > 0) & (y[order] > 0)][:_MOST_CELLS]:
         together = drawn + setting.noisy[:, row]
-        if is_few(persons + y[row], float(together.std())):
+        if persons + y[row] <= allowance(float(together.std()), spill + setting.spill[row]):
             rows.append(row)
-            drawn, persons = together, persons + y[row]
+            drawn, persons, spill = together, persons + y[row], spill + setting.spill[row]
     return np.array(rows, int)

@@ -9,13 +9,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from wcrc.kernels import kernel, subroutine
 
 _PIVOT = 1e-12
 _MAX_ITERATIONS = 200
 _MAX_LOG = 600.0
-
-_kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 
 
 class Rows(NamedTuple):
@@ -31,7 +30,7 @@ class Rows(NamedTuple):
     base: np.ndarray
 
 
-@_kernel
+@kernel
 def find_envelope(rows: Rows) -> None:
     """Fill in ``first`` and ``base``."""
     starts, columns, _, first, base = rows
@@ -49,7 +48,24 @@ def find_envelope(rows: Rows) -> None:
         used += j - first[j] + 1
 
 
-@_kernel
+@subroutine
+def _dot(left: np.ndarray, a: int, right: np.ndarray, b: int, size: int) -> float:
+    """Return the product of `size` entries from ``left[a]`` and ``right[b]`` on.
+
+    Four sums keep the processor busy, and unsigned indices spare the check for negative ones.
+    """
+    first = second = third = fourth = 0.0
+    for k in range(0, size - 3, 4):
+        first += left[np.uint64(a + k)] * right[np.uint64(b + k)]
+        second += left[np.uint64(a + k + 1)] * right[np.uint64(b + k + 1)]
+        third += left[np.uint64(a + k + 2)] * right[np.uint64(b + k + 2)]
+        fourth += left[np.uint64(a + k + 3)] * right[np.uint64(b + k + 3)]
+    for k in range(size - size % 4, size):
+        first += left[np.uint64(a + k)] * right[np.uint64(b + k)]
+    return (first + second) + (third + fourth)
+
+
+@kernel
 def factorise(rows: Rows, weights: np.ndarray, factor: np.ndarray) -> None:
     """Write the Cholesky factor of X'WX, with the reciprocals of its pivots, into `factor`."""
     starts, columns, values, first, base = rows
@@ -64,26 +80,21 @@ def factorise(rows: Rows, weights: np.ndarray, factor: np.ndarray) -> None:
     for j in range(len(first)):
         here = base[j]
         for i in range(first[j], j + 1):
-            there, total = base[i], 0.0
-            # Unsigned indices spare the check for negative ones, which lets this loop vectorise.
-            for k in range(max(first[i], first[j]), i):
-                total += factor[np.uint64(here + k)] * factor[np.uint64(there + k)]
-            rest = factor[here + i] - total
+            there, k = base[i], max(first[i], first[j])
+            rest = factor[here + i] - _dot(factor, here + k, factor, there + k, i - k)
             if i < j:
                 factor[here + i] = rest * factor[there + i]
             else:
                 factor[here + j] = 1 / math.sqrt(rest) if rest > _PIVOT * factor[here + j] else 0.0
 
 
-@_kernel
+@kernel
 def substitute(rows: Rows, factor: np.ndarray, vector: np.ndarray) -> None:
     """Overwrite `vector` with the solution b of X'WX b = vector."""
     first, base = rows.first, rows.base
     for j in range(len(first)):
-        here, total = base[j], 0.0
-        for k in range(first[j], j):
-            total += factor[np.uint64(here + k)] * vector[np.uint64(k)]
-        vector[j] = (vector[j] - total) * factor[here + j]
+        here, k = base[j], first[j]
+        vector[j] = (vector[j] - _dot(factor, here + k, vector, k, j - k)) * factor[here + j]
     for j in range(len(first) - 1, -1, -1):
         here = base[j]
         solved = vector[j] = vector[j] * factor[here + j]
@@ -91,7 +102,7 @@ def substitute(rows: Rows, factor: np.ndarray, vector: np.ndarray) -> None:
             vector[np.uint64(k)] -= factor[np.uint64(here + k)] * solved
 
 
-@_kernel
+@subroutine
 def _multiply(rows: Rows, vector: np.ndarray, out: np.ndarray) -> None:
     starts, columns, values = rows.starts, rows.columns, rows.values
     for row in range(len(out)):
@@ -101,7 +112,7 @@ def _multiply(rows: Rows, vector: np.ndarray, out: np.ndarray) -> None:
         out[row] = total
 
 
-@_kernel
+@kernel
 def regress(rows: Rows, factor: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
     """Write the solution b of X'WX b = X'vector into `out`."""
     starts, columns, values = rows.starts, rows.columns, rows.values
@@ -113,7 +124,7 @@ def regress(rows: Rows, factor: np.ndarray, vector: np.ndarray, out: np.ndarray)
     substitute(rows, factor, out)
 
 
-@_kernel
+@kernel
 def minimise(
     rows: Rows,
     tables: np.ndarray,

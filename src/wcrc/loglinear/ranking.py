@@ -1,8 +1,8 @@
 """`Ranking`: the best models of a search, with their estimates."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from wcrc.loglinear.solution import Solution, solve
 
 _NEAR = 4.0  # a model within this of the best has over an eighth of its weight
 _WIDE = 1.25
+_STEADY = 0.1  # the most that the chosen model's thin cells may move a steady model's estimate
 
 
 def usability(setting: Setting) -> Callable[[Design], bool]:
@@ -25,10 +26,10 @@ def usability(setting: Setting) -> Callable[[Design], bool]:
     Its estimate must be finite. In a corrected table, it must not owe that to cells which linkage
     errors may have filled: a few missed links would else bring back a model that has no estimate.
     """
-    doubtful = hanging.has_doubtful_cells(setting)
+    doubtful, full = hanging.has_doubtful_cells(setting), bool(setting.y.all())
 
     def usable(design: Design) -> bool:
-        return existence.is_finite(design, setting.y) and not (
+        return (full or existence.is_finite(design, setting.y)) and not (
             doubtful and hanging.on_noise(setting, solve(design, setting.y, setting.family))
         )
 
@@ -62,6 +63,7 @@ class Ranking:
     left_out: Design | None
     search: str
     fitted: int
+    _estimates: dict[int, Solution] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -80,7 +82,7 @@ class Ranking:
         return cls(
             setting,
             criterion,
-            [space.design(model) for model in models],
+            [search.designs.get(model) or space.design(model) for model in models],
             scores - scores[0],
             [design for design in near if usable(design)],
             space.design(min(better, key=lambda each: each[0])[1]) if better else None,
@@ -88,36 +90,35 @@ class Ranking:
             len(search.misfits),
         )
 
-    @cached_property
-    def solutions(self) -> list[Solution]:
-        """The fits that the models were ranked by."""
-        return [solve(design, self.setting.y, self.setting.family) for design in self.designs]
+    def estimate(self, rank: int) -> Solution:
+        """Return the fit that gives a ranked model's estimate."""
+        if rank not in self._estimates:
+            setting, design = self.setting, self.designs[rank]
+            y = setting.adjusted(design, setting.y)
+            self._estimates[rank] = solve(design, y, setting.family)
+        return self._estimates[rank]
 
-    @cached_property
-    def estimates(self) -> list[Solution]:
-        """The fits that give their estimates."""
-        setting = self.setting
-        if not setting.reduce_bias:
-            return self.solutions
-        return [solve(d, setting.adjusted(d, setting.y), setting.family) for d in self.designs]
-
-    @cached_property
-    def populations(self) -> np.ndarray:
-        return self.setting.y.sum() + np.array([each.unseen.sum() for each in self.estimates])
+    def population(self, rank: int) -> float:
+        return float(self.setting.y.sum() + self.estimate(rank).unseen.sum())
 
     @property
     def frame(self) -> pd.DataFrame:
         """A row per ranked model. Its standard error takes the model and the table as given."""
+        setting, ranks = self.setting, range(len(self.designs))
+        ranked_by = [
+            solve(design, setting.y, setting.family) if setting.reduce_bias else self.estimate(rank)
+            for rank, design in enumerate(self.designs)
+        ]
         return pd.DataFrame(
             {
                 "formula": [terms.write(design.terms) for design in self.designs],
-                "population": self.populations,
-                "std_error": np.sqrt([each.variance for each in self.estimates]),
-                "deviance": [each.deviance for each in self.solutions],
-                "df": [each.df for each in self.solutions],
+                "population": [self.population(rank) for rank in ranks],
+                "std_error": np.sqrt([self.estimate(rank).variance for rank in ranks]),
+                "deviance": [each.deviance for each in ranked_by],
+                "df": [each.df for each in ranked_by],
                 "parameters": [design.width for design in self.designs],
-                "aic": [each.criterion("aic") for each in self.solutions],
-                "bic": [each.criterion("bic") for each in self.solutions],
+                "aic": [each.criterion("aic") for each in ranked_by],
+                "bic": [each.criterion("bic") for each in ranked_by],
                 "delta": self.behind,
                 "weight": model_weights(self.behind),
             }
@@ -126,7 +127,17 @@ class Ranking:
     @property
     def mean_unseen(self) -> np.ndarray:
         """The unseen in each covariate cell, averaged over the models."""
-        return model_weights(self.behind) @ [each.unseen for each in self.estimates]
+        unseen = [self.estimate(rank).unseen for rank in range(len(self.designs))]
+        return model_weights(self.behind) @ unseen
+
+    @property
+    def mean_uncorrected(self) -> float:
+        """The same average of the estimates from the counts as linked, over those that exist."""
+        values = np.array([self.setting.uncorrected(design) for design in self.designs])
+        exists = ~np.isnan(values)
+        if not exists[0]:
+            return math.nan
+        return float(model_weights(self.behind[exists]) @ values[exists])
 
     @property
     def description(self) -> str:
@@ -140,19 +151,22 @@ class Ranking:
 
     def _steadier(self) -> str | None:
         """Name the best model that doesn't hang on a few persons, if the chosen one does."""
-        steady = (each for each in self.estimates if not hanging.on_few(self.setting, each))
-        first = next(steady, self.estimates[0])
-        if first is self.estimates[0]:
+        setting = self.setting
+        found = hanging.on_few(setting, self.estimate(0))
+        if found is None:
             return None
-        rank = self.estimates.index(first)
-        return (
-            f"The best model that doesn't hang on a few persons gives "
-            f"{count(self.populations[rank])}: {terms.write(first.design.terms)}. Its "
-            f"{self.criterion.upper()} is worse by {count(self.behind[rank])}."
-        )
+        for rank in range(1, len(self.designs)):
+            each = self.estimate(rank)
+            if not (replace(found, solution=each).shifts(_STEADY) or hanging.on_few(setting, each)):
+                return (
+                    "The best model that doesn't hang on a few persons gives "
+                    f"{count(self.population(rank))}: {terms.write(each.design.terms)}. Its "
+                    f"{self.criterion.upper()} is worse by {count(self.behind[rank])}."
+                )
+        return None
 
     def _disagreement(self) -> str | None:
-        near = self.populations[self.behind <= _NEAR]
+        near = np.array([self.population(rank) for rank in range(np.sum(self.behind <= _NEAR))])
         if near.max() <= _WIDE * near.min():
             return None
         return (
@@ -175,8 +189,10 @@ class Ranking:
                 f"being in {empty}. {close}"
             )
         found = hanging.on_noise(self.setting, solve(design, y, self.setting.family))
-        return found and (
+        if found is None:
+            return None
+        return (
             f"{lead} was left out. Its estimate, {count(found.population)}, hangs on "
-            f"{found.cells}. With linkage errors worth ±{count(2 * found.noise)} persons there, "
-            f"that can't be told from nobody; a larger audit could. {close}"
+            f"{found.cells}. Linkage errors alone may have put them there, so that count can't "
+            f"be told from nobody. {close}"
         )

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from wcrc.errors import InputError, check_level
-from wcrc.intervals import DrawsInterval
-from wcrc.loglinear import coefficients, diagnostics, goodness, groups, sensitivity, terms
-from wcrc.loglinear.bootstrap import Bootstrap, spread
+from wcrc.loglinear import coefficients, goodness, groups, sensitivity, terms
+from wcrc.loglinear.bootstrap import Bootstrap
 from wcrc.loglinear.ranking import Ranking
 from wcrc.results import Estimate
 from wcrc.tables.table import CaptureTable
@@ -32,6 +31,7 @@ class TableEstimate(Estimate):
 
     table: CaptureTable
     family: str
+    _breakdown: groups.Breakdown
 
     def by(self, covariates: str | Sequence[str], level: float = 0.95) -> pd.DataFrame:
         """Return the estimate for each level of a covariate, or each combination of several.
@@ -43,10 +43,7 @@ class TableEstimate(Estimate):
             ``lower`` and ``upper``, and a ``status``. That is "ok", or says why the group's own
             persons could not give an estimate.
         """
-        return self._groups(groups.check_names(self.table, covariates), check_level(level))
-
-    def _groups(self, names: list[str], level: float) -> pd.DataFrame:
-        raise NotImplementedError
+        return self._breakdown.by(groups.check_names(self.table, covariates), check_level(level))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -116,21 +113,22 @@ class LoglinearEstimate(TableEstimate):
         if ranking is None:
             raise InputError("A single fit has nothing to average. Use wcrc.select(table).")
         bootstrap = replace(self._bootstrap, average=True)
-        draws = bootstrap.populations.sum(axis=1)
+        population = self.observed + float(ranking.mean_unseen.sum())
+        interval = bootstrap.interval(population)
         return AveragedEstimate(
-            population=self.observed + float(ranking.mean_unseen.sum()),
-            std_error=spread(draws),
+            population=population,
+            std_error=interval.std_error,
             observed=self.observed,
             method=f"Average of log-linear models by {ranking.criterion.upper()} weight",
-            interval=DrawsInterval(draws, bootstrap.setting.floor(), bootstrap.method),
+            interval=interval,
+            uncorrected=None if self.uncorrected is None else ranking.mean_uncorrected,
             weights=self.weights,
             warnings=list(self.warnings),
             stages=self.stages,
             table=self.table,
             family=self.family,
             models=ranking.frame,
-            _unseen=ranking.mean_unseen,
-            _bootstrap=bootstrap,
+            _breakdown=groups.Breakdown(bootstrap.setting, ranking.mean_unseen, bootstrap),
         )
 
     def residuals(self) -> pd.DataFrame:
@@ -190,16 +188,6 @@ class LoglinearEstimate(TableEstimate):
         """Draw the table that `sensitivity` gives for the same arguments, and return the axes."""
         return sensitivity.plot(self.sensitivity(**assumed), self.population, ax)
 
-    def _groups(self, names: list[str], level: float) -> pd.DataFrame:
-        setting, solution = self._bootstrap.setting, self._bootstrap.solution
-        for name in set(names).intersection(diagnostics.unnamed(setting, solution)):
-            raise InputError(
-                f"The model leaves out {name!r}, so it gives every level the same number of unseen "
-                f"persons. Add '+ {terms.quote(name)}' to the formula."
-            )
-        draws = self._bootstrap.populations
-        return groups.summarise(setting, solution.unseen, draws, names, level)
-
     def _details(self) -> list[tuple[str, str]]:
         setting, solution = self._bootstrap.setting, self._bootstrap.solution
         rows = [("Model", self.formula), ("Family", f"{self.family.capitalize()}, log link")]
@@ -242,14 +230,6 @@ class AveragedEstimate(TableEstimate):
     """
 
     models: pd.DataFrame
-    _unseen: np.ndarray
-    _bootstrap: Bootstrap
-
-    def _groups(self, names: list[str], level: float) -> pd.DataFrame:
-        bootstrap = self._bootstrap
-        return groups.summarise(
-            bootstrap.setting, self._unseen, bootstrap.populations, names, level
-        )
 
     def _details(self) -> list[tuple[str, str]]:
         best = self.models.iloc[0]

@@ -43,7 +43,7 @@ class Space:
         self.layout, self.scope = layout, scope
         self.factors = [Factor(name, "list") for name in layout.lists]
         self.factors += [Factor(name, "covariate", True) for name in layout.covariates]
-        self._sizes = [len(layout.levels(factor, False)) for factor in self.factors]
+        self._sizes = [layout.width(((factor, False),)) for factor in self.factors]
         self.mains = [1 << k for k, size in enumerate(self._sizes) if size]
         self._blocks: dict[int, Block] = {}
         self._widths: dict[int, int] = {}
@@ -116,6 +116,8 @@ class Search:
     ranked : list of (float, int, tuple of int)
         The score, number of parameters and terms of those models, the best first. A score is the
         criterion less a constant.
+    designs : dict of Model to Design
+        Those of the ranked models.
     refused : list of (float, Model)
         Models that scored well enough to rank, but are not usable.
     exact : bool
@@ -136,6 +138,7 @@ class Search:
         self._criterion, self._usable = criterion, usable
         self.misfits: dict[Model, float] = {}
         self.ranked: list[tuple[float, int, tuple[int, ...]]] = []
+        self.designs: dict[Model, Design] = {}
         self.refused: list[tuple[float, Model]] = []
         self.exact = False
         self._work = 0.0
@@ -212,7 +215,9 @@ class Search:
         if score <= self._bar and self.admits(model):
             if model == self.space.least or self._usable(design):
                 bisect.insort(self.ranked, (score, design.width, tuple(sorted(model))))
-                del self.ranked[self.keep :]
+                self.designs[model] = design
+                if len(self.ranked) > self.keep:
+                    del self.designs[frozenset(self.ranked.pop()[2])]
             else:
                 self.refused.append((score, model))
         return misfit

@@ -113,7 +113,7 @@ class _Selector:
             search.run(advance)
         ranking = Ranking.of(setting, self.criterion, search, usable)
         rivals = ranking.designs + ranking.neighbours
-        bootstrap = Bootstrap(setting, ranking.estimates[0], rivals, self.criterion)
+        bootstrap = Bootstrap(setting, ranking.estimate(0), rivals, self.criterion)
         return build(bootstrap, self.interval, ranking)
 
     def scope(self, table: CaptureTable) -> Scope:

@@ -9,7 +9,7 @@ import numpy as np
 from wcrc.errors import EstimationError, check_choice, check_count
 from wcrc.loglinear.design import Design, Layout
 from wcrc.loglinear.family import FAMILIES, Family
-from wcrc.loglinear.solution import additions
+from wcrc.loglinear.solution import additions, count_unseen
 from wcrc.randomness import Seed, generator
 from wcrc.tables.read import read_table
 from wcrc.tables.table import CaptureTable
@@ -60,6 +60,16 @@ class Setting:
         """The frequencies, by observable row."""
         return self.table.frequency.astype(float).ravel()
 
+    @cached_property
+    def spill(self) -> np.ndarray:
+        """By observable row, the persons on one more list: a missed link would put them there."""
+        full = np.pad(self.table.frequency.astype(float), ((0, 0), (1, 0)))
+        spill = np.zeros_like(full)
+        for k in range(len(self.table.lists)):
+            halves = len(full), -1, 2, 1 << k
+            spill.reshape(halves)[:, :, 0] += full.reshape(halves)[:, :, 1]
+        return spill[:, 1:].ravel()
+
     @property
     def corrected(self) -> bool:
         table = self.table
@@ -73,6 +83,11 @@ class Setting:
         draws = self.table.noise.draw(self.stream(0), self.replications)
         return draws.reshape(self.replications, -1)
 
+    @property
+    def seen(self) -> np.ndarray:
+        """The persons on a list: draws of the noise × covariate cells."""
+        return self.noisy.reshape(-1, *self.table.frequency.shape).sum(axis=2)
+
     @cached_property
     def list_sizes(self) -> np.ndarray:
         """The records on each list: draws of the noise × covariate cells × lists."""
@@ -85,6 +100,12 @@ class Setting:
     def adjusted(self, design: Design, tables: np.ndarray) -> np.ndarray:
         """Return the frequencies to fit: with additions, if bias is to be reduced."""
         return tables + additions(design) if self.reduce_bias else tables
+
+    def uncorrected(self, design: Design) -> float:
+        """Return a model's estimate from the counts as linked; NaN if they give none."""
+        as_linked = self.table.observed.astype(float).ravel()
+        unseen = count_unseen(design, self.adjusted(design, as_linked), self.family)
+        return float(as_linked.sum()) + unseen
 
     def floor(self, cells: np.ndarray | slice = slice(None)) -> float:
         """Return the persons known to exist in some covariate cells.

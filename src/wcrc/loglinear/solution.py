@@ -126,6 +126,6 @@ def additions(design: Design) -> np.ndarray:
     of_lists = [
         coding for coding in design.codings if any(f.kind != "covariate" for f, _ in coding)
     ]
-    columns = sum(math.prod(len(layout.levels(*part)) for part in coding) for coding in of_lists)
+    columns = sum(map(layout.width, of_lists))
     kinds = {frozenset(f for f, _ in coding if f.kind != "covariate") for coding in of_lists}
     return np.where(z < -1e-12, -z, 0) * columns / max(len(kinds), 1)

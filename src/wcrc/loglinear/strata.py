@@ -1,6 +1,5 @@
 """A model of its own for each stratum, and their total."""
 
-import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,9 +10,8 @@ import pandas as pd
 from wcrc import progress
 from wcrc.display import count
 from wcrc.errors import EstimationError
-from wcrc.intervals import DrawsInterval
-from wcrc.loglinear import groups
-from wcrc.loglinear.bootstrap import spread
+from wcrc.loglinear import diagnostics, groups
+from wcrc.loglinear.draws import BootstrapInterval, Draws
 from wcrc.loglinear.result import LoglinearEstimate, TableEstimate
 from wcrc.loglinear.setting import Setting
 from wcrc.tables.table import CaptureTable
@@ -36,13 +34,6 @@ class StratifiedEstimate(TableEstimate):
 
     strata: pd.DataFrame
     fits: dict[Hashable, LoglinearEstimate]
-    _setting: Setting
-    _unseen: np.ndarray
-    _draws: np.ndarray
-    _status: np.ndarray
-
-    def _groups(self, names: list[str], level: float) -> pd.DataFrame:
-        return _summarise(self._setting, self._unseen, self._draws, self._status, names, level)
 
     def _details(self) -> list[tuple[str, str]]:
         rows = [
@@ -74,74 +65,68 @@ def estimate(
     setting: Setting, names: list[str], choose: Callable[[Setting], LoglinearEstimate]
 ) -> StratifiedEstimate:
     """Apply `choose` to each combination of these covariates' levels, and add up the results."""
-    table = setting.table
+    table, size = setting.table, setting.layout.cells
     index, members = groups.split(table, names)
-    noisy = setting.noisy.reshape(-1, *table.frequency.shape)
-    draws = np.broadcast_to(noisy.sum(axis=2), (setting.replications, len(table.frequency))).copy()
-    unseen, status = np.zeros(len(table.frequency)), np.full(len(table.frequency), "ok", object)
+    unseen, status = np.zeros(size), np.full(size, "ok", object)
     seeds = setting.stream(3).integers(2**63, size=len(index)).tolist()
     fits: dict[Hashable, LoglinearEstimate] = {}
+    parts = []
     for key, cells, seed in progress.track(list(zip(index, members, seeds, strict=True)), "Strata"):
-        part = CaptureTable(
-            lists=table.lists,
-            covariates={k: levels for k, levels in table.covariates.items() if k not in names},
-            observed=table.observed[cells],
-            frequency=table.frequency[cells],
-            weights=table.weights,
-            noise=None if table.noise is None else _Share(noisy[:, cells]),
-        )
-        if problem := groups.coverage(part.frequency.sum(axis=0), table.membership):
+        if problem := groups.coverage(table.frequency[cells].sum(axis=0), table.membership):
             status[cells] = problem
             continue
         try:
-            fit = fits[key] = choose(replace(setting, table=part, seed=seed))
+            fit = choose(replace(setting, table=_stratum(setting, names, cells), seed=seed))
         except EstimationError:
             status[cells] = "zero under Gamma" if setting.family.gamma else "no finite estimate"
             continue
-        unseen[cells], draws[:, cells] = fit._bootstrap.solution.unseen, fit._bootstrap.populations
+        fits[key], unseen[cells] = fit, fit._bootstrap.solution.unseen
+        parts.append((cells, fit._bootstrap.draws))
     if not fits:
         raise EstimationError(
             f"No stratum of {', '.join(names)} has an estimate of its own "
             f"({', '.join(dict.fromkeys(status))}). Merge levels, or drop `by`."
         )
-    strata = _summarise(setting, unseen, draws, status, names, 0.95)
+    draws = Draws.join(np.broadcast_to(setting.seen, (setting.replications, size)), parts)
+    breakdown = groups.Breakdown(setting, unseen, draws, status=status)
+    strata = breakdown.by(names, 0.95)
     strata["formula"] = [fits[key].formula if key in fits else None for key in index]
-    first, totals, seen = next(iter(fits.values())), draws.sum(axis=1), float(setting.y.sum())
+    first, seen = next(iter(fits.values())), float(setting.y.sum())
+    population = seen + float(unseen.sum())
+    interval = BootstrapInterval(draws.totals(), setting.floor(), first.interval.method, population)
+    solutions = [fit._bootstrap.solution for fit in fits.values()]
     return StratifiedEstimate(
-        population=seen + float(unseen.sum()),
-        std_error=spread(totals),
+        population=population,
+        std_error=interval.std_error,
         observed=seen,
         method=f"{first.method} for each level of {' and '.join(names)}",
-        interval=DrawsInterval(totals, setting.floor(), first.interval.method),
+        interval=interval,
         uncorrected=_uncorrected(table, fits) if setting.corrected else None,
         weights=table.weights,
-        warnings=[*table.warnings, *_warnings(strata, fits)],
+        warnings=[
+            *table.warnings,
+            *_warnings(strata, fits),
+            *diagnostics.bias(setting, solutions, interval.std_error),
+        ],
         table=table,
         family=setting.family.name,
         strata=strata,
         fits=fits,
-        _setting=setting,
-        _unseen=unseen,
-        _draws=draws,
-        _status=status,
+        _breakdown=breakdown,
     )
 
 
-def _summarise(
-    setting: Setting,
-    unseen: np.ndarray,
-    draws: np.ndarray,
-    status: np.ndarray,
-    names: list[str],
-    level: float,
-) -> pd.DataFrame:
-    frame = groups.summarise(setting, unseen, draws, names, level)
-    found = [set(status[cells]) for cells in groups.split(setting.table, names)[1]]
-    frame["status"] = [
-        next(iter(kinds)) if len(kinds) == 1 else "some strata have no estimate" for kinds in found
-    ]
-    frame.loc[["ok" not in kinds for kinds in found], ["std_error", "upper"]] = math.nan
-    return frame
+def _stratum(setting: Setting, names: list[str], cells: np.ndarray) -> CaptureTable:
+    table = setting.table
+    noisy = setting.noisy.reshape(-1, *table.frequency.shape)
+    return CaptureTable(
+        lists=table.lists,
+        covariates={k: levels for k, levels in table.covariates.items() if k not in names},
+        observed=table.observed[cells],
+        frequency=table.frequency[cells],
+        weights=table.weights,
+        noise=None if table.noise is None else _Share(noisy[:, cells]),
+    )
 
 
 def _uncorrected(table: CaptureTable, fits: dict[Hashable, LoglinearEstimate]) -> float:
@@ -161,9 +146,7 @@ def _warnings(strata: pd.DataFrame, fits: dict[Hashable, LoglinearEstimate]) -> 
             "drop `by` so that the strata share one model."
         )
     flagged = sorted((k for k in fits if fits[k].warnings), key=lambda k: -fits[k].population)
-    messages += [
-        f"{_label(key)}: {text}" for key in flagged[:_NAMED] for text in fits[key].warnings
-    ]
+    messages += [f"{_label(key)}: {' '.join(fits[key].warnings)}" for key in flagged[:_NAMED]]
     if len(flagged) > _NAMED:
         messages.append(f"{len(flagged) - _NAMED:,} smaller strata have warnings too: see `fits`.")
     return messages
