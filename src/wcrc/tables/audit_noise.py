@@ -38,8 +38,9 @@ class Estimator(Protocol):
 class AuditNoise:
     """A Bayesian bootstrap of the sampled persons or records.
 
-    An outcome that a group's audit didn't show gets the number of answers that the error model
-    expects, up to a half. That adds to the spread of the draws and not to their mean.
+    Every outcome also gets the number of answers that the error model expects, up to a half, so
+    that one which the audit didn't show is uncertain too. That adds to the spread of the draws and
+    not to their mean.
     """
 
     sample: Sample
@@ -80,7 +81,7 @@ class AuditNoise:
 
         The borrowed errors come from this same audit, so they rise and fall with those in `units`.
         """
-        errors = self._errors
+        errors = self.sample.errors
         trend = divide(units @ errors, self.sample.units @ errors, 1.0)
         added = []
         parts = zip(self.sample.lists, self.models, self.estimator.borrowed, strict=True)
@@ -92,15 +93,6 @@ class AuditNoise:
             mean[notable] = rng.standard_gamma(mean[notable])
             added.append(mean * one.witnesses)
         return added
-
-    @cached_property
-    def _errors(self) -> np.ndarray:
-        """Each unit's records with each kind of error."""
-        return sum(
-            one.placement
-            @ np.tile(one.errors.reshape(-1, one.errors.shape[-1]), (len(one.sizes), 1))
-            for one in self.sample.lists
-        )
 
 
 def _unseen(one: ListSample, model: ErrorModel) -> np.ndarray:

@@ -43,6 +43,7 @@ def tally_of(
         answers=answers,
         shifts=shifts,
         doubts=doubts,
+        unsearched=linkage.unsearched,
         sources=linkage.lists.sources,
         warnings=notes,
     )

@@ -1,6 +1,5 @@
 """The posterior weighting: the table that the match probabilities expect, and its noise."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,9 +41,7 @@ class PosteriorNoise:
         return settle(self.table + links @ self.joins + together)
 
 
-def posterior(
-    cells: Cells, shifts: Counts, doubts: Counts, unsearched: Mapping[str, float]
-) -> PosteriorNoise:
+def posterior(cells: Cells, shifts: Counts, doubts: Counts) -> PosteriorNoise:
     """Return the expected table, as the centre of its noise."""
     histories = cells.observed.shape[1]
     change = cells.add_up(shifts.keys[:, :2], shifts.sums[:, 0], shifts.keys[:, 2] - 1, histories)
@@ -56,7 +53,7 @@ def posterior(
 
     shared = []
     for k, name in enumerate(cells.tally.lists[1:], start=1):
-        hidden = unsearched.get(name, 0.0)
+        hidden = cells.tally.unsearched.get(name, 0.0)
         found = _unsearched(table, k, hidden)
         table = settle(table + found)
         shared.append(found * np.sqrt(1 / max(hidden, 1e-9) + _UNSEARCHED_SPREAD**2))

@@ -114,8 +114,8 @@ class Sample:
     Attributes
     ----------
     lists : list of ListSample
-    units : float array
-        The sampled persons or records of each kind.
+    units, truths : arrays
+        The sampled persons or records of each kind, and their true history.
     real_conflicts : float
         The share of the conflicts in covariates that lie on true links; 1 if none was audited.
     hidden_conflicts : float
@@ -127,6 +127,7 @@ class Sample:
     cells: Cells
     lists: list[ListSample]
     units: np.ndarray
+    truths: np.ndarray
     real_conflicts: float
     hidden_conflicts: float
     planned: bool
@@ -140,7 +141,17 @@ class Sample:
         lists = [_list_sample(cells, answers, k, planned) for k in range(len(tally.lists))]
         real_conflicts = real / conflicts if conflicts else 1.0
         hidden_conflicts = min(10 * hidden / missed, 1.0) if missed else 0.0
-        return cls(cells, lists, answers.sums[:, 0], real_conflicts, hidden_conflicts, planned)
+        units, truths = answers.sums[:, 0], answers.keys[:, 0]
+        return cls(cells, lists, units, truths, real_conflicts, hidden_conflicts, planned)
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """Kinds of unit × 3: its audited records with each of `ListSample.errors`."""
+        errors = np.zeros((len(self.units), 3))
+        for one in self.lists:
+            own = one.group >= 0
+            errors[own] += one.errors[one.group[own], one.outcomes.searchsorted(self.truths[own])]
+        return errors
 
     @property
     def out_of_scope(self) -> bool:

@@ -1,6 +1,6 @@
 """`tabulate`: from a linkage to its table of histories, corrected for linkage errors."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -76,7 +76,7 @@ def tabulate(
     if used is not None and tally.answers is not None:
         table = _by_audit(table, cells, tally.answers, planned=used.sampled == "records")
     elif tally.shifts is not None and tally.doubts is not None:
-        table = _by_probabilities(table, cells, tally.shifts, tally.doubts, linkage.unsearched)
+        table = _by_probabilities(table, cells, tally.shifts, tally.doubts)
 
     notes, about_covariates = diagnostics.covariate_findings(cells, table)
     earlier = [*linkage.warnings, *(used.warnings if used else ())]
@@ -104,14 +104,10 @@ def _by_audit(table: CaptureTable, cells: Cells, answers: Counts, planned: bool)
 
 
 def _by_probabilities(
-    table: CaptureTable,
-    cells: Cells,
-    shifts: Counts,
-    doubts: Counts,
-    unsearched: Mapping[str, float],
+    table: CaptureTable, cells: Cells, shifts: Counts, doubts: Counts
 ) -> CaptureTable:
-    noise = posterior(cells, shifts, doubts, unsearched)
-    hidden = round(sum(unsearched.values()), 1)
+    noise = posterior(cells, shifts, doubts)
+    hidden = round(sum(cells.tally.unsearched.values()), 1)
     notes = {"Unsearched": f"{display.count(hidden)} matches outside the pairs"} if hidden else {}
     warning = (
         "The table is corrected by the match probabilities and not by an audit, so it is only as "

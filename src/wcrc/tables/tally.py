@@ -32,6 +32,8 @@ class Tally:
         The audit, from `count_answers`.
     shifts, doubts : Counts or None
         What the match probabilities change in the table, and how surely, from `count_expected`.
+    unsearched : dict
+        As `Linkage.unsearched`: the matches that `shifts` leaves out.
     sources : dict
         As `Lists.sources`.
     warnings : list of str
@@ -44,6 +46,7 @@ class Tally:
     answers: Counts | None = None
     shifts: Counts | None = None
     doubts: Counts | None = None
+    unsearched: dict[str, float] = field(default_factory=dict)
     sources: dict[str, dict[str, str]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
