@@ -219,3 +219,16 @@ def test_two_waves_combine_from_their_files_alone(read, sheet, linkage, tmp_path
 def test_the_page_itself_is_not_taken_for_answers(linkage):
     with pytest.raises(wcrc.WcrcError, match="Download answers"):
         wcrc.read_audit("review.html", linkage)
+
+
+def test_a_sheet_of_the_first_format_still_finds_its_records():
+    linkage = with_probabilities([0.999] * 40 + [0.7] * 20, alone=(30, 10))
+    code = (
+        "wcrc1_pcoblcz3b3acadgf53bpzbxeixrhhfriankgj2ww7nfqlw5lxved5etjnnmzww5ucz4nznhskc"
+        "wtlohavllubtxx3oqbrdldosbtxuopimuchyqhpahrjua"
+    )
+    rows = [33, 28, 50, 67, 59, 50, 58, 30, 1, 39, 14, 20, 36, 25]
+    sheet = pd.DataFrame({"row": rows, "option": "record", "answer": "none", "plan": code})
+    audit = wcrc.read_audit(sheet.assign(question=sheet.index + 1), linkage)
+    assert audit.records["row"].tolist() == rows
+    assert audit.records["list"].str.cat() == "baabbbbbbbbbbb"

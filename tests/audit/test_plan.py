@@ -137,8 +137,9 @@ def test_a_covariate_cell_with_little_overlap_is_sampled_more():
 
 def test_expected_erroneous_captures_draw_the_sample_to_their_list():
     linkage = with_probabilities([0.99] * 2000, alone=(3000, 200))
-    plain, wary = (wcrc.plan_audit(linkage, out_of_scope=s).records for s in (None, {"a": 0.05}))
-    assert (plain["list"] == "a").sum() < 10 and (wary["list"] == "a").sum() > 60
+    plain, wary = (wcrc.plan_audit(linkage, out_of_scope=s) for s in (None, {"a": 0.05}))
+    assert (plain.records["list"] == "a").sum() < 10 and (wary.records["list"] == "a").sum() > 60
+    assert "none expected" in plain.summary() and "none expected" not in wary.summary()
 
 
 def test_ties_and_missing_keys_are_sampled_apart():

@@ -175,7 +175,7 @@ class AuditPlan:
     def _rows(self) -> list[tuple[str, str]]:
         design, choice = self._sample.design, self._choice
         names, curve = self._sample.linkage.names, self.precision()
-        return [
+        rows = [
             ("Records to review", by_list(list_counts(self.records, names), names)),
             ("Design", design.describe()),
             ("Expected margin", f"±{choice.margin:.2%} of the population (95%)"),
@@ -192,6 +192,13 @@ class AuditPlan:
                 ),
             ),
         ]
+        if not self._forecast.out_of_scope.any() and (thin := self._sample.thin_for_scope()):
+            note = (
+                f"none expected. Too few unlinked records are drawn to find any ({thin}), so "
+                "give out_of_scope (--out-of-scope) if you suspect some"
+            )
+            rows.append(("Out of scope", note))
+        return rows
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -113,6 +113,16 @@ class Sample:
             **more,
         )
 
+    def thin_for_scope(self, answered: np.ndarray | bool = True) -> str:
+        """Name the lists with too few unlinked records to show how many are out of scope."""
+        sums, thin = self.stratifier.sums, []
+        alone = (self.members >= 0).sum(axis=1) == 1
+        for k, name in enumerate(self.linkage.names):
+            reviewed = (alone & answered & (self.position == k)).sum()
+            if reviewed < min(_FEW_FOR_SCOPE, sums.alone[sums.position == k].sum() / 2):
+                thin.append(f"{reviewed} of {name!r}")
+        return ", ".join(thin)
+
     def _non_response(self, answered: np.ndarray) -> list[str]:
         notes = []
         if len(self.design.waves) > 1:
@@ -139,19 +149,11 @@ class Sample:
         return notes
 
     def _scope(self, answered: np.ndarray, in_scope: np.ndarray) -> list[str]:
-        if in_scope.all():
-            return []
-        sums, thin = self.stratifier.sums, []
-        alone = (self.members >= 0).sum(axis=1) == 1
-        for k, name in enumerate(self.linkage.names):
-            reviewed = (alone & answered & (self.position == k)).sum()
-            if reviewed < min(_FEW_FOR_SCOPE, sums.alone[sums.position == k].sum() / 2):
-                thin.append(f"{reviewed} of {name!r}")
-        if not thin:
+        if in_scope.all() or not (thin := self.thin_for_scope(answered)):
             return []
         return [
             "Some records are out of scope, but too few unlinked records were reviewed to tell how "
-            f"many each list holds ({', '.join(thin)}). Draw a second wave, which will look there."
+            f"many each list holds ({thin}). Draw a second wave, which will look there."
         ]
 
 
