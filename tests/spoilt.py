@@ -6,7 +6,7 @@ import pandas as pd
 import wcrc
 from wcrc.simulate.scenarios import link_equal
 
-NAMES = "abcdefgh"
+NAMES = "abcdefghijklmnop"
 
 
 def spoilt(size, coverage, errors=0.1, *, mix=(0.5, 0.5), gaps=0.0, conflicts=0.0, seed=0):

@@ -179,3 +179,9 @@ def test_too_many_cells_are_refused_before_they_are_made():
     frame = pd.DataFrame(dict.fromkeys("exyz", range(200)))
     with pytest.raises(LimitError, match="24,000,000 cells"):
         wcrc.tabulate(wcrc.Linkage.from_entities({"a": frame, "b": frame}, "e"), ["x", "y", "z"])
+
+
+def test_too_many_lists_for_an_audit_are_refused():
+    linkage = spoilt(20, [0.5] * 13)
+    with pytest.raises(LimitError, match="13 lists to correct by an audit"):
+        wcrc.tabulate(linkage, audit=audit_of(linkage, 1))

@@ -14,8 +14,9 @@ _MOST_UNSEEN = 0.5  # Jeffreys's half an answer
 _UNAUDITED_ANSWERS = 4.0
 _MOST_DISPERSION = 3.0
 _NEGLIGIBLE = 1e-4
-_LEAST_DRAWS = 50  # enough to centre them by their mean
+_LEAST_DRAWS = 100  # enough to centre them by their mean
 _NUMBERS_AT_ONCE = 1_000_000
+_NUMBERS_IN_ALL = 50_000_000
 
 
 class Estimator(Protocol):
@@ -55,14 +56,21 @@ class AuditNoise:
 
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         """Return `size` tables that another audit of the same linkage might have given."""
-        units, dispersion = self.sample.units, self._dispersion
-        numbers = max(len(units), *(one.placement.shape[1] for one in self.sample.lists))
+        flows = sum(one.placement.shape[1] for one in self.sample.lists)
+        numbers = max(len(self.sample.units), flows)
+        count = max(min(size, _NUMBERS_IN_ALL // numbers), _LEAST_DRAWS)
         step = max(_NUMBERS_AT_ONCE // numbers, 1)
-        tables = np.empty((max(size, _LEAST_DRAWS), *self.estimate.shape))
-        for batch in np.split(tables, range(step, len(tables), step)):
-            redrawn = dispersion * rng.standard_gamma(units / dispersion, (len(batch), len(units)))
-            batch[:] = self.estimator(redrawn, self._added(redrawn, rng), rng)
-        return settle(tables[:size] + (settle(self.estimate) - tables.mean(axis=0)))
+        changes = np.empty((max(size, count), *self.estimate.shape))
+        redrawn, mixed = np.split(changes, [count])
+        for batch in np.split(redrawn, range(step, count, step)):
+            weights = self.sample.units / self._dispersion
+            units = self._dispersion * rng.standard_gamma(weights, (len(batch), len(weights)))
+            batch[:] = self.estimator(units, self._added(units, rng), rng)
+        redrawn -= redrawn.mean(axis=0)
+        # A table too large to redraw so often gets the rest from pairs, which have the same spread.
+        first, second = rng.integers(count, size=(2, len(mixed)))
+        mixed[:] = (redrawn[first] + redrawn[second]) / np.sqrt(2)
+        return settle(settle(self.estimate) + changes[:size])
 
     @cached_property
     def _dispersion(self) -> np.ndarray:

@@ -112,7 +112,7 @@ def _unaudited(direct: Direct, table: CaptureTable) -> list[str]:
             silent.append(f"{unanswered:,.0f} records of {name!r}")
     observed = table.observed.sum(axis=0)
     bare = np.flatnonzero(~covered & (observed >= max(10, 0.002 * observed.sum())))
-    silent += [f"the {observed[h]:,.0f} entities on {table.describe(h + 1)}" for h in bare]
+    silent += [f"the {observed[h]:,.0f} entities on {table.describe(h + 1)}" for h in bare.tolist()]
     if not silent:
         return []
     return [
@@ -129,7 +129,7 @@ def _loose_histories(direct: Direct, table: CaptureTable) -> list[str]:
         loose &= membership(2).all(axis=1)
     named = [
         f"{table.describe(h + 1)} at {display.count(frequency[h].round())} ± {spread[h]:,.0f}"
-        for h in np.flatnonzero(loose)
+        for h in np.flatnonzero(loose).tolist()
     ]
     if not named:
         return []

@@ -72,7 +72,7 @@ class Direct:
     @cached_property
     def _least_squares(self) -> tuple[list[np.ndarray], np.ndarray]:
         """Each list's gain, outcomes × unknowns, and the covariance of the unknowns."""
-        free = self._effects.any(axis=1)
+        free = np.abs(self._effects).sum(axis=1) > 0
         free[-len(self.sample.lists) :] = self.sample.out_of_scope
         information = np.diag((~free).astype(float))
         weighted = []

@@ -47,7 +47,8 @@ def fit_error_model(sample: Sample) -> list[ErrorModel]:
     """Return each list's model."""
     audited = sum(one.audited.sum() for one in sample.lists)
     average = sum(one.size.sum() for one in sample.lists) / audited
-    found, expected, exposed = sum(_evidence(one, _MOST_WEIGHT * average) for one in sample.lists)
+    evidence = [_evidence(one, _MOST_WEIGHT * average) for one in sample.lists]
+    found, expected, exposed = np.sum(evidence, axis=0)
     likely = _explain(found, expected, exposed)
     # Half an error more, among one record more, keeps every rate above zero. An identifier shows
     # a missed link from both its ends.
@@ -58,12 +59,12 @@ def fit_error_model(sample: Sample) -> list[ErrorModel]:
 
     models = []
     for one, outside in zip(sample.lists, _out_of_scope(sample), strict=True):
-        guess = _outcomes(one, *likely, outside)
+        guess = _outcomes(one, likely, outside)
         outside = np.minimum(outside + 0.5 / audited * sample.out_of_scope, _MOST_CHANCE)
         # A planned audit borrows nothing, so that it stays unbiased whatever the model is worth.
         lacking = np.maximum(1 - one.in_family(one.audited) / _ENOUGH, 0) * (not sample.planned)
         borrowed = (_MOST_BORROWED * lacking * one.unsampled_part)[:, None] * guess
-        models.append(ErrorModel(guess, _outcomes(one, *cautious, outside), borrowed))
+        models.append(ErrorModel(guess, _outcomes(one, cautious, outside), borrowed))
     return models
 
 
@@ -119,10 +120,9 @@ def _out_of_scope(sample: Sample) -> list[np.ndarray]:
     return [kind @ share for kind, share in zip(kinds, shares, strict=True)]
 
 
-def _outcomes(
-    one: ListSample, scale: np.ndarray, rate: np.ndarray, outside: np.ndarray
-) -> np.ndarray:
-    """Return groups × outcomes, given the model's parameters for (missed, false) links."""
+def _outcomes(one: ListSample, parameters: np.ndarray, outside: np.ndarray) -> np.ndarray:
+    """Return groups × outcomes, given the parameters that `_explain` returns."""
+    scale, rate = parameters
     dropped = rate[0] * _dropouts(one)
     stays = np.maximum(1 - dropped.sum(axis=1, keepdims=True), 1 - _MOST_CHANCE)
     errors = scale[one.linked] * one.doubts + rate[one.linked] * _exposure(one)

@@ -44,8 +44,7 @@ class Pooling:
         for one, model, extra, shift in parts:
             answers = one.answers(units)
             rates = _rates(one, model, answers.sum(axis=1) + extra)
-            by_cell = normalise(rates[:, None] * shift[:, None, :])
-            shared.append(_Shared(one, answers, rates, by_cell))
+            shared.append(_Shared(one, answers, rates, shift))
         return shared
 
     @cached_property
@@ -67,14 +66,18 @@ class _Shared:
     ----------
     answers : float array, draws × cells × groups × outcomes
     rates : float array, draws × groups × outcomes
-    by_cell : float array, draws × cells × groups × outcomes
-        What the rates come to in each cell, if all are equally prone to errors.
+    shift : float array, cells × outcomes
     """
 
     sample: ListSample
     answers: np.ndarray
     rates: np.ndarray
-    by_cell: np.ndarray
+    shift: np.ndarray
+
+    @cached_property
+    def by_cell(self) -> np.ndarray:
+        """What the rates come to in each cell, if all are equally prone to errors."""
+        return normalise(self.rates[:, None] * self.shift[:, None, :])
 
     def evidence(self) -> Evidence:
         """Return the errors seen and expected, counting those of one person once."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from wcrc.tables.cells import Cells
 from wcrc.tables.counts import Counts, distinct_rows
@@ -23,7 +24,7 @@ class PosteriorNoise:
     table : float array, cells × histories
     spread : float array, cells × joins
         The standard deviation of the links that join two histories in a cell.
-    joins : float array, joins × histories
+    joins : sparse array, joins × histories
         What one more such link does.
     shared : float array, sources × cells × histories
         One standard deviation of each error that moves all cells together.
@@ -31,14 +32,15 @@ class PosteriorNoise:
 
     table: np.ndarray
     spread: np.ndarray
-    joins: np.ndarray
+    joins: sparse.csr_array
     shared: np.ndarray
 
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         """Return `size` tables that the true matching might give."""
         links = self.spread * rng.standard_normal((size, *self.spread.shape))
+        apart = links.reshape(size * len(self.table), len(self.spread.T)) @ self.joins
         together = np.tensordot(rng.standard_normal((size, len(self.shared))), self.shared, 1)
-        return settle(self.table + links @ self.joins + together)
+        return settle(self.table + apart.reshape(together.shape) + together)
 
 
 def posterior(cells: Cells, shifts: Counts, doubts: Counts) -> PosteriorNoise:
@@ -61,12 +63,10 @@ def posterior(cells: Cells, shifts: Counts, doubts: Counts) -> PosteriorNoise:
     return PosteriorNoise(table, np.sqrt(variance), joins, np.array(shared))
 
 
-def _joins(left: np.ndarray, right: np.ndarray, histories: int) -> np.ndarray:
+def _joins(left: np.ndarray, right: np.ndarray, histories: int) -> sparse.csr_array:
     """Return what one link between each two histories does to the table, joins × histories."""
-    joins = np.zeros((len(left), histories))
-    for history, sign in ((left | right, 1), (left, -1), (right, -1)):
-        joins[np.arange(len(left)), history - 1] = sign
-    return joins
+    place = np.tile(np.arange(len(left)), 3), np.r_[left | right, left, right] - 1
+    return sparse.csr_array((np.repeat([1.0, -1, -1], len(left)), place), (len(left), histories))
 
 
 def _unsearched(table: np.ndarray, k: int, matches: float) -> np.ndarray:

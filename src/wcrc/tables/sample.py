@@ -12,6 +12,9 @@ from wcrc.tables.counts import Counts, distinct_rows, find_rows
 from wcrc.tables.histories import bits
 
 THIN = 10  # an estimate that rests on fewer audited records borrows the rest
+LISTS = limits.Limit(
+    12, "lists to correct by an audit", "Merge similar lists, or use weights='posterior'."
+)
 FLOWS = limits.Limit(
     40_000_000,
     "flows (covariate cells times groups of records times true histories)",
@@ -135,6 +138,7 @@ class Sample:
     @classmethod
     def of(cls, cells: Cells, answers: Counts, planned: bool) -> "Sample":
         tally = cells.tally
+        LISTS.check(len(tally.lists), "The table")
         groups = len(distinct_rows(tally.records.keys[:, :4])[0])
         FLOWS.check(cells.shares.shape[1] * groups << len(tally.lists) - 1, "The correction")
         conflicts, real, missed, hidden = answers.sums[:, 1:].sum(axis=0)
