@@ -29,7 +29,7 @@ def step_warnings(name: str, step: Step, closing: Closing) -> Iterator[str]:
     if len(step.lattice.shared) == 1 and step.lattice.shared[0] not in options.fixed:
         yield (
             f"With one key the model for {name!r} is not identified: nothing shows how many "
-            "matches differ on it, so none are allowed for. Add keys, fix m, or audit the links."
+            "matches disagree on it, so that share is assumed. Add keys, fix m, or audit the links."
         )
     if closing.linked < 0.8 * closing.found:
         yield (

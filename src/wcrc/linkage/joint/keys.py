@@ -115,14 +115,14 @@ def _infer_comparator(kind: str, sample: Sequence[str]) -> str:
         return "date"
     if not sample or (len(set(sample)) <= 2 and len(sample) >= 20):
         return "exact"
-    length = np.mean([len(value) for value in sample])
+    text = "".join(sample)
+    length = len(text) / len(sample)
     if kind == "number":
         # Long whole numbers are identifiers, whose errors are in the digits and not in the size.
-        return "code" if length > 4.5 and all(value.isdigit() for value in sample) else "number"
+        return "code" if length > 4.5 and text.isdigit() else "number"
     if length <= 2 and len(set(sample)) < 60:
         return "exact"
-    digits = np.mean([sum(map(str.isdigit, value)) / max(len(value), 1) for value in sample])
-    words = np.mean([len(value.split()) for value in sample])
+    digits, words = sum(map(str.isdigit, text)) / len(text), 1 + text.count(" ") / len(sample)
     if words >= 1.8 and length >= 10 and digits < 0.5:
         return "text"
     return "code" if digits >= 0.15 else "name"

@@ -1,7 +1,7 @@
 """The M step: m and the number of matches, allowing for the matches that the search missed."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -91,6 +91,13 @@ class Prior:
         imagined[:, _EQUAL] += weight[:, 0] - PRIOR_MATCHES
         return _normalise((counts + imagined) / (exposure + weight), self.fixed)
 
+    def cap(self, m: np.ndarray, most: np.ndarray) -> np.ndarray:
+        """Return `m` with each key's errors scaled down to a share of at `most` so much."""
+        errors = 1 - m[:, _EQUAL]
+        capped = m * np.minimum(most / errors, 1)[:, None]
+        capped[:, _EQUAL] = 1 - np.minimum(most, errors)
+        return _normalise(capped, self.fixed)
+
 
 def _normalise(counts: np.ndarray, fixed: Mapping[int, float]) -> np.ndarray:
     m = counts.copy()
@@ -119,6 +126,12 @@ class Gaps:
     lattice: Lattice
     unfound: np.ndarray
     sifted: np.ndarray
+
+    def moved(self, before: np.ndarray, after: np.ndarray) -> "Gaps":
+        """Return the gaps once m has gone from `before` to `after`, one key at a time."""
+        sifted = self.sifted * np.divide(after, before, out=np.ones_like(after), where=before > 0)
+        total, totals = self.sifted[0].sum() + 1e-300, sifted.sum(axis=1, keepdims=True) + 1e-300
+        return replace(self, sifted=sifted / totals * total * min(np.prod(totals / total), 1))
 
 
 def maximise(

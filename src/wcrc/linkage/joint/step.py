@@ -8,6 +8,7 @@ from wcrc.errors import LimitError
 from wcrc.linkage.blocking import MAX_PAIRS, check_pairs
 from wcrc.linkage.joint.backend import Closing, Matching
 from wcrc.linkage.joint.dependence import Dependence
+from wcrc.linkage.joint.keys import EQUAL
 from wcrc.linkage.joint.lattice import Lattice
 from wcrc.linkage.joint.learning import Gaps, Parameters, leap, maximise
 from wcrc.linkage.joint.patterns import Patterns
@@ -50,14 +51,13 @@ class Step:
         self.sizes = left.total(), right.total()
         self.lattice = Lattice(setting.keys, setting.chance.u, left, right)
         self.survey = self._best_survey(setting.surveys[: position + 1])
-        best, *others = self.lattice.shared
-        self.prior = setting.prior if others else setting.prior.alone(best, setting.keys[best])
+        self.prior = setting.prior
         self.parameters = Parameters(self.prior.m, min(self.sizes) / 2, 0.0)
         self.relatives = fit_relatives(self.survey, self.prior.m, setting.chance)[0]
         self.gaps = Gaps(self.lattice, ~self.lattice.found([]), np.zeros_like(self.prior.m))
         self.joins: dict[Join, int] = {}
         self.dependence = Dependence.none()
-        self.settled = Patterns.total([], len(setting.keys))
+        self.settled = self.likely = Patterns.total([], len(setting.keys))
         self.iterations = 0
         self.converged = False
 
@@ -73,6 +73,7 @@ class Step:
             sizes = self.matching.measure(passes)
             check_pairs(sum(sizes), self.setting.options.max_pairs or max(MAX_PAIRS, self._budget))
             self._round(dict(zip(passes, sizes, strict=True)))
+        self._trust_identifiers()
         self._learn(self.setting.options.max_iterations)
         return self.matching.close(replace(self._weighing(), sweeps=LAST_SWEEPS))
 
@@ -136,9 +137,24 @@ class Step:
         sure, likely = self.matching.settle(self._weighing())
         keys = self.setting.keys
         self.settled = Patterns.total([self.settled, sure], len(keys))
-        likely = Patterns.total([self.settled, likely], len(keys))
-        self.dependence = Dependence.fit(keys, likely, by_level(self.parameters.m))
+        self.likely = Patterns.total([self.settled, likely], len(keys))
+        self.dependence = Dependence.fit(keys, self.likely, by_level(self.parameters.m))
         self._learn(3)
+
+    def _trust_identifiers(self) -> None:
+        """Let an identifier hide no more errors than the likely matches show.
+
+        Beside weak keys, nothing else tells how often it is wholly wrong, and the prior's guess
+        would add matches to a faultless one. This waits until the search has looked for them.
+        """
+        grades, counts = self.likely.grades, self.likely.counts
+        shown = (counts @ (grades > 1) + 0.5) / (counts @ (grades > 0) + 1)
+        unique = by_level(self.setting.chance.u)[:, EQUAL] * max(self.sizes) < 0.5
+        most = np.where(unique, 2 * shown, 1)
+        self.prior = replace(self.prior, m=self.prior.cap(self.prior.m, most))
+        m = self.prior.cap(self.parameters.m, most)
+        self.gaps = self.gaps.moved(self.parameters.m, m)
+        self.parameters = replace(self.parameters, m=m)
 
     def _learn(self, most: int) -> None:
         prior, smaller = self.prior, min(self.sizes)

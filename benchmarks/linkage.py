@@ -1,0 +1,151 @@
+"""Measure `wcrc link`: accuracy, calibration, and time and memory beside Splink's.
+
+    python benchmarks/linkage.py [accuracy] [essnet] [million] [ten-million] [--data DIR]
+
+With no part named, all but ten-million run. It needs Splink and the folder ../shared. wcrc is timed
+as a whole process, from start-up to the saved linkage; Splink by its job's own clock. Generated
+lists are kept in DIR for the next run.
+"""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import wcrc
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+SEVEN = ["PERNAME1", "PERNAME2", "SEX", "DOB_DAY", "DOB_MON", "DOB_YEAR", "ENUMPC"]
+FOUR = ["PERNAME2", "DOB_DAY", "DOB_MON", "DOB_YEAR"]
+POPULATIONS = {"1m": 1_250_000, "10m": 12_500_000}
+
+
+def shared_lists(folder, *names):
+    return [SHARED / "data" / folder / f"{name}.csv" for name in names]
+
+
+def generated_lists(data, size):
+    paths = [data / size / f"{name}.csv" for name in "ab"]
+    if not all(path.exists() for path in paths):
+        maker = SHARED / "tools" / "make_lists.py"
+        population = ["--population", str(POPULATIONS[size])]
+        subprocess.run([sys.executable, maker, data / size, *population], check=True)
+    return paths
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(*cells):
+    print()
+    row(*cells)
+    print("|---" * len(cells) + "|")
+
+
+def calibration(linkage, truth):
+    """Describe the pairs of the first two lists that have a probability from 0.6 to 0.9."""
+    first, second, *_ = linkage.lists.encode(truth).codes.values()
+    pairs = linkage.pairs
+    pairs = pairs[(pairs["list"] == linkage.names[1]) & pairs["probability"].between(0.6, 0.9)]
+    matches = second[pairs["row"]] == first[pairs["other_row"]]
+    return f"{len(pairs):,}: {pairs['probability'].mean():.3f}, {matches.mean():.3f}"
+
+
+def accuracy():
+    made_up = wcrc.simulate.registers(50_000, coverage={"a": 0.8, "b": 0.6}, seed=1).lists
+    born = ["dob_day", "dob_mon", "dob_year"]
+    jobs = {
+        "census, cis: seven keys": (shared_lists("essnet", "census", "cis"), SEVEN),
+        "census, cis: surname, birth date": (shared_lists("essnet", "census", "cis"), FOUR),
+        "cis, prd: seven keys": (shared_lists("essnet", "cis", "prd"), SEVEN),
+        "dblp, acm": (shared_lists("dblp_acm", "dblp", "acm"), ["title", "authors", "year"]),
+        "synthetic: names, birth date": (made_up, ["forename", "surname", *born]),
+        "synthetic: surname, birth date": (made_up, ["surname", *born]),
+    }
+    header("lists and keys", "F1", "N", "N by perfect links", "pairs at 0.6-0.9: mean, matches")
+    for label, (lists, keys) in jobs.items():
+        truth = "true_id" if "title" in keys else "person_id"
+        linkage = wcrc.link(lists, keys)
+        score = linkage.evaluate(truth)
+        first, second = map(len, linkage.lists.values())
+        sizes = wcrc.fit("~ .", wcrc.tabulate(linkage)).population, first * second / score.matches
+        row(label, f"{score.f1:.4f}", *(f"{n:,.0f}" for n in sizes), calibration(linkage, truth))
+
+
+def time_wcrc(paths, out, **environment):
+    """Return the seconds and the peak megabytes of one `wcrc link`."""
+    command = [sys.executable, "-m", "wcrc", "link", *paths, "--on", ",".join(SEVEN), "--out", out]
+    with tempfile.TemporaryFile("w+") as log:
+        start = time.perf_counter()
+        process = subprocess.Popen(command, stdout=log, stderr=log, env=os.environ | environment)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        if status:
+            log.seek(0)
+            sys.exit(f"wcrc link failed:\n{log.read()}")
+    return seconds, usage.ru_maxrss / 1024
+
+
+def time_splink(paths, keys):
+    command = [sys.executable, SHARED / "tools" / "splink_baseline.py", *paths, "--keys", keys]
+    report = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    return report["wall_s"], report["peak_rss_mb"], report["f1"]
+
+
+def medians(runs):
+    return [statistics.median(figures) for figures in zip(*runs, strict=True)]
+
+
+def race(paths, keys, out, repeats):
+    """Print the two programs' medians, from runs that take turns. Return wcrc's linkage."""
+    runs = [(time_wcrc(paths, out), time_splink(paths, keys)) for _ in range(repeats)]
+    ours, theirs = map(medians, zip(*runs, strict=True))
+    linkage = wcrc.load(out)
+    ours.append(linkage.evaluate("person_id").f1)
+    header(f"{len(linkage.lists[linkage.names[0]]):,} rows", "seconds", "peak MB", "F1")
+    for label, (seconds, memory, f1) in (("wcrc", ours), ("Splink", theirs)):
+        row(label, f"{seconds:.2f}", f"{memory:,.0f}", f"{f1:.4f}")
+    row("wcrc / Splink", f"{ours[0] / theirs[0]:.2f}", f"{ours[1] / theirs[1]:.2f}", "")
+    return linkage
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", default=["accuracy", "essnet", "million"])
+    parser.add_argument("--data", type=Path, metavar="DIR")
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - {"accuracy", "essnet", "million", "ten-million"}:
+        parser.error(f"no such part: {', '.join(unknown)}")
+    warnings.simplefilter("ignore", wcrc.WcrcWarning)
+    essnet = shared_lists("essnet", "census", "cis")
+    with tempfile.TemporaryDirectory() as name:
+        out, data = Path(name) / "linkage", arguments.data or Path(name)
+        time_wcrc(essnet, out)  # so that the kernels are cached
+        if "accuracy" in arguments.parts:
+            accuracy()
+        if "essnet" in arguments.parts:
+            race(essnet, "full", out, arguments.repeats)
+            seconds, memory = time_wcrc(essnet, out, NUMBA_CACHE_DIR=f"{name}/kernels")
+            row("wcrc, first run", f"{seconds:.2f}", f"{memory:,.0f}", "")
+        if "million" in arguments.parts:
+            linkage = race(generated_lists(data, "1m"), "large", out, arguments.repeats)
+            print(f"\nPairs at 0.6-0.9: mean, matches. {calibration(linkage, 'person_id')}")
+        if "ten-million" in arguments.parts:
+            runs = [time_wcrc(generated_lists(data, size), out) for size in POPULATIONS]
+            header("rows a list", "seconds", "peak MB")
+            for size, (seconds, memory) in zip(POPULATIONS, runs, strict=True):
+                row(size, f"{seconds:.1f}", f"{memory:,.0f}")
+            row("ratio", *(f"{large / small:.1f}" for small, large in zip(*runs, strict=True)))
+            print(f"\nF1 at ten million: {wcrc.load(out).evaluate('person_id').f1:.4f}")
+
+
+if __name__ == "__main__":
+    main()
