@@ -2,7 +2,7 @@
 
 python benchmarks/bayes.py register [--shared ../shared]
 python benchmarks/bayes.py study [--replications 100]
-python benchmarks/bayes.py prior [--replications 40]
+python benchmarks/bayes.py prior [--replications 20]
 """
 
 import argparse
@@ -70,7 +70,7 @@ def study(args):
 def prior(args):
     """Compare the default Dirichlet weights with the paper's 1, on synthetic households."""
     rows = []
-    for seed in range(100, 100 + (args.replications or 40)):
+    for seed in range(100, 100 + (args.replications or 20)):
         made = wcrc.simulate.registers(POPULATION, coverage={"a": 0.7, "b": 0.6}, seed=seed)
         lists = wcrc.read_lists(made.lists)
         best = perfect(lists)

@@ -144,7 +144,7 @@ class _Chain:
 
 
 def _run(chains: list[_Chain], moves: Moves, plan: Plan, draws: int, thin: int, label: str) -> None:
-    step = max(_WORK_AT_ONCE // (thin * (len(moves.count) + len(chains[0].model.theta))), 1)
+    step = max(_WORK_AT_ONCE // (thin * (len(moves.period) + len(chains[0].model.theta))), 1)
 
     def extend(job: tuple[_Chain, range]) -> None:
         job[0].extend(moves, job[1], thin, plan.theta_step)

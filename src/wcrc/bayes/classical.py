@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from wcrc.bayes.kernel import kernel
 from wcrc.bayes.records import Block
 from wcrc.dual import subsets
 from wcrc.limits import Limit
@@ -30,7 +31,7 @@ def fit_patterns(patterns: np.ndarray, counts: np.ndarray, most: int) -> Mixture
 
 def assign(block: Block, model: Mixture) -> np.ndarray:
     """Return the links, as two of the block's records, with the largest sum of weights."""
-    first, second = block.codes[: block.n1], block.codes[block.n1 :].T
+    first, second = block.codes[: block.n1], np.ascontiguousarray(block.codes[block.n1 :].T)
     if not (block.n1 and block.n2):
         return np.zeros((0, 2), np.int64)
     if block.n1 * block.n2 > _ASSIGNED.most:
@@ -42,14 +43,26 @@ def assign(block: Block, model: Mixture) -> np.ndarray:
     for start in range(0, block.n1, step):
         part = first[start : start + step]
         weights = (part > 0) @ base
-        for key, (x, y) in enumerate(zip(part.T, second, strict=True)):
-            weights[np.where(x > 0, x, -1)[:, None] == y] += agree[key] - differ[key]
-        a, b = (side.astype(np.int32) for side in np.nonzero(weights > 0))
+        _add_agreements(part, second, agree - differ, weights)
+        a, b = np.divmod(np.flatnonzero(weights > 0).astype(np.int32), block.n2)
         found.append((start + a, block.n1 + b, weights[a, b]))
     a, b, weight = (np.concatenate(column) for column in zip(*found, strict=True))
     found.clear()
     chosen = optimal(a, b, weight)
     return np.column_stack([a[chosen], b[chosen]])
+
+
+@kernel
+def _add_agreements(
+    first: np.ndarray, second: np.ndarray, gains: np.ndarray, weights: np.ndarray
+) -> None:
+    """Add each key's gain to the pairs that agree on it. `second` is keys × records."""
+    for a in range(len(first)):
+        row = weights[a]
+        for key in range(len(second)):
+            x, gain, column = first[a, key], gains[key], second[key]
+            for b in range(len(row) if x else 0):
+                row[b] += gain if column[b] == x else 0.0
 
 
 def _count_patterns(blocks: list[Block]) -> tuple[np.ndarray, np.ndarray]:

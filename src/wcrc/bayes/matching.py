@@ -23,7 +23,7 @@ class Moves(NamedTuple):
     """Where each record looks for a partner. It sets the chain's pace, but not its target."""
 
     candidates: np.ndarray  # records × width, the likeliest first
-    count: np.ndarray  # how many of them each record has
+    length: np.ndarray  # how many of them each record has
     rivals: np.ndarray  # how many of those are near enough to the best to be worth an exchange
     period: np.ndarray  # a record is visited once in so many sweeps: a power of two
 
@@ -140,7 +140,7 @@ def sweep(
             continue
         odds = size * size / ((size - state.g) * (size - n1) * (size - n2))
         total, found = 0.0, 0
-        for j in range(moves.count[a]):
+        for j in range(moves.length[a]):
             b = candidates[a, j]
             candidate_of[b] = a
             options[found] = b

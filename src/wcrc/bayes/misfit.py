@@ -102,9 +102,8 @@ def _factors(within: Frequencies, keys: tuple[int, int]) -> np.ndarray | None:
 
     Each axis is one key's comparison: it differs, agrees or is missing.
     """
-    pairs, first, second, both = (
-        within.equal_pairs(equal, keys) for equal in ([], keys[:1], keys[1:], keys)
-    )
+    pairs, both = within.equal_pairs([], keys), within.equal_pairs(keys, keys)
+    first, second = (within.equal_pairs([key], keys) for key in keys)
     by_chance = float(np.sum(first * second / np.maximum(pairs, 1)))
     if both.sum() <= by_chance + 4 * math.sqrt(by_chance) + 1:
         return None

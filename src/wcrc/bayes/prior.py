@@ -104,7 +104,7 @@ def _weights(dirichlet: Any, sets: list[set[int]], names: list[str]) -> list[flo
 
 
 def _check_weight(weight: Any) -> float:
-    if isinstance(weight, bool) or not isinstance(weight, Real) or not 0 < weight < math.inf:
+    if isinstance(weight, bool) or not isinstance(weight, Real) or not 0 < float(weight) < math.inf:
         raise InputError(f"A Dirichlet weight must be a number above 0, not {weight!r}.")
     return float(weight)
 

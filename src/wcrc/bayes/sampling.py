@@ -101,7 +101,8 @@ def gather(
     sampled = list(runs.values())
     sizes = np.stack([run.population for run in sampled], axis=2)
     total = sizes.sum(axis=2) + sum(finding.quantiles[1] for finding in fixed.values())
-    matches = sum(run.matches for run in sampled) + sum(int(f.matches) for f in fixed.values())
+    matches = np.sum([run.matches for run in sampled], axis=0)
+    matches += sum(int(finding.matches) for finding in fixed.values())
     posterior = {"N": total if fraction == 1 else total * (1 / fraction), "T": matches}
     for name, places in rates.items():
         draws = np.stack([run.rates[:, :, places] for run in sampled], axis=2)
@@ -122,7 +123,7 @@ def gather(
         iterations=plan.draws * thin,
         warnings=linking,
     )
-    doubts = misfit.weak_keys(linkage, float(np.mean(matches)))
+    doubts = misfit.weak_keys(linkage, float(matches.mean()))
     doubts += misfit.dependence(records, linkage, matches, groups)
     linkage = replace(linkage, warnings=doubts + linking)
     notes = [*linkage.warnings, *totals.cautions(records, findings, blocks, fraction)]
