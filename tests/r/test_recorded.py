@@ -162,6 +162,7 @@ def test_greedy_ties_are_told_from_disagreement():
     # Taking the first of two tied pairs gives one link, and taking the second gives two.
     theirs = replace(recorded_stages("reclin2", "blocked_jw", "greedy", 0), program="R")
     pairs = pd.DataFrame({"entity": [0, 0, 1], "row": [0, 1, 0], "weight": [3.0, 3.0, 2.0]})
+    pairs[list(theirs.candidates.filter(regex="^score_"))] = 1.0
     one, other = (
         replace(theirs, candidates=pairs.assign(selected=chosen))
         for chosen in ([True, False, False], [False, True, True])

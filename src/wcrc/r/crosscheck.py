@@ -162,7 +162,7 @@ def _values(
 
 
 def _leeway(ours: Stages, scores: pd.DataFrame) -> np.ndarray:
-    """Return how far each weight may be off: where m or u is all but 1, 1 - m is mostly rounding."""
+    """Return how far each weight may be off: where m is all but 1, 1 - m is mostly rounding."""
     leeway = np.full(len(scores), TOLERANCE)
     for (_, column), *chances in zip(scores.items(), ours.m, ours.u, strict=True):
         score = column.fillna(1).to_numpy()

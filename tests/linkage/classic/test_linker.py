@@ -243,7 +243,7 @@ def test_no_record_is_lost_and_probabilities_are_one_to_one(seed, persons, keys,
     ("options", "message"),
     [
         ({"on": []}, "on must name"),
-        ({"on": ["day", "DAY"]}, "twice"),
+        ({"on": ["day", "DAY"]}, "named 2 times"),
         ({"on": ["surnme"]}, "Did you mean 'surname'"),
         ({"on": {"surname": "jarro"}}, "Did you mean 'jaro'"),
         ({"on": {"surname": "jaro:90"}}, "from 0 to below 1"),
