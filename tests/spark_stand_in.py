@@ -13,7 +13,7 @@ from pyspark import cloudpickle
 class Session:
     def __init__(self, partition_rows):
         self.conf = SimpleNamespace(get=lambda name, default: str(partition_rows))
-        self.sparkContext, self.serializer = self, None
+        self.sparkContext, self.serializer, self._jsc = self, None, "running"
         self.cached, self.shuffled, self.collected = set(), [], []
 
     def getCheckpointDir(self):

@@ -15,7 +15,7 @@ from wcrc import threads
 from wcrc.errors import DependencyError, InputError
 from wcrc.spark import session
 from wcrc.spark.codings import as_frame
-from wcrc.spark.lists import read_lists
+from wcrc.spark.reading import read_lists
 
 
 @pytest.fixture(scope="module")

@@ -145,3 +145,16 @@ def test_the_pattern_counts(lists, stand_in, block, rows):
         for engine in ("local", "spark")
     )
     pd.testing.assert_frame_equal(spark, local)
+
+
+def test_the_options_of_reading_apply_on_every_partition(lists, stand_in):
+    stand_in(500)
+    given = {"a": lists["a"], "b": lists["b"].rename(columns={"sex": "gender"})}
+    options = {"columns": {"b": {"gender": "sex"}}, "recode": {"b": {"day": {1: None}}}}
+    local, spark = (
+        wcrc.dual.pattern_counts(package.read_lists(given, **options), KEYS[2:5], engine=engine)
+        for package, engine in ((wcrc, "local"), (wcrc.spark, "spark"))
+    )
+    pd.testing.assert_frame_equal(spark, local)
+    with pytest.raises(InputError, match="list 'a' doesn't have"):
+        wcrc.spark.read_lists(given, columns={"a": {"gender": "sex"}})

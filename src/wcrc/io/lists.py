@@ -201,12 +201,4 @@ def _read_list(name: str, given: Any, option: Callable[[str], Any]) -> Source:
     if frame.empty:
         where = f" ({source.label})" if source.origin else ""
         raise InputError(f"List {name!r}{where} is empty: it has no records. Leave it out.")
-    if option("columns") is not None:
-        frame = options.rename(frame, name, option("columns"))
-    if option("recode") is not None:
-        frame = options.recode(frame, name, option("recode"))
-    if option("date_order") is not None:
-        frame = options.settle_dates(frame, name, option("date_order"))
-    if option("decimal") is not None:
-        frame = options.settle_numbers(frame, option("decimal"), source.decimal)
-    return replace(source, frame=frame)
+    return replace(source, frame=options.apply(frame, name, option, source.decimal))

@@ -1,6 +1,6 @@
 """The options of `read_lists`: checked, handed to each list, and written into its frame."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any
 
@@ -40,6 +40,21 @@ def markers(missing: Any) -> list[str] | None:
         return None
     listed = missing if pd.api.types.is_list_like(missing) else [missing]
     return [cell_text(marker).strip() for marker in listed]
+
+
+def apply(
+    frame: pd.DataFrame, name: str, option: Callable[[str], Any], decimal: str | None
+) -> pd.DataFrame:
+    """Write the options into the frame of list `name`, whose format has the mark `decimal`."""
+    if option("columns") is not None:
+        frame = rename(frame, name, option("columns"))
+    if option("recode") is not None:
+        frame = recode(frame, name, option("recode"))
+    if option("date_order") is not None:
+        frame = settle_dates(frame, name, option("date_order"))
+    if option("decimal") is not None:
+        frame = settle_numbers(frame, option("decimal"), decimal)
+    return frame
 
 
 def rename(frame: pd.DataFrame, name: str, columns: Any) -> pd.DataFrame:

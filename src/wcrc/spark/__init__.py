@@ -6,6 +6,7 @@ executors, and adds up what the local kernels make of them.
 
 from wcrc.spark.link import link
 from wcrc.spark.patterns import subset_sums
+from wcrc.spark.reading import read_lists
 from wcrc.spark.storage import load
 
-__all__ = ["link", "load", "subset_sums"]
+__all__ = ["link", "load", "read_lists", "subset_sums"]

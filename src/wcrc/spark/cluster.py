@@ -10,12 +10,15 @@ import itertools
 import math
 import operator
 import os
+import re
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from wcrc import __version__, errors
+from wcrc.errors import DependencyError, InputError, WcrcError
 from wcrc.spark.rows import Rows, add_up, numbered, owner
 
 LEAST_ROWS = 250_000
@@ -147,6 +150,11 @@ class Spread:
     ) -> Any:
         """Run a job, and return the `add`, or else the `join`, of the function's results."""
         join = join or add
+        if self.cluster.context._jsc is None:
+            raise InputError(
+                "The Spark session that held these lists has stopped. Link again, and save the "
+                "linkage before stopping it: wcrc.spark.load opens it in a new session."
+            )
         while self.cluster.spent:
             self.cluster.spent.pop().unpersist()
         results = self._run(function, others, lambda place, value: [(place, value)], stays=False)
@@ -157,7 +165,7 @@ class Spread:
 
             results = results.partitionBy(_FAN_IN, lambda place: place * _FAN_IN // partitions)
             results = results.mapPartitionsWithIndex(fold)
-        result = _fold(join, results.collect())
+        result = _fold(join, _collect(results))
         _release([self, *others])
         return result
 
@@ -182,8 +190,10 @@ class Spread:
         # A union of RDDs that have one partitioner joins their partitions, with no shuffle.
         rdd = functools.reduce(lambda a, b: a.union(b), [s._rdd for s in (self, *others)])
         inputs = [(spread._token, spread._received) for spread in (self, *others)]
+        version = __version__
 
         def task(place: int, items: Iterator[Item]) -> Iterable[Any]:
+            _check_version(version)
             found: dict[int, list[Any]] = {token: [] for token, _ in inputs}
             for _, (token, _, value) in sorted(items, key=lambda item: item[1][:2]):
                 found[token].append(value)
@@ -231,6 +241,32 @@ def add(first: Any, second: Any) -> Any:
         shape = np.maximum(first.shape, second.shape)
         first, second = (np.pad(a, [(0, n) for n in shape - a.shape]) for a in (first, second))
     return first + second
+
+
+def _collect(rdd: Any) -> list[Any]:
+    """Run a job. Spark passes on an executor's error only as text."""
+    from py4j.protocol import Py4JJavaError
+
+    try:
+        return rdd.collect()
+    except Py4JJavaError as error:
+        if own := re.search(r"^wcrc\.errors\.(\w+): (.+)$", str(error), re.MULTILINE):
+            raise getattr(errors, own[1])(own[2]) from None
+        if "No module named" in str(error):
+            raise DependencyError(
+                "The executors' Python lacks wcrc. Install it there, and set PYSPARK_PYTHON to it."
+            ) from error
+        raise WcrcError(
+            "A Spark job failed. If an executor ran out of memory or disk, "
+            "give it more, pass only the columns that you need, or lower spark.wcrc.partitionRows."
+        ) from error
+
+
+def _check_version(wanted: str) -> None:
+    if wanted != __version__:
+        raise DependencyError(
+            f"An executor has wcrc {__version__}, and the driver {wanted}. Install one on both."
+        )
 
 
 def _fold(join: Callable[[Any, Any], Any], items: Iterable[tuple[int, Any]]) -> Any:

@@ -7,7 +7,7 @@ from wcrc.linkage.joint import job
 from wcrc.linkage.joint.options import Options
 from wcrc.spark.backend import SparkBackend
 from wcrc.spark.linkage import SparkLinkage
-from wcrc.spark.lists import read_lists
+from wcrc.spark.reading import read_lists
 
 
 def link(lists: Any, on: Any, **arguments: Any) -> SparkLinkage:

@@ -17,7 +17,8 @@ from wcrc.io.coded import stranger_warnings
 from wcrc.linkage.hashing import hash_text, mix
 from wcrc.spark.cluster import gather, in_order
 from wcrc.spark.codings import Codings, PartOfLists
-from wcrc.spark.lists import Shard, read_lists
+from wcrc.spark.lists import Shard
+from wcrc.spark.reading import read_lists
 from wcrc.spark.rows import Rows, add_up, numbered, owner
 
 _SMALL, _LARGE = 1, 2  # the kinds of cell; 0 is one that lacks a list, and so has no pairs

@@ -1,5 +1,6 @@
 """One list as Spark reads it: runs of rows as text, and where each run stands in the list."""
 
+import codecs
 import csv
 import hashlib
 import itertools
@@ -21,6 +22,7 @@ from wcrc import limits
 from wcrc.errors import InputError
 from wcrc.io import arrays
 from wcrc.io.delimited import find_separator
+from wcrc.io.encodings import check_encoding
 from wcrc.io.read import UNNAMED, read_source
 from wcrc.io.typed import to_text
 
@@ -28,6 +30,7 @@ _TEXT = re.compile(r"\.(csv|tsv|txt|tab|psv)(\.(gz|bz2))?$", re.IGNORECASE)
 _PARQUET = re.compile(r"\.(parquet|pq)$", re.IGNORECASE)
 _RUN_BYTES = 1 << 24
 _HEAD_LINES = 100
+_CHARSETS = {"utf-8": "UTF-8", "utf-8-sig": "UTF-8", "ascii": "UTF-8", "iso8859-1": "ISO-8859-1"}
 _BROKEN = "wcrc_broken_line"
 
 
@@ -55,6 +58,10 @@ class Source:
         In the list's order.
     typed : bool
         Whether the format can leave a value out.
+    marked : bool
+        Whether the markers of missing values have been dealt with.
+    origin, decimal, warnings
+        As in `wcrc.io.read.Source`.
     """
 
     label: str
@@ -62,18 +69,25 @@ class Source:
     rdd: Any
     runs: list[Run]
     typed: bool = True
+    marked: bool = False
     origin: dict[str, str] | None = None
+    decimal: str | None = "."
     warnings: list[str] = field(default_factory=list)
+
+
+def is_data_frame(given: Any) -> bool:
+    """Tell a Spark DataFrame, without importing pyspark."""
+    return hasattr(type(given), "mapInArrow")
 
 
 def is_for_spark(given: Any) -> bool:
     """Tell whether the executors can read a list. The driver reads other frames and formats."""
     if not isinstance(given, str | os.PathLike):
-        return hasattr(type(given), "mapInArrow")
+        return is_data_frame(given)
     return bool(_TEXT.search(str(given)) or _PARQUET.search(str(given))) or not _is_file(given)
 
 
-def open_source(spark: Any, name: str, given: Any) -> Source:
+def open_source(spark: Any, name: str, given: Any, encoding: str | None) -> Source:
     """Count the rows of a Spark DataFrame, or of CSV or Parquet files."""
     from py4j.protocol import Py4JJavaError
     from pyspark.errors import PySparkException
@@ -83,7 +97,7 @@ def open_source(spark: Any, name: str, given: Any) -> Source:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)
-            return _open_files(spark, given, label) if is_path else _count(given, label)
+            return _open_files(spark, given, label, encoding) if is_path else _count(given, label)
     except (Py4JJavaError, PySparkException) as error:
         # Spark's own message may quote a record, so only its name for the error is passed on.
         kinds = re.findall(r"\[([A-Z][A-Z_.]{5,})\]", str(error))
@@ -95,20 +109,19 @@ def open_source(spark: Any, name: str, given: Any) -> Source:
         ) from None
 
 
-def from_driver(spark: Any, name: str, table: pa.Table, rows: int) -> Source:
-    """Hand a list that the driver has read to the executors, in runs of so many `rows`."""
-    starts = range(0, table.num_rows, rows)
-    tables = [table.take(np.arange(start, min(start + rows, len(table)))) for start in starts]
-    runs = [Run(("", 0, number), len(part), 0) for number, part in enumerate(tables)]
-    rdd = spark.sparkContext.parallelize(list(zip(runs, tables, strict=True)), len(runs))
-    return Source(f"List {name!r}", table.column_names, rdd, runs)
+def from_driver(spark: Any, label: str, table: pa.Table) -> Source:
+    """Hand a list that the driver has read to the executors."""
+    cuts = np.array_split(np.arange(len(table)), table.nbytes // _RUN_BYTES + 1)
+    items = [(Run(("", 0, at), len(rows), 0), table.take(rows)) for at, rows in enumerate(cuts)]
+    rdd = spark.sparkContext.parallelize(items, len(items))
+    return Source(label, table.column_names, rdd, [run for run, _ in items], marked=True)
 
 
 def _is_file(path: Any) -> bool:
     return os.path.isfile(os.path.expanduser(path))  # noqa: PTH111, PTH113 (pathlib's can raise)
 
 
-def _open_files(spark: Any, given: Any, label: str) -> Source:
+def _open_files(spark: Any, given: Any, label: str, encoding: str | None) -> Source:
     local = Path(os.path.expanduser(given))  # noqa: PTH111
     here = os.path.exists(local)  # noqa: PTH110
     # To Spark, a path is a pattern, and is on the cluster's own file system unless it says not.
@@ -122,12 +135,14 @@ def _open_files(spark: Any, given: Any, label: str) -> Source:
         frame = spark.read.parquet(str(path))
         frame = frame.drop(*(name for name in frame.columns if name.startswith("__index_level_")))
         return _count(frame, label, origin=origin, in_files=True)
-    head = [line for (line,) in lines.take(_HEAD_LINES) if line.strip()]
+    charset = "UTF-8" if encoding is None else _charset(encoding)
+    starts = lines.selectExpr("cast(value as binary)").take(_HEAD_LINES)
+    head = [line.decode(charset, "replace") for (line,) in starts if line.strip()]
     if not head:
         raise InputError(f"{label} is empty. Give a file with a header and a row for each record.")
     separator = find_separator("\n".join(head).encode(), label)
     names = next(csv.reader(head, delimiter=separator, skipinitialspace=True))
-    reader = spark.read.options(sep=separator, escape='"', header=True)
+    reader = spark.read.options(sep=separator, escape='"', header=True, encoding=charset)
     reader = reader.options(columnNameOfCorruptRecord=_BROKEN, enforceSchema=len(files) == 1)
     names = [name or f"{UNNAMED}{place}" for place, name in enumerate(names)]
     _column_names(names, label)
@@ -145,6 +160,17 @@ def _open_files(spark: Any, given: Any, label: str) -> Source:
         f"header's {len(names)} fields, or opens a quote that is not closed. Spark needs the "
         "header on the first line and only records below it: repair the file, or use Parquet."
     )
+
+
+def _charset(encoding: str) -> str:
+    """Return Spark's name for an encoding. Of those that it has, these can be read in parts."""
+    check_encoding(encoding)
+    if (name := codecs.lookup(encoding).name) not in _CHARSETS:
+        raise InputError(
+            f"Spark can't read the encoding {encoding!r}, only UTF-8 and Latin-1. Save the file as "
+            "UTF-8."
+        )
+    return _CHARSETS[name]
 
 
 def _checksum(path: Path) -> str:
@@ -188,9 +214,18 @@ def _count(
     if garbled := sum(run.garbled for run in runs):
         notes.append(
             f"{label}: {garbled:,} values have bytes that are not UTF-8, and Spark lost those "
-            "letters. Save the file as UTF-8, or pass a DataFrame that was read in its encoding."
+            "letters. Save the file as UTF-8, or give its encoding."
         )
-    return Source(label, names, rdd, runs, separator is None, origin, notes)
+    return Source(
+        label,
+        names,
+        rdd,
+        runs,
+        typed=separator is None,
+        origin=origin,
+        decimal="." if separator in (None, ",") else None,
+        warnings=notes,
+    )
 
 
 def _pack(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
