@@ -1,5 +1,7 @@
 """The ``wcrc`` command. Each command imports the statistics only when it runs."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -39,6 +41,12 @@ _INTERRUPTED, _READER_GONE = 130, 141  # as a shell reports SIGINT and SIGPIPE
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line. Bad input ends with a message and exit status 2."""
+    if arguments is None:
+        # The process is ours. Collections while pandas and numba load, and the one at exit, would
+        # take a quarter of a small job's time and free next to nothing.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
+        arguments = sys.argv[1:]
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy console can't show every name or symbol
             stream.reconfigure(errors="replace")
@@ -46,7 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # Each command prints its result's warnings, once.
         warnings.simplefilter("ignore", WcrcWarning)
         try:
-            status = _run(sys.argv[1:] if arguments is None else arguments)
+            status = _run(arguments)
             sys.stdout.flush()
         except WcrcError as error:
             print(f"Error: {error}", file=sys.stderr)
