@@ -11,6 +11,7 @@ from wcrc.kernels import kernel
 from wcrc.linkage.hashing import mix
 
 MAX_PAIRS = 200_000_000
+_DIGITS, _DIGIT_BITS = 3, 11  # the radix sort's
 
 
 def parse_passes(block: Any) -> list[tuple[str, ...]]:
@@ -45,18 +46,6 @@ def check_pairs(pairs: int, max_pairs: int) -> None:
         )
 
 
-def sort_rows(hashes: np.ndarray, rows: np.ndarray, bits: int) -> np.ndarray:
-    """Return the hashes in order, each with its row in place of its lowest `bits` bits.
-
-    Sorting plain integers is several times faster than an argsort, and unlike a hash table it
-    doesn't slow down once the lists outgrow the processor's cache.
-    """
-    packed = hashes & ~np.uint64((1 << bits) - 1)
-    np.bitwise_or(packed, rows, out=packed, dtype=np.uint64, casting="unsafe")
-    packed.sort()
-    return packed
-
-
 @dataclass(frozen=True)
 class Blocks:
     """The pairs of rows with equal hashes, numbered from 0 so that any range can be made alone.
@@ -76,7 +65,7 @@ class Blocks:
         """Join two sides, each as (uint64 hashes, rows); without `right`, a side with itself."""
         sides = [left] if right is None else [left, right]
         bits = max(int(rows.max(initial=1)) for _, rows in sides).bit_length()
-        packed = [sort_rows(hashes, rows, bits) for hashes, rows in sides]
+        packed = [_sort_rows(hashes, rows, bits) for hashes, rows in sides]
         spans, ends = np.empty((len(packed[-1]), 2), np.int32), np.empty(len(packed[-1]), np.int64)
         used = _merge(packed[0], packed[-1], np.uint64(bits), right is None, spans, ends)
         rows = [side.astype(np.int32) & np.int32((1 << bits) - 1) for side in packed]
@@ -123,6 +112,41 @@ def _hash_codes(codes: np.ndarray, columns: Sequence[int]) -> tuple[np.ndarray, 
     for column in columns:
         hashes = mix(hashes + codes[rows, column].astype(np.uint64))
     return hashes, rows
+
+
+def _sort_rows(hashes: np.ndarray, rows: np.ndarray, bits: int) -> np.ndarray:
+    """Return the hashes in order, each with its row in place of its lowest `bits` bits.
+
+    Unlike a hash table, sorting doesn't slow down once the lists outgrow the processor's cache.
+    """
+    packed = hashes & ~np.uint64((1 << bits) - 1)
+    np.bitwise_or(packed, rows, out=packed, dtype=np.uint64, casting="unsafe")
+    ordered, places = np.empty_like(packed), np.zeros((_DIGITS, 1 << _DIGIT_BITS), np.uint32)
+    _sort(packed, ordered, places, np.uint64(bits))
+    return ordered
+
+
+@kernel
+def _sort(source: np.ndarray, target: np.ndarray, places: np.ndarray, bits: np.uint64) -> None:
+    # A radix sort of the upper bits leaves hashes all but in order, in a third of NumPy's time.
+    lowest, mask = 64 - _DIGITS * _DIGIT_BITS, np.uint64((1 << _DIGIT_BITS) - 1)
+    for item in source:
+        for digit in range(_DIGITS):
+            places[digit, item >> np.uint64(lowest + digit * _DIGIT_BITS) & mask] += 1
+    for digit in range(_DIGITS):
+        place, shift, total = places[digit], np.uint64(lowest + digit * _DIGIT_BITS), 0
+        for bucket in range(len(place)):
+            place[bucket], total = total, total + place[bucket]
+        for item in source:
+            target[place[item >> shift & mask]] = item
+            place[item >> shift & mask] += 1
+        source, target = target, source
+    for at in range(1, len(source)):
+        item, to = source[at], at
+        while to and source[to - 1] >> bits > item >> bits:
+            source[to] = source[to - 1]
+            to -= 1
+        source[to] = item
 
 
 @kernel

@@ -118,8 +118,8 @@ def _infer_comparator(kind: str, sample: Sequence[str]) -> str:
     text = "".join(sample)
     length = len(text) / len(sample)
     if kind == "number":
-        # Long whole numbers are identifiers, whose errors are in the digits and not in the size.
-        return "code" if length > 4.5 and text.isdigit() else "number"
+        # Whole numbers that are long or very varied identify: they err in a digit, not in size.
+        return "code" if text.isdigit() and (length > 4.5 or len(set(sample)) > 400) else "number"
     if length <= 2 and len(set(sample)) < 60:
         return "exact"
     digits, words = sum(map(str.isdigit, text)) / len(text), 1 + text.count(" ") / len(sample)

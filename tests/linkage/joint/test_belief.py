@@ -1,0 +1,83 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import wcrc
+from wcrc.linkage.joint import belief
+from wcrc.linkage.joint.belief import Graph
+
+
+def enumerate_matchings(weights):
+    """Return each pair's probability, from the weight of every one-to-one matching in turn."""
+    sums, total = np.zeros(weights.shape), 0.0
+
+    def extend(row, taken, weight):
+        nonlocal total
+        if row == len(weights):
+            total += weight
+            for column, owner in taken.items():
+                sums[owner, column] += weight
+            return
+        extend(row + 1, taken, weight)
+        for column in np.flatnonzero(weights[row]):
+            if column not in taken:
+                extend(row + 1, taken | {column: row}, weight * weights[row, column])
+
+    extend(0, {}, 1.0)
+    return sums / total
+
+
+def probabilities(weights):
+    i, j = (rows.astype(np.int32) for rows in np.nonzero(weights))
+    graph, order = Graph.build(i, j)
+    i, j, q = i[order], j[order], np.zeros(weights.shape)
+    q[i, j] = graph.probabilities(weights[i, j], np.ones(len(i)), 200)
+    return q
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_small_components_equal_enumeration(seed):
+    rng = np.random.default_rng(seed)
+    shape = rng.integers(1, 7, 2)
+    weights = np.exp(rng.normal(0, 6, shape)) * (rng.random(shape) < 0.6)
+    np.testing.assert_allclose(probabilities(weights), enumerate_matchings(weights), atol=1e-6)
+
+
+def test_belief_propagation_is_exact_on_a_chain():
+    rng = np.random.default_rng(1)
+    weights = np.exp(rng.normal(1, 2, (10, 10))) * (np.eye(10) + np.eye(10, k=1))
+    np.testing.assert_allclose(probabilities(weights), enumerate_matchings(weights), atol=1e-5)
+
+
+def test_belief_propagation_is_close_on_a_component_too_large_to_sum():
+    size = belief.EXACT_SIDE + 1
+    band = sum(np.eye(size, k=k) for k in (-2, 0, 1))
+    weights = np.exp(np.random.default_rng(2).normal(0, 1.5, (size, size))) * band
+    q = probabilities(weights)
+    np.testing.assert_allclose(q, enumerate_matchings(weights), atol=0.03)
+    assert max(q.sum(axis=0).max(), q.sum(axis=1).max()) <= 1 + 1e-9
+
+
+def test_an_overwhelming_pair_does_not_drown_its_rivals_in_rounding():
+    weights = np.array([[1e25, 1e12], [1e3, 0]])
+    np.testing.assert_allclose(probabilities(weights), enumerate_matchings(weights), rtol=1e-6)
+
+
+def test_the_probabilities_of_tiny_lists_equal_enumeration_under_the_fitted_model():
+    """Every value is equally common, so a pair's weight follows from the reported m and u."""
+    rows = {
+        "a": ["aaaa", "bbbb", "cccc", "abca", "bcab", "cabc"],
+        "b": ["aaaa", "bbbb", "ccca", "abcc", "bcbb", "caac"],
+    }
+    keys = ["w", "x", "y", "z"]
+    lists = {name: pd.DataFrame(map(list, texts), columns=keys) for name, texts in rows.items()}
+    linkage = wcrc.link(lists, dict.fromkeys(keys, "exact"))
+    (step,) = linkage.model["steps"]
+    weights = np.full((6, 6), 1 / (step["unseen"] + 1))
+    for key, (equal, different) in step["keys"].items():
+        agree = lists["a"][key].to_numpy(object)[:, None] == lists["b"][key].to_numpy(object)
+        weights *= np.where(agree, equal["m"] / equal["scale"] * 3, different["m"] / different["u"])
+    q = np.zeros((6, 6))
+    q[linkage.pairs["other_row"], linkage.pairs["row"]] = linkage.pairs["probability"]
+    assert ((q > 0.05) & (q < 0.95)).any()
+    np.testing.assert_allclose(q, enumerate_matchings(weights), atol=0.005)
