@@ -3,10 +3,11 @@ from . import dual as dual
 from . import errors as errors
 from . import r as r
 from . import simulate as simulate
+from . import spark as spark
 from .audit.answers import read_audit as read_audit
 from .audit.audit import Audit as Audit
-from .audit.identifier import audit_from_id as audit_from_id
 from .audit.audit_plan import AuditPlan as AuditPlan
+from .audit.identifier import audit_from_id as audit_from_id
 from .audit.plan import plan_audit as plan_audit
 from .errors import WcrcError as WcrcError
 from .errors import WcrcWarning as WcrcWarning

@@ -90,7 +90,7 @@ def estimate(
     elif not (method == "linkage-free" and _is_patterns(lists)):
         if not _is_set(on):
             raise InputError("Name the columns to link on, as in on=['surname', 'birth_date'].")
-        lists = wcrc.read_lists(lists) if remote is None else lists
+        lists = (remote or wcrc).read_lists(lists)
 
     if method in _FROM_LISTS:
         function = _FROM_LISTS[method]()
@@ -188,8 +188,7 @@ def _check_columns(lists: Any, on: Any, covariates: Any, audit_id: str | None) -
             f"{audit_id!r} is both a key and the audit's identifier. The audited records would "
             "link better than the rest, and hide their errors. Take it out of the keys."
         )
-    if isinstance(lists, wcrc.Lists):
-        for name in [covariates] if isinstance(covariates, str) else covariates:
-            lists.column(str(name))
-        if audit_id is not None:
-            lists.column(str(audit_id))
+    for name in [covariates] if isinstance(covariates, str) else covariates:
+        lists.column(str(name))
+    if audit_id is not None:
+        lists.column(str(audit_id))

@@ -171,6 +171,7 @@ def bad(files, tmp_path):
         ("fit {apart}", "overlap"),
         ("fit {zero} --formula ~. --criterion aic", "'criterion' doesn't apply"),
         ("fit {zero} --formula ~. --models", "--models doesn't apply"),
+        ("estimate {a} {b} --on {keys} --m surname", "KEY=P"),
         ("study wrcc", "Did you mean 'wcrc'"),
         ("estimat {a} {b}", "Did you mean 'estimate'"),
         ("estimate {a} {b} --on {keys} --covariate sex", "Did you mean '--covariates'"),
@@ -202,6 +203,13 @@ def test_the_tables_behind_an_estimate_can_be_shown(command, files):
     assert {row["error"] for row in result["linkage_errors"]} == {"false link", "missed link"}
     text = command(*line).out
     assert all(word in text for word in ("Missed links", "Models", "Sensitivity"))
+
+
+def test_link_takes_a_known_m_and_a_limit_on_iterations(command, files, tmp_path):
+    settings = ("--m", "surname=0.75", "--max-iterations", "1")
+    ended = command("link", *files[:2], "--on", KEYS, *settings, "--out", tmp_path)
+    assert re.search(r"surname \(name\) +equal m 0.75 ", ended.out)
+    assert "not converged" in ended.out
 
 
 def test_fit_can_take_each_row_as_one_person(command, counts):

@@ -60,7 +60,7 @@ def estimate(files: list[str], **options: Any) -> None:
         lists = files[0]
     else:
         options["on"] = parsing.required_keys(options)
-        lists = parsing.lists(files, reading)
+        lists = parsing.lists(files, reading, options.get("engine", "local"))
     if len(options.get("block", ())) == 1:
         options["block"] = options["block"][0]  # the form that methods without passes take too
     output.print_estimate(wcrc.estimate(lists, **options), **shown)

@@ -21,7 +21,7 @@ def link(files: list[str], out: Path | None = None, **options: Any) -> None:
     on, truth = parsing.required_keys(options), options.pop("truth", None)
     if out is None:
         raise InputError("Name the folder to save the linkage in, as in --out run.")
-    lists = parsing.lists(files, take(options, READING))
+    lists = parsing.lists(files, take(options, READING), options.get("engine", "local"))
     linkage = wcrc.link(lists, on, **options)
     linkage.save(out)
     output.tell(f"Saved to {out}")

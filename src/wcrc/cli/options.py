@@ -50,6 +50,8 @@ KEYS = {
 }
 LINKING = KEYS | {
     "duplicates": Flag("Within a list: report (default) or merge.", "RULE"),
+    "m": many("For some keys, the known chance that a match agrees.", "KEY=P", parsing.chances),
+    "max_iterations": number("The most iterations of EM for each list."),
     "max_pairs": number("The most pairs to compare for each list."),
     "engine": Flag("Where to link: local (default) or spark."),
 }

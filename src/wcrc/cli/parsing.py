@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import wcrc
+from wcrc import engines
 from wcrc.errors import InputError
 
 
@@ -19,6 +20,15 @@ def keys(values: list[str]) -> list[str] | dict[str, str | None]:
         return columns
     split = (column.partition("=") for column in columns)
     return {column.strip(): comparator.strip() or None for column, _, comparator in split}
+
+
+def chances(values: list[str]) -> dict[str, float]:
+    """Read ``--m``."""
+    split = [item.partition("=") for item in names(values)]
+    try:
+        return {key.strip(): float(chance) for key, _, chance in split}
+    except ValueError:
+        raise InputError(f"--m takes KEY=P, as in surname=0.95, not {values[-1]!r}.") from None
 
 
 def passes(values: list[str]) -> list[list[str]]:
@@ -79,7 +89,7 @@ def _nested(values: list[str], option: str, form: str, example: str) -> dict[str
     return tree
 
 
-def lists(files: list[str], reading: dict[str, Any]) -> Any:
+def lists(files: list[str], reading: dict[str, Any], engine: str = "local") -> Any:
     """Return the lists' paths by name or, with reading options, the lists as read with them."""
     from wcrc.io.files import stem
 
@@ -94,7 +104,7 @@ def lists(files: list[str], reading: dict[str, Any]) -> Any:
                 f"second={path}."
             )
         paths[name] = path
-    return wcrc.read_lists(paths, **reading) if reading else paths
+    return (engines.remote(engine) or wcrc).read_lists(paths, **reading) if reading else paths
 
 
 def required_keys(options: dict[str, Any]) -> Any:
