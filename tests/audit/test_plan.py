@@ -139,6 +139,7 @@ def test_expected_erroneous_captures_draw_the_sample_to_their_list():
     linkage = with_probabilities([0.99] * 2000, alone=(3000, 200))
     plain, wary = (wcrc.plan_audit(linkage, out_of_scope=s) for s in (None, {"a": 0.05}))
     assert (plain.records["list"] == "a").sum() < 10 and (wary.records["list"] == "a").sum() > 60
+    assert (wcrc.plan_audit(linkage, 1000).records.query("list == 'a'")["row"] >= 2000).sum() >= 20
     assert "none expected" in plain.summary() and "none expected" not in wary.summary()
 
 

@@ -8,6 +8,8 @@ from wcrc.audit.outlook import Outlook
 LEAST = 2  # a variance needs two answers
 # A class that deserves fewer records than this joins another, unless it is reviewed in full.
 _WORTH_A_STRATUM = 6
+# The least share of the sample for each list's unlinked records, and the most that this may cost.
+_WATCHING, _MOST_WATCHING = 0.02, 0.1
 _MOST_GROUPS = 240
 _ROUNDS = 25
 _SETTLED = 0.002  # the share of the sample that still moves in a round
@@ -70,10 +72,18 @@ def allocate(outlook: Outlook, size: int, floor: np.ndarray, *, proportional: bo
     if proportional:
         ideal = _fill(count, size, floor, count)
     else:
-        ideal = _optimal(outlook, outlook.gradient(), size, floor)
+        ideal = _optimal(outlook, outlook.gradient(), size, _watchful(outlook.sums, size, floor))
     whole = np.floor(ideal + 1e-9).astype(np.int64)
     whole[np.argsort(np.round(whole - ideal, 6), kind="stable")[: size - whole.sum()]] += 1
     return whole
+
+
+def _watchful(sums: Sums, size: int, floor: np.ndarray) -> np.ndarray:
+    """Raise the floors so that a large audit would notice records out of scope on any list."""
+    part = sums.alone / np.maximum(add_by(sums.position, sums.alone), 1)[sums.position]
+    more = np.maximum(np.minimum(_WATCHING * size * part, sums.size) - floor, 0)
+    spare = _MOST_WATCHING * (size - floor.sum())
+    return floor + more * min(1, spare / max(more.sum(), 1e-9))
 
 
 def _optimal(outlook: Outlook, gradient: np.ndarray, size: int, floor: np.ndarray) -> np.ndarray:
