@@ -141,7 +141,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("part", choices=parts)
     parser.add_argument("files", nargs="*", type=Path)
-    parser.add_argument("--replications", type=int, default=100)
+    parser.add_argument("--replications", type=int, default=50)
     parser.add_argument("--seed", type=int, default=1)
     for option in ("--on", "--covariate", "--truth"):
         parser.add_argument(option, help="for speed")

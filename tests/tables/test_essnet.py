@@ -1,4 +1,4 @@
-"""The whole path on the ESSnet lists, with an identifier for a tenth of the persons."""
+"""The whole path on the ESSnet lists, against what perfect links give."""
 
 import dataclasses
 
@@ -10,6 +10,7 @@ from support import SEVEN_KEYS
 
 
 def audits(linkage, masks=3):
+    """Yield the linkage with an identifier for a random tenth of the persons, and its audit."""
     coded = linkage.lists.encode("PERSON_ID")
     for seed in range(masks):
         kept = np.random.default_rng(seed).random(len(coded.values)) < 0.1
@@ -36,3 +37,9 @@ def test_three_lists_under_independence(essnet):
     for masked, audit in audits(wcrc.link(essnet, on=SEVEN_KEYS)):
         fit = wcrc.fit("~ .", wcrc.tabulate(masked, audit=audit), replications=40)
         assert fit.population == pytest.approx(26_567, rel=0.005)
+
+
+def test_two_lists_on_seven_keys_need_no_audit(essnet):
+    fit = wcrc.estimate({name: essnet[name] for name in ("census", "cis")}, on=SEVEN_KEYS)
+    assert fit.weights == "posterior"
+    assert fit.population == pytest.approx(25_944, rel=0.0025)

@@ -19,6 +19,7 @@ _GUIDE_RECORDS = 10  # the weight of the guide in a history where no record is c
 _FARTHER = 0.01  # how much less a history counts in the guide for each further list that it has
 _ITERATIONS = 1_000
 _TOLERANCE = 1e-11
+_LEAST_SHARE = 1e-6  # a smaller one is on its way to zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +137,7 @@ def _em(
         before, share = share, shares(fixed + np.bincount(slot, share * entities[kind])[slot])
         if np.abs(share - before).max() < _TOLERANCE:
             break
-    return shares(np.where(share > 1e-8, share, 0))
+    return shares(np.where(share > _LEAST_SHARE, share, 0))
 
 
 def _guide(complete: np.ndarray) -> np.ndarray:

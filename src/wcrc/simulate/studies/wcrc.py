@@ -134,7 +134,7 @@ def _summarise(runs: pd.DataFrame, estimators: list[str]) -> pd.DataFrame:
     table = groups.agg(mean="mean", median="median", sd="std").round(1)
     bias = 100 * (groups.mean() / POPULATION - 1)
     biased = bias.abs() > _CENTRED + 2 * 100 * groups.sem() / POPULATION
-    table["bias %"] = bias.round(2)
+    table["bias %"] = bias.round(2) + 0.0  # no negative zero
     table["failures"] = groups.size() - groups.count()
     table["found"] = np.where(biased, "biased", "centred")
     return table.reset_index()
