@@ -8,6 +8,7 @@ lists are kept in DIR for the next run.
 """
 
 import argparse
+import itertools
 import json
 import os
 import statistics
@@ -79,6 +80,22 @@ def accuracy():
         row(label, f"{score.f1:.4f}", *(f"{n:,.0f}" for n in sizes), calibration(linkage, truth))
 
 
+def orders():
+    lists = wcrc.simulate.registers(10_000, seed=1).lists
+    keys = ["forename", "surname", "dob_day", "dob_mon", "dob_year", "postcode"]
+    unlike = lists | {
+        "tax": lists["tax"].drop(columns=["forename", "postcode"]),
+        "clinic": lists["clinic"].drop(columns=["dob_day", "dob_mon"]),
+    }
+    header("three synthetic lists", "lowest F1 of the six orders", "highest")
+    for label, frames in (("the same keys", lists), ("two lists lack two keys each", unlike)):
+        scores = [
+            wcrc.link(dict(order), keys).evaluate("person_id").f1
+            for order in itertools.permutations(frames.items())
+        ]
+        row(label, f"{min(scores):.4f}", f"{max(scores):.4f}")
+
+
 def time_wcrc(paths, out, **environment):
     """Return the seconds and the peak megabytes of one `wcrc link`."""
     command = [sys.executable, "-m", "wcrc", "link", *paths, "--on", ",".join(SEVEN), "--out", out]
@@ -131,6 +148,7 @@ def main():
         time_wcrc(essnet, out)  # so that the kernels are cached
         if "accuracy" in arguments.parts:
             accuracy()
+            orders()
         if "essnet" in arguments.parts:
             race(essnet, "full", out, arguments.repeats)
             seconds, memory = time_wcrc(essnet, out, NUMBA_CACHE_DIR=f"{name}/kernels")

@@ -19,7 +19,7 @@ _OPTIONS = {"error_model": "numpy", **({"_nrt": False} if _TRIED else {})}
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` on its first call, to run without the interpreter's lock."""
-    options = {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    options: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # with no folder to write in, every run compiles afresh

@@ -10,6 +10,7 @@ import pytest
 import wcrc
 from persons import KEYS, observe, population, registers
 from wcrc.errors import EstimationError, InputError, LimitError, WcrcWarning
+from wcrc.linkage.joint import memory
 
 
 @pytest.fixture(scope="module")
@@ -75,6 +76,34 @@ def test_a_huge_block_is_refused_with_its_size_before_memory_is_taken(lists):
         assert tracemalloc.get_traced_memory()[1] < 500e6
     finally:
         tracemalloc.stop()
+
+
+def test_a_job_too_large_for_the_machine_is_refused_with_its_size(lists, monkeypatch):
+    assert memory.installed() > 1e8
+    monkeypatch.setattr(memory, "installed", lambda: 1e5)
+    with pytest.raises(LimitError, match=r"records on 7 keys would take about .* GB.*spark"):
+        wcrc.link(lists, KEYS)
+    monkeypatch.setattr(memory, "installed", lambda: 1e8)
+    frame = pd.DataFrame({"area": np.arange(5000) % 2, "age": np.arange(5000) % 6})
+    with pytest.raises(LimitError, match=r"Weighing about [\d,]{9,} plausible pairs"):
+        wcrc.link({"a": frame, "b": frame}, ["age"], block="area")
+
+
+def test_stray_text_among_numbers_is_compared_as_it_stands(lists):
+    a = lists["a"].copy()
+    a.loc[:2, "year"] = ["19x0", "unknown", "inf"]
+    linkage = wcrc.link(lists | {"a": a}, KEYS)
+    assert linkage.keys["year"] == "number"
+    assert linkage.evaluate("person").f1 > 0.99
+
+
+def test_a_placeholder_for_a_name_is_a_missing_name(lists):
+    def spoilt(name):
+        b = lists["b"].copy()
+        b.loc[:80, ["forename", "surname"]] = name
+        return wcrc.link(lists | {"b": b}, KEYS)
+
+    assert groups(spoilt("Not known")) == groups(spoilt(None))
 
 
 def test_the_automatic_search_stays_within_max_pairs(lists):

@@ -4,6 +4,7 @@ Pairs across the lists would hold the matches too, and on a strong key those out
 agreements by chance.
 """
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -104,4 +105,5 @@ def _count_cells(samples: Sequence[Records]) -> tuple[np.ndarray, Patterns]:
     strides = [len(sample) ** 2 // (2 * CHUNK) + 1 for sample in samples]
     parts = [(s, first, n) for s, n in zip(samples, strides, strict=True) for first in range(n)]
     counts, patterns = zip(*threads.each(count, parts), strict=True)
-    return sum(counts).reshape(keys, LEVELS, 4, 256), Patterns.total(patterns, keys)
+    total = functools.reduce(np.add, counts)
+    return total.reshape(keys, LEVELS, 4, 256), Patterns.total(patterns, keys)

@@ -6,6 +6,7 @@ The bits from 8 up are the cell's *outcome*.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,7 @@ _PARTS, _LEVEL_RARITY = np.uint16(0x0300), np.uint16(0xFCFF)
 _MEMO = 1 << 14
 _SHORT_NAME = 6  # longer names are still alike after three edits
 _LONGEST = 64  # differing stretches that are longer count as different
+_signed: Any = np.int64  # numba would turn a mix of signed and unsigned integers into floats
 
 
 def compare(left: Records, right: Records, i: np.ndarray, j: np.ndarray) -> np.ndarray:
@@ -80,7 +82,7 @@ def _first_found(cells: np.ndarray, masks: np.ndarray, new: np.ndarray) -> None:
     for pair in range(len(cells)):
         whole = head = tail = 0
         for key in range(cells.shape[1]):
-            cell = np.int64(cells[pair, key])
+            cell = _signed(cells[pair, key])
             whole |= (cell >> 10 == EQUAL) << key
             head |= (cell >> 8 & 1) << key
             tail |= (cell >> 9 & 1) << key
@@ -111,7 +113,7 @@ def _glance(
         doubt = method != EXACT
         if method == NAME or method == CODE:  # noqa: SIM109 - numba compiles `in` far more slowly
             # Each edit loses at most one letter.
-            ours, theirs = np.int64(table[x, LETTERS]), np.int64(table[y, LETTERS])
+            ours, theirs = _signed(table[x, LETTERS]), _signed(table[y, LETTERS])
             lost, gained = ours & ~theirs, theirs & ~ours
             for _ in range(2):
                 lost, gained = lost & (lost - 1), gained & (gained - 1)
@@ -142,7 +144,7 @@ def _grade(
     # Pairs of values recur, so recent answers are kept in a table that fits the cache.
     for pair in doubtful:
         x, y = min(xs[pair], ys[pair]), max(xs[pair], ys[pair])
-        question, place = np.int64(x) << 32 | y, np.uint64((x * 127 + y) & (_MEMO - 1))
+        question, place = _signed(x) << 32 | y, np.uint64((x * 127 + y) & (_MEMO - 1))
         if asked[place] != question:
             asked[place] = question
             if method == TEXT:
@@ -176,8 +178,8 @@ def _mark_swaps(
 def _spelling_level(
     table: np.ndarray, symbols: np.ndarray, x: int, y: int, method: int, work: np.ndarray
 ) -> int:
-    a, b = np.int64(table[x, START]), np.int64(table[y, START])
-    size_a, size_b = np.int64(table[x, LENGTH]), np.int64(table[y, LENGTH])
+    a, b = _signed(table[x, START]), _signed(table[y, START])
+    size_a, size_b = _signed(table[x, LENGTH]), _signed(table[y, LENGTH])
     short, long = min(size_a, size_b), max(size_a, size_b)
     front = back = 0
     while front < short and symbols[a + front] == symbols[b + front]:
@@ -244,8 +246,8 @@ def _edits(
 @subroutine
 def _text_level(table: np.ndarray, symbols: np.ndarray, x: int, y: int) -> int:
     """Grade two texts by the Dice coefficient of their trigrams."""
-    a, b = np.int64(table[x, START]), np.int64(table[y, START])
-    size_a, size_b = np.int64(table[x, LENGTH]), np.int64(table[y, LENGTH])
+    a, b = _signed(table[x, START]), _signed(table[y, START])
+    size_a, size_b = _signed(table[x, LENGTH]), _signed(table[y, LENGTH])
     end_a, end_b, common = a + size_a, b + size_b, 0
     while a < end_a and b < end_b:
         ours, theirs = symbols[a], symbols[b]

@@ -20,7 +20,7 @@ _GRADED = np.eye(4)[GRADE][:, 1:] * (np.arange(LEVELS) != SWAPPED)[:, None]
 
 @dataclass(frozen=True)
 class Dependence:
-    """A forest over the keys (Chow and Liu, 1968), so that each key keeps its own m.
+    """A Chow-Liu forest over the keys, in which each key keeps its own m.
 
     Attributes
     ----------

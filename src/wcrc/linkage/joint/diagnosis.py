@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from wcrc.linkage.joint.backend import Closing
-from wcrc.linkage.joint.keys import DIFFERENT, EQUAL
+from wcrc.linkage.joint.keys import EQUAL
 from wcrc.linkage.joint.step import Step
 from wcrc.linkage.joint.weights import by_level
 
@@ -49,7 +49,8 @@ def step_warnings(name: str, step: Step, closing: Closing) -> Iterator[str]:
         )
     m, u = by_level(step.parameters.m), by_level(step.setting.chance.u)
     for k in sorted(step.lattice.shared):
-        if closing.links >= 50 and m[k, DIFFERENT] > 0.9 * u[k, DIFFERENT] > 0.1:
+        apart, room = np.abs(m[k] - u[k]).sum() / 2, 1 - u[k, EQUAL]
+        if closing.links >= 50 and room > 0.1 and apart < 0.2 * room:
             yield (
                 f"The links of {name!r} agree on {keys[k].name!r} hardly more than strangers do. "
                 "Check that it holds the same thing, coded in the same way, on each list."

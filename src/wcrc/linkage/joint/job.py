@@ -45,7 +45,8 @@ def run(backend: Backend, options: Options) -> Outcome:
             "they cover one population, and that the keys hold the same things on each."
         )
 
-    described, unsearched, warnings = [], {}, []
+    described, unsearched = [], {}
+    warnings: list[str] = []
     for position, (step, closing) in enumerate(steps, 1):
         name = names[position]
         described.append(description.describe_step(name, step, closing))

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from wcrc import limits
 from wcrc.errors import InputError, check_choice
@@ -119,7 +121,8 @@ def _infer_comparator(kind: str, sample: Sequence[str]) -> str:
     length = len(text) / len(sample)
     if kind == "number":
         # Whole numbers that are long or very varied identify: they err in a digit, not in size.
-        return "code" if text.isdigit() and (length > 4.5 or len(set(sample)) > 400) else "number"
+        whole = sum(map(str.isdigit, sample)) > 0.9 * len(sample)
+        return "code" if whole and (length > 4.5 or len(set(sample)) > 400) else "number"
     if length <= 2 and len(set(sample)) < 60:
         return "exact"
     digits, words = sum(map(str.isdigit, text)) / len(text), 1 + text.count(" ") / len(sample)
@@ -128,9 +131,17 @@ def _infer_comparator(kind: str, sample: Sequence[str]) -> str:
     return "code" if digits >= 0.15 else "name"
 
 
+def as_numbers(values: pa.Array | Sequence[str]) -> np.ndarray:
+    """Return the values of a column of numbers, with NaN for the stray ones that are none."""
+    text = pa.array(values, pa.large_string())
+    plain = pc.match_substring_regex(text, r"^-?\d{1,300}(\.\d+)?$")
+    return pc.if_else(plain, text, None).cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+
 def _step(sample: Sequence[str]) -> float:
-    numbers = np.array(sample, float)
-    gaps = np.diff(np.unique(numbers[np.isfinite(numbers)]))
+    numbers = as_numbers(sample)
+    numbers = numbers[~np.isnan(numbers)]
+    gaps = np.diff(np.unique(numbers))
     if not len(gaps):
         return 1.0
     low, high = np.quantile(numbers, [0.25, 0.75], method="nearest")
@@ -154,7 +165,7 @@ def _swappable(keys: Sequence[Key], samples: Sequence[Sequence[str]]) -> list[tu
     days, months = [], []
     for k, key in enumerate(keys):
         if key.comparator == "number" and samples[k]:
-            numbers = np.array(samples[k], float)
+            numbers = as_numbers(samples[k])
             if np.isin(numbers, range(1, 13)).mean() > 0.9:
                 months.append(k)
             elif np.isin(numbers, range(1, 32)).mean() > 0.9:

@@ -166,8 +166,8 @@ def maximise(
 def leap(path: Sequence[Parameters], prior: Prior, most: int, longest: float) -> Parameters:
     """Return where three successive steps of EM are heading, going at most `longest` times as far.
 
-    This is SQUAREM (Varadhan and Roland, 2008). With weak keys, plain EM creeps for hundreds of
-    iterations, each of them a pass over millions of pairs.
+    This is SQUAREM. With weak keys, plain EM creeps for hundreds of iterations, each of them a
+    pass over millions of pairs.
     """
     counts = np.array([[*(p.m * p.found).flat, p.found, p.matches, most - p.found] for p in path])
     counts[:, -3:] = np.maximum(counts[:, -3:], 0) + 0.5

@@ -9,6 +9,7 @@ import pandas as pd
 from wcrc import threads
 from wcrc.io.lists import Lists
 from wcrc.linkage.hashing import hash_text
+from wcrc.linkage.joint import memory
 from wcrc.linkage.joint.duplicates import originals
 from wcrc.linkage.joint.encoding import encode
 from wcrc.linkage.joint.keys import Key
@@ -30,6 +31,7 @@ class LocalBackend:
     """The `Backend` for one machine. After a job it holds the entities, pairs and duplicates."""
 
     def __init__(self, lists: Lists, columns: Sequence[str]) -> None:
+        memory.check_records(sum(map(len, lists.values())), len(columns))
         self.columns = threads.each(lambda name: lists.encode(name, fold=True), columns)
         self.names: Sequence[str] = list(lists)
         self.kinds: Sequence[str] = [column.kind for column in self.columns]

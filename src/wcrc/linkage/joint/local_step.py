@@ -8,6 +8,7 @@ import numpy as np
 
 from wcrc import threads
 from wcrc.linkage.blocking import Blocks
+from wcrc.linkage.joint import memory
 from wcrc.linkage.joint.backend import Closing
 from wcrc.linkage.joint.belief import Graph
 from wcrc.linkage.joint.chance import CHUNK
@@ -27,6 +28,8 @@ from wcrc.linkage.joint.records import Join, Records, absorb
 
 T = TypeVar("T")
 Side = tuple[Records, np.ndarray]  # records, and the rows of them that take part
+_ALWAYS_FITS = 5_000_000  # pairs
+_TRIAL = 64  # a larger search first tries one chunk in so many, to see how many pairs it will keep
 
 
 class Joiner:
@@ -44,13 +47,22 @@ class Joiner:
         return [self._blocks[join].size for join in joins]
 
     def run(
-        self, joins: Sequence[Join], sift: Callable[[Join, np.ndarray, np.ndarray], T]
+        self,
+        joins: Sequence[Join],
+        sift: Callable[[Join, np.ndarray, np.ndarray], T],
+        every: int = 1,
     ) -> list[T]:
-        """Pass the joins' pairs to `sift`, a chunk at a time."""
+        """Pass the joins' pairs to `sift`, a chunk at a time, or just `every` so many chunks."""
         sizes = zip(joins, self.measure(joins), strict=True)
         chunks = [(join, start) for join, size in sizes for start in range(0, size, CHUNK)]
-        blocks, self._blocks = self._blocks, {}
-        return threads.each(lambda c: sift(c[0], *blocks[c[0]].pairs(c[1], c[1] + CHUNK)), chunks)
+        blocks = self._blocks
+        return threads.each(
+            lambda c: sift(c[0], *blocks[c[0]].pairs(c[1], c[1] + CHUNK)), chunks[::every]
+        )
+
+    def forget(self) -> None:
+        """Free the sorted sides of the joins."""
+        self._blocks = {}
 
     def _join(self, join: Join) -> Blocks:
         right = None if self.right is None else self.right[0].join_hashes(join, self.right[1])
@@ -123,9 +135,16 @@ class LocalMatching:
         return self.joiner.measure(joins)
 
     def search(self, search: Search) -> np.ndarray:
-        parts = self.joiner.run(
-            search.joins, lambda join, i, j: search.sift(join, self.left, self.right, i, j)
-        )
+        def sift(join: Join, i: np.ndarray, j: np.ndarray) -> tuple[Pairs, np.ndarray]:
+            return search.sift(join, self.left, self.right, i, j)
+
+        if sum(self.joiner.measure(search.joins)) > _ALWAYS_FITS:
+            trial = self.joiner.run(search.joins, sift, every=_TRIAL)
+            memory.check_pool(
+                len(self.pool) + _TRIAL * sum(len(kept) for kept, _ in trial), self.keys
+            )
+        parts = self.joiner.run(search.joins, sift)
+        self.joiner.forget()
         pool = Pairs.concatenate([self.pool, *(kept for kept, _ in parts)], self.keys)
         self._fill(pool, np.append(self.messages, np.ones(len(pool) - len(self.pool))))
         return sum((dropped for _, dropped in parts), np.zeros_like(self.departed))

@@ -108,7 +108,7 @@ class Step:
         # A share of the matches counts for the same whether the overlap is large or small.
         stake = min(self.sizes)
         if worth == ROUNDS[-1]:
-            stake = max(stake, max(self.sizes) / 10, SMALL_LIST)
+            stake = max(stake, max(self.sizes) // 10, SMALL_LIST)
         budget = self._budget - sum(self.joins.values())
         wish = Wish(left + right, left * right, worth / stake, budget, most=24)
         m = self.parameters.m

@@ -9,23 +9,37 @@ import pyarrow.compute as pc
 
 from wcrc.kernels import kernel
 from wcrc.linkage.hashing import hash_text, mix, utf8_buffers
-from wcrc.linkage.joint.keys import CODE, DATE, TEXT, Key
+from wcrc.linkage.joint.keys import CODE, DATE, TEXT, Key, as_numbers
 
 # The columns of `Values.table`. The first three are hashes on which records can be joined: of the
 # whole value, and of two parts that tend to survive an error. LETTERS has a bit for each letter,
 # and OPENING holds the first two, so that most pairs are told apart without reading their symbols.
 WHOLE, HEAD, TAIL, LETTERS, OPENING, START, LENGTH, RARITY = range(8)
 
+# What clerks write for a name they lack. As a name, it would count heavily against a true match.
+_UNKNOWN = (
+    *("UNKNOWN", "NOT KNOWN", "UNIDENTIFIED", "NO NAME", "ANONYMOUS", "MISSING", "NN", "XXX"),
+    *("DESCONOCIDO", "DESCONOCIDA", "DESCONHECIDO", "INCONNU", "INCONNUE", "UNBEKANNT", "ONBEKEND"),
+)
+_PLACEHOLDERS = [*_UNKNOWN, *(words.replace(" ", "") for words in _UNKNOWN)]
+
 
 def tidy(key: Key, text: pa.Array) -> pa.Array:
-    """Drop the spaces and punctuation from names and codes. What is left empty becomes null."""
-    if key.comparator not in ("name", "code"):
-        return text
+    """Drop the spaces and punctuation from names and codes, and make placeholders null."""
+    if key.comparator in ("name", "code"):
+        text = _strip(text)
+    if key.comparator in ("name", "code", "text"):
+        absent = pc.is_in(text, pa.array(["", *_PLACEHOLDERS], text.type))
+        if pc.any(absent).as_py():
+            return pc.if_else(absent, None, text)
+    return text
+
+
+def _strip(text: pa.Array) -> pa.Array:
     untidy = pc.invert(pc.fill_null(pc.utf8_is_alnum(text), True))
     if not pc.any(untidy).as_py():
         return text
     bare = pc.replace_substring_regex(text.filter(untidy), r"[^\pL\pN\pM]+", "")
-    bare = pc.if_else(pc.equal(bare, ""), pa.scalar(None, bare.type), bare)
     return pc.replace_with_mask(text, untidy, bare)
 
 
@@ -70,7 +84,7 @@ class Values:
             rows[:, START], rows[:, LENGTH] = starts[:-1] + used, np.diff(starts)
             rows[:, RARITY] = rarities[k]
             if key.comparator == "number":
-                numbers[first[k] : first[k + 1]] = text.cast(pa.float64())
+                numbers[first[k] : first[k + 1]] = as_numbers(text)
             symbols.append(characters)
             used += len(characters)
         return cls(tuple(keys), first[:-1], table, np.concatenate(symbols), numbers)
