@@ -45,11 +45,9 @@ def test_a_very_common_value_is_spread_over_all_partitions(within):
     rng, cluster = np.random.default_rng(0), cluster_of(6, 200)
     text = pa.array([f"v{number}" for number in range(200)])
     codes = [np.where(rng.random(600) < 0.5, 0, rng.integers(-1, 200, 600)) for _ in range(2)]
+    values = text, np.zeros(200, np.uint8), np.array([0, 200])
     sides = [
-        Rows(
-            id=np.arange(600),
-            keys=Keyed(own.astype(np.int32)[:, None, None], [text], [np.zeros(200, np.uint8)]),
-        )
+        Rows(id=np.arange(600), keys=Keyed(own.astype(np.int32)[:, None, None], *values))
         for own in codes[: 2 - within]
     ]
     spreads = [dealt(cluster, side) for side in sides]

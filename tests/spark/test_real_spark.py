@@ -12,7 +12,7 @@ import pytest
 import wcrc
 from support import SEVEN_KEYS, require
 from wcrc import threads
-from wcrc.errors import DependencyError, InputError
+from wcrc.errors import DependencyError, InputError, WcrcError, check_count
 from wcrc.spark import session
 from wcrc.spark.codings import as_frame
 from wcrc.spark.reading import read_lists
@@ -107,6 +107,14 @@ def test_bad_files_are_refused_without_their_values(spark, tmp_path, name, conte
     with pytest.raises(InputError, match=message) as refusal:
         read_lists({"a": tmp_path / name, "b": tmp_path / name})
     assert "SECRET" not in str(refusal.value)
+
+
+def test_an_executors_error_reaches_the_driver_as_one_of_ours(spark):
+    places = session.cluster_for(spark, 10).places
+    with pytest.raises(InputError, match=r"^size must be a whole number"):
+        places.reduce(lambda _: check_count("size", 0))
+    with pytest.raises(WcrcError, match="A Spark job failed: ZeroDivisionError"):
+        places.reduce(lambda _: 1 / 0)
 
 
 def test_missing_pyspark_says_what_to_install(monkeypatch):

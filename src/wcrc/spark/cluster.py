@@ -246,10 +246,11 @@ def add(first: Any, second: Any) -> Any:
 def _collect(rdd: Any) -> list[Any]:
     """Run a job. Spark passes on an executor's error only as text."""
     from py4j.protocol import Py4JJavaError
+    from pyspark.errors import PySparkException
 
     try:
         return rdd.collect()
-    except Py4JJavaError as error:
+    except (Py4JJavaError, PySparkException) as error:
         if own := re.search(r"^wcrc\.errors\.(\w+): (.+)$", str(error), re.MULTILINE):
             raise getattr(errors, own[1])(own[2]) from None
         if "No module named" in str(error):
@@ -257,9 +258,15 @@ def _collect(rdd: Any) -> list[Any]:
                 "The executors' Python lacks wcrc. Install it there, and set PYSPARK_PYTHON to it."
             ) from error
         raise WcrcError(
-            "A Spark job failed. If an executor ran out of memory or disk, "
+            f"A Spark job failed: {_cause(error)}. If an executor ran out of memory or disk, "
             "give it more, pass only the columns that you need, or lower spark.wcrc.partitionRows."
         ) from error
+
+
+def _cause(error: Exception) -> str:
+    """Name the error behind a failed job, without its text, which could quote a record."""
+    names = re.findall(r"\b[A-Z]\w*(?:Error|Exception|Failure)(?=:| \()", str(error))
+    return names[-1] if names else type(error).__name__
 
 
 def _check_version(wanted: str) -> None:

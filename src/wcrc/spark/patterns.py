@@ -56,6 +56,7 @@ def subset_sums(sources: Any, keys: tuple[str, ...], block: str | None) -> Subse
 
     notes = [*lists.warnings]
     for k, (key, known) in enumerate(codings.spellings.items()):
+        # Blocks hide the values that the lists share across them, so those get no warning.
         shared = sums.reshape(blocks, -1, 3, 3**k)[:, :, subsets.EQUAL].any() or block is not None
         sharing = dict.fromkeys(known.profiles, bool(shared))
         notes += known.warnings + stranger_warnings(key, known.profiles, sharing)
