@@ -1,6 +1,6 @@
 """Bias and coverage of `select`'s defaults on audited tables, in the four scenarios.
 
-    python benchmarks/coverage_after_selection.py [--audit 0.3] [--replications 600] [FILE ...]
+    python benchmarks/coverage_after_selection.py [--audit 0.3] [--replications 400] [FILE ...]
 
 Each replication draws 10,000 persons, puts them on three lists, links the lists with errors, audits
 a share of the persons, corrects the table with the direct weighting and lets BIC choose the model.
@@ -77,7 +77,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("files", type=Path, nargs="*")
     parser.add_argument("--audit", type=float, default=0.3)
-    parser.add_argument("--replications", type=int, default=600)
+    parser.add_argument("--replications", type=int, default=400)
     parser.add_argument("--scenario", choices=SCENARIOS, action="append", help="all by default")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()

@@ -67,6 +67,11 @@ def test_terms_that_no_table_could_identify_are_refused():
         wcrc.fit("~ .^2 + poisson()", random_table(1))
 
 
+def test_an_estimate_that_is_rounding_error_is_refused():
+    with pytest.raises(EstimationError, match="all but fails"):
+        wcrc.fit("~ .", table_of([1e4, 1e4, 1e-11]))
+
+
 @pytest.mark.parametrize("estimator", [wcrc.select, lambda t, **k: wcrc.fit("~ .", t, **k)])
 def test_no_overlap_and_gamma_zeros_are_refused(estimator):
     with pytest.raises(EstimationError, match="no overlap"):

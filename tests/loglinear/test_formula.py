@@ -182,3 +182,17 @@ def test_any_text_gives_an_estimate_or_a_wcrc_error(text):
     for formula in (text, f"~ . + {text}"):
         with contextlib.suppress(wcrc.WcrcError):
             assert wcrc.fit(formula, TABLE, replications=40).population >= TABLE.frequency.sum()
+
+
+ATOMS = ["A", "B", "C(D)", "sex", "age", ".", "1", "chao()", "darroch()", "poisson(.5)", "gamma(99)"]
+SPARSE = table_of(random_table(2, 3, LEVELS, mean=0.9).frequency, TABLE.lists, LEVELS)
+
+
+@settings(max_examples=60)
+@given(st.recursive(st.sampled_from(ATOMS), _combine, max_leaves=6), st.booleans())
+def test_any_well_formed_model_gives_a_whole_result_or_a_wcrc_error(terms, sparse):
+    with contextlib.suppress(wcrc.WcrcError):
+        fit = wcrc.fit(f"~ . + {terms}", SPARSE if sparse else TABLE, replications=40)
+        lower, upper = fit.conf_int()
+        assert fit.observed <= lower <= upper
+        assert len(fit.params) == fit.design_matrix.shape[1]

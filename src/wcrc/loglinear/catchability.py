@@ -44,9 +44,10 @@ def factors(name: str, shape: float | None, lists: int) -> list[Factor]:
         )
     if name in _DEFAULT_SHAPES:
         shape = _DEFAULT_SHAPES[name] if shape is None else shape
-        if not 0.01 <= shape <= 100 or (name == "poisson" and shape == 1):
+        # Below a half, poisson() is all but constant, and can't be told from the intercept.
+        if not 0.5 <= shape <= 100 or (name == "poisson" and shape == 1):
             raise InputError(
-                f"The constant of {name}() must lie between 0.01 and 100, and for poisson() "
+                f"The constant of {name}() must lie between 0.5 and 100, and for poisson() "
                 f"differ from 1, not {shape:g}. The usual one is {_DEFAULT_SHAPES[name]:g}."
             )
     elif name == "chao":

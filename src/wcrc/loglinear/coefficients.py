@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wcrc import limits
+from wcrc.errors import EstimationError
 from wcrc.loglinear.solution import Solution
 
 _DENSE = limits.Limit(
@@ -37,9 +38,15 @@ def fit_glm(solution: Solution) -> Any:
     # A saturated model is usual here, and statsmodels takes it for perfect separation.
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", ModelWarning)
-        start = np.linalg.lstsq(matrix, np.log(solution.fitted[face]))[0]
         saturated = solution.family.gamma and solution.df == 0
-        return GLM(response, matrix, family).fit(start, scale=1.0 if saturated else None)
+        try:
+            start = np.linalg.lstsq(matrix, np.log(solution.fitted[face]))[0]
+            return GLM(response, matrix, family).fit(start, scale=1.0 if saturated else None)
+        except ValueError as error:
+            raise EstimationError(
+                "statsmodels can't give the coefficients, as the model's terms are all but "
+                "collinear on this table. Drop a term of the highest order."
+            ) from error
 
 
 def estimates(solution: Solution, glm: Any) -> tuple[pd.Series, pd.Series]:

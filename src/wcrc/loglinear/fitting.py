@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from wcrc.errors import InputError, check_choice, warn
+from wcrc.errors import EstimationError, InputError, check_choice, warn
 from wcrc.intervals import Interval, LogNormalInterval
 from wcrc.loglinear import diagnostics
 from wcrc.loglinear.bootstrap import Bootstrap
@@ -20,6 +20,7 @@ from wcrc.loglinear.solution import Solution, solve
 from wcrc.randomness import Seed
 
 _INTERVALS = ("profile", "lognormal", "bootstrap")
+_MOST_UNSEEN = 1e12  # for each person seen; beyond it the fit is rounding error
 _Result = TypeVar("_Result", bound=TableEstimate)
 
 
@@ -73,6 +74,11 @@ def fit(
     design = setting.layout.design(parse_model(formula, setting.table))
     setting.require_overlap()
     solution = _solve_convex(setting, design)
+    if not solution.unseen.sum() < _MOST_UNSEEN * setting.y.sum():
+        raise EstimationError(
+            "No finite estimate: the table all but fails to tell this model's terms from the "
+            "number of unseen persons. Drop a term of the highest order, or a curve."
+        )
     if interval is None:
         # The profile is far too short where the unseen are estimated at zero.
         regular = not setting.family.gamma and not solution.zero_unseen.any()
