@@ -138,8 +138,9 @@ def test_dependent_keys():
 
 
 def test_keys_conditioned_on_another():
-    likelihood = hit_miss(A, B[:3], (2, 2, 2), [[((0, 2), (), 0.3), ((1,), (2,), 0.3)]])
-    options = {"dependent": [("z", "x"), ("z", "y")], "dirichlet": 0.3}
+    factors = [((2,), (), 0.3), ((0,), (2,), 0.3), ((1,), (2,), 0.3)]
+    likelihood = hit_miss(A, B[:3], (2, 2, 2), [factors])
+    options = {"dependent": [("z",), ("z", "x"), ("z", "y")], "dirichlet": 0.3}
     assert max(gaps(wcrc.bayes.hierarchical, A, B[:3], 2, likelihood, **options)) < 4
 
 

@@ -26,6 +26,7 @@ def test_table_2_is_the_maximum_that_the_paper_stopped_short_of(tables):
 def test_tables_3_and_4_lie_near_the_paper(tables):
     sizes, rates = (table.query("method == 'hierarchical'") for table in tables[2:])
     assert sizes["E(N) paper"].tolist() == [101, 101, 101]
+    assert tables[2].query("method == 'hierarchical, dependent'")["length paper"].tolist() == [16]
     assert sizes["E(N)"].mean() == pytest.approx(101, abs=5)
     assert sizes["length"].mean() == pytest.approx(sizes["length paper"].mean(), rel=0.35)
     assert rates["FMR2"].mean() == pytest.approx(rates["FMR2 paper"].mean(), abs=0.05)

@@ -53,7 +53,8 @@ def hierarchical(
         The prior on N is Γ(N - g + 1) / N!, which falls off like 1 / N^g.
     dependent : list of sets of keys
         Keys whose true values depend on each other, such as ``[("sex", "education")]``. A set that
-        shares keys with an earlier one has its other keys conditioned on those.
+        shares keys with an earlier one has its other keys conditioned on those, so
+        ``[("sex",), ("sex", "education")]`` gives the margin of sex a prior of its own.
     dirichlet : float or dict, optional
         The prior weight of each value in θ. A dict gives it for some keys, or for sets in
         `dependent` as tuples. By default it is the paper's 1, which is uniform, unless the lists'

@@ -79,7 +79,8 @@ def _dependent_sets(dependent: Any, names: list[str]) -> list[set[int]]:
         given = [dependent] if one_set else dependent
         if all(isinstance(keys, list | tuple | set | frozenset) for keys in given):
             sets = [{key_index(name, names, "dependent") for name in keys} for keys in given]
-            if all(len(keys) > 1 for keys in sets):
+            # A key may stand alone only to give the margin that later sets are conditioned on.
+            if all(len(keys) > 1 or any(keys and keys < other for other in sets) for keys in sets):
                 return sets
     raise InputError(
         "dependent must list sets of two or more keys, such as [('sex', 'forename')], not "

@@ -1,5 +1,6 @@
 """The simulation of Tancredi and Liseo (2011, section 7): their model against its two rivals."""
 
+import copy
 import itertools
 import warnings
 from collections.abc import Sequence
@@ -17,7 +18,6 @@ from wcrc.randomness import Seed, generator
 from wcrc.simulate.studies.study import Study
 from wcrc.simulate.studies.tancredi_liseo_published import (
     EXAMPLE,
-    METHODS,
     TABLE_1,
     TABLE_2,
     published,
@@ -29,6 +29,7 @@ BETAS = (0.95, 0.90, 0.85)
 SIZES = (90, 80, 70)
 # 5,000 sweeps a data set leave the Monte Carlo error of each mean far below its sampling error.
 _SAMPLER: dict[str, Any] = {"chains": 1, "draws": 1000, "thin": 4}
+_DEPENDENT = "hierarchical, dependent"
 _SETTING = ["scenario", "beta", "n", "method"]
 
 
@@ -85,6 +86,8 @@ def run(
             f"Tables 3 and 4 have means over {replications} data sets, each of two lists of n from "
             f"{POPULATION} persons; se is the standard error of our mean. Scenario 1 has three "
             "independent keys, 2 has three dependent keys, and 3 has six independent keys.",
+            "The paper doesn't give its prior for scenario 2, so two are run: with the keys "
+            "independent, and with the dependence that made the data.",
             "FMR1 is the share of links that are false, and FMR2 the share of matches missed. A "
             "blank is a figure that our copy of the paper has lost.",
         ],
@@ -144,15 +147,17 @@ def _analyse(scenario: int, beta: float, n: int, rng: np.random.Generator) -> li
     lists = read_lists(draw_lists(scenario, beta, n, rng))
     levels = {f"x{i + 1}": count for i, count in enumerate(LEVELS[scenario])}
     keys = list(levels)
-    dependent = [("x3", "x2"), ("x3", "x1")] if scenario == 2 else []
-    prior: dict[str, Any] = {"levels": levels, "dependent": dependent, "dirichlet": 1}
-    fits = (
-        bayes.hierarchical(lists, keys, seed=rng, **prior, **_SAMPLER),
-        bayes.jaro_constrained(lists, keys, seed=rng, **_SAMPLER),
-        bayes.hybrid(lists, keys),
-    )
+    options = {"levels": levels, "dirichlet": 1, **_SAMPLER}
+    fits: dict[str, Any] = {}
+    if scenario == 2:
+        dependent = [("x3",), ("x3", "x2"), ("x3", "x1")]
+        own = copy.deepcopy(rng)
+        fits[_DEPENDENT] = bayes.hierarchical(lists, keys, dependent=dependent, seed=own, **options)
+    fits["hierarchical"] = bayes.hierarchical(lists, keys, seed=rng, **options)
+    fits["jaro"] = bayes.jaro_constrained(lists, keys, seed=rng, **_SAMPLER)
+    fits["hybrid"] = bayes.hybrid(lists, keys)
     rows = []
-    for method, fit in zip(METHODS, fits, strict=True):
+    for method, fit in fits.items():
         (lower, upper), (false, missed) = fit.conf_int(), fit.false_match_rates("person")
         rows.append(
             dict(zip(_SETTING, (scenario, beta, n, method), strict=True))
@@ -164,7 +169,8 @@ def _analyse(scenario: int, beta: float, n: int, rng: np.random.Generator) -> li
 
 def _beside(results: Any, digits: dict[str, int]) -> pd.DataFrame:
     means, errors = results.mean(), results.sem()
-    paper = published().reindex(means.index)
+    theirs = means.rename(index={_DEPENDENT: "hierarchical"}).index
+    paper = published().reindex(theirs).set_axis(means.index)
     columns = {}
     for name, places in digits.items():
         columns[name] = means[name].round(places)

@@ -6,7 +6,7 @@ from math import nan
 import numpy as np
 import pandas as pd
 
-METHODS = ("hierarchical", "jaro", "hybrid")
+_METHODS = ("hierarchical", "jaro", "hybrid")
 _MEASURES = ("E(N)", "coverage", "length", "FMR1", "FMR2")
 
 # The census block of the paper's example: the sizes of its two lists.
@@ -97,8 +97,8 @@ _TABLE_4 = {
 def published() -> pd.DataFrame:
     """Return a row for each scenario, β, list size and method. NaN is lost from our copy."""
     figures = np.array([_TABLE_3[setting] + _TABLE_4[setting] for setting in _TABLE_3])
-    by_method = figures.reshape(-1, len(_MEASURES), len(METHODS)).transpose(0, 2, 1)
-    rows = [(*setting, method) for setting, method in itertools.product(_TABLE_3, METHODS)]
+    by_method = figures.reshape(-1, len(_MEASURES), len(_METHODS)).transpose(0, 2, 1)
+    rows = [(*setting, method) for setting, method in itertools.product(_TABLE_3, _METHODS)]
     return pd.DataFrame(
         by_method.reshape(len(rows), -1), pd.MultiIndex.from_tuples(rows), list(_MEASURES)
     )
