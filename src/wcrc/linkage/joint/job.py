@@ -40,9 +40,10 @@ def run(backend: Backend, options: Options) -> Outcome:
         positions = progress.track(range(1, len(names)), "Linking without the duplicates")
         steps = [_add_list(backend, setting, position) for position in positions]
     if all(closing.found < diagnosis.NO_OVERLAP for _, closing in steps):
+        blocked = " Or leave out block, whose passes may miss them." if options.passes else ""
         raise EstimationError(
             "The lists show no overlap: no record seems to match one on another list. Check that "
-            "they cover one population, and that the keys hold the same things on each."
+            f"they cover one population, and that the keys hold the same things on each.{blocked}"
         )
 
     described, unsearched = [], {}

@@ -175,6 +175,8 @@ class Step:
 
     def _refuse(self) -> None:
         (size,) = self.matching.measure([tuple((k, WHOLE) for k in sorted(self.lattice.axes))])
+        if size <= min(self.sizes):
+            check_pairs(size, self._budget)
         raise LimitError(
             f"The keys can't tell persons apart, so the model is not identified: {size:,} pairs of "
             f"records agree on all of them, for at most {min(self.sizes):,} matches. Add keys with "
