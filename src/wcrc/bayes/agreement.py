@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wcrc.bayes.groups import Groups, no_groups
-from wcrc.bayes.kernel import kernel
 from wcrc.bayes.matching import Matching, Moves, Ratios, Trace, record, sweep
 from wcrc.bayes.records import Block
+from wcrc.kernels import compiled
 
 
 class Comparisons(NamedTuple):
@@ -45,7 +45,7 @@ class Agreement:
         _advance(*model, state, moves, trace, thin, rng)
 
 
-@kernel
+@compiled
 def _advance(
     rates: np.ndarray,
     comparisons: Comparisons,

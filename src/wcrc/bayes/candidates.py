@@ -6,9 +6,9 @@ Every other pair stays within the sampler's reach, so a poor choice costs time a
 import numpy as np
 
 from wcrc import threads
-from wcrc.bayes.kernel import kernel
 from wcrc.bayes.matching import MOST_CANDIDATES, STAND_INS, Moves
 from wcrc.bayes.records import Block
+from wcrc.kernels import compiled
 
 _RIVALS = 8
 # A rival's score is within this of the best, in natural logs.
@@ -82,7 +82,7 @@ def _best(
     return found, scores
 
 
-@kernel
+@compiled
 def _search(
     columns: np.ndarray,
     gains: np.ndarray,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from wcrc.bayes.kernel import kernel
 from wcrc.bayes.records import Block
 from wcrc.dual import subsets
+from wcrc.kernels import compiled
 from wcrc.limits import Limit
 from wcrc.linkage.classic.em import MISSING, Mixture, fit_mixture
 from wcrc.linkage.classic.selection import optimal
@@ -52,7 +52,7 @@ def assign(block: Block, model: Mixture) -> np.ndarray:
     return np.column_stack([a[chosen], b[chosen]])
 
 
-@kernel
+@compiled
 def _add_agreements(
     first: np.ndarray, second: np.ndarray, gains: np.ndarray, weights: np.ndarray
 ) -> None:

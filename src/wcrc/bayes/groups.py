@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcrc.bayes.kernel import inlined
+from wcrc.kernels import inlined
 
 # Unsigned indices spare numba its check for negative ones.
 _ONE = np.uint64(1)

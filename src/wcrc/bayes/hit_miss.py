@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wcrc.bayes.groups import Groups, draw_truth, refresh
-from wcrc.bayes.kernel import inlined, kernel
 from wcrc.bayes.layout import Factors, Layout
 from wcrc.bayes.matching import Matching, Moves, Ratios, Trace, record, sweep
+from wcrc.kernels import compiled, inlined
 
 # A gamma draw with a small shape underflows to 0, and a row of zeros has no shares.
 _SMALLEST = 1e-100
@@ -70,7 +70,7 @@ class HitMiss:
         _advance(*model, state, moves, trace, thin, rng)
 
 
-@kernel
+@compiled
 def _advance(
     parameters: Parameters,
     factors: Factors,

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wcrc.bayes.groups import Groups, joint_chance
-from wcrc.bayes.kernel import inlined
 from wcrc.bayes.size import MOST_UNSEEN
+from wcrc.kernels import inlined
 
 MOST_CANDIDATES = 40
 # Random records that stand in for all those which are not a record's candidates.

@@ -5,10 +5,10 @@ thousands of rounds to settle p where the keys are weak, which a bootstrap can't
 rounds of EM lead to damped Newton steps, which stop at a bound where the maximum lies on one.
 """
 
-import numba
 import numpy as np
 
 from wcrc.dual.subsets import EQUAL, MISSING
+from wcrc.kernels import compiled
 
 _EM_ROUNDS = 12
 _NEWTON_STEPS = 300
@@ -63,7 +63,7 @@ def chances(outcomes: np.ndarray, equal: np.ndarray) -> np.ndarray:
     return np.where(outcomes == MISSING, 1.0, factors).prod(axis=1)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _maximise(
     outcomes: np.ndarray,
     counts: np.ndarray,
@@ -107,7 +107,7 @@ def _maximise(
             damping = max(10 * damping, 1e-3)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _evaluate(
     outcomes: np.ndarray,
     count: np.ndarray,
@@ -163,7 +163,7 @@ def _evaluate(
     return total
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _newton(
     theta: np.ndarray,
     upper: np.ndarray,

@@ -6,10 +6,10 @@ given subset of the keys number Σ count1·count2 over that subset's values. Mö
 these subset sums into pattern counts.
 """
 
-import numba
 import numpy as np
 
 from wcrc import progress, threads
+from wcrc.kernels import compiled
 
 DIFFERENT, EQUAL, MISSING = 0, 1, 2
 _BRANCHING_KEYS = 3
@@ -87,7 +87,7 @@ def invert(sums: np.ndarray, keys: int) -> np.ndarray:
     return counts
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _split(
     order: np.ndarray, starts: np.ndarray, code: np.ndarray, distinct: int, n1: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -130,7 +130,7 @@ def _split(
     return new_order[:filled], new_starts[: cells + 1]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _tally(
     order: np.ndarray,
     starts: np.ndarray,

@@ -6,9 +6,10 @@ chosen. Ties go by the order of the pairs, never by the row numbers.
 
 import heapq
 
-import numba
 import numpy as np
 import pandas as pd
+
+from wcrc.kernels import compiled
 
 
 def greedy(left: np.ndarray, right: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -46,7 +47,7 @@ def _uncontested(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return (np.bincount(left)[left] == 1) & (np.bincount(right)[right] == 1)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _assign(
     starts: np.ndarray, rows: np.ndarray, columns: np.ndarray, cost: np.ndarray, width: int
 ) -> np.ndarray:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numba import njit
 
+from wcrc.kernels import compiled
 from wcrc.linkage.hashing import utf8_buffers
 
 MEASURES = ("jaro", "lcs", "jaccard")
@@ -33,7 +33,7 @@ class Strings:
         return _score(MEASURES.index(measure), self.points, self.starts, left, right)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _score(
     measure: int, points: np.ndarray, starts: np.ndarray, left: np.ndarray, right: np.ndarray
 ) -> np.ndarray:
@@ -58,7 +58,7 @@ def _score(
     return scores
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _jaro_distance(a: np.ndarray, b: np.ndarray, used: np.ndarray) -> float:
     """Half a transposition counts here, whereas RapidFuzz rounds it away."""
     if len(a) + len(b) == 0:
@@ -83,7 +83,7 @@ def _jaro_distance(a: np.ndarray, b: np.ndarray, used: np.ndarray) -> float:
     return 1 - (1 / 3) * (common / len(a) + common / len(b) + (common - misplaced / 2) / common)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _lcs_distance(a: np.ndarray, b: np.ndarray, row: np.ndarray) -> float:
     """The share of the characters that lie outside the longest common subsequence."""
     total = len(a) + len(b)
@@ -99,7 +99,7 @@ def _lcs_distance(a: np.ndarray, b: np.ndarray, row: np.ndarray) -> float:
     return (total - 2 * row[len(b)]) / total
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _jaccard_distance(a: np.ndarray, b: np.ndarray) -> float:
     """On sets of adjacent characters. Two strings that have none can't be compared."""
     common = either = 0
@@ -113,7 +113,7 @@ def _jaccard_distance(a: np.ndarray, b: np.ndarray) -> float:
     return 1 - common / either if either else np.nan
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _holds(text: np.ndarray, before: int, first: int, second: int) -> bool:
     at = 0
     while at < before and (text[at] != first or text[at + 1] != second):
