@@ -1,6 +1,6 @@
 """What a planned audit achieves: precision, bias, coverage, and the candidate search's recall.
 
-    python benchmarks/audit.py weak --shared ../shared --linker joint --linkages 40
+    python benchmarks/audit.py weak --shared ../shared --linker joint --linkages 25
     python benchmarks/audit.py good --shared ../shared
     python benchmarks/audit.py wrong
     python benchmarks/audit.py scope
@@ -51,15 +51,6 @@ def report(label, results):
     )
 
 
-def simple_of_smaller(linkage, rng):
-    """De Wolf et al.'s audit: 200 records of the smaller list, at random."""
-    first, second = linkage.lists.encode(TRUTH).codes.values()
-    rows = rng.choice(len(second), 200, replace=False)
-    records = pd.DataFrame({"list": linkage.names[1], "row": rows, "stratum": 0, "in_scope": True})
-    matches = np.c_[pd.Index(first).get_indexer(second[rows]), rows].astype(np.int32)
-    return wcrc.Audit(names=linkage.names, records=records, matches=matches)
-
-
 def two_waves(linkage, rng):
     first = wcrc.plan_audit(linkage, 100, seed=rng).resolve(TRUTH)
     return wcrc.plan_audit(linkage, 100, after=first).resolve(TRUTH)
@@ -67,17 +58,37 @@ def two_waves(linkage, rng):
 
 DESIGNS = {
     "optimal": lambda linkage, rng: wcrc.plan_audit(linkage, 200, seed=rng).resolve(TRUTH),
-    "half": lambda linkage, rng: wcrc.plan_audit(linkage, 100, seed=rng).resolve(TRUTH),
     "waves": two_waves,
-    "simple": simple_of_smaller,
 }
+
+
+def exact_variances(linkage):
+    """Return the perfect-link estimate, and the variance that each design adds to it.
+
+    The truth gives every stratum's variance, so these carry none of the noise of drawing audits.
+    """
+    first, second = linkage.lists.encode(TRUTH).codes.values()
+    matched = pd.Series(np.isin(second, first))
+    population = len(first) * len(second) / matched.sum()
+
+    def variance(stratum, drawn):
+        groups = matched.groupby(stratum).agg(["size", "var"])
+        total = groups["size"] * (groups["size"] / drawn - 1) * groups["var"]
+        return (population / matched.sum()) ** 2 * total.sum()
+
+    found = {"perfect": population, "simple, 200": variance(np.zeros(len(second)), 200)}
+    for size in (100, 200):
+        plan = wcrc.plan_audit(linkage, size)
+        stratum = plan.resolve(TRUTH).strata[linkage.names[1]]
+        found[f"optimal, {size}"] = variance(stratum, plan.strata["sampled"])
+    return found | {"forecast": plan.precision([200])["std_error"][0]}
 
 
 def weak(args, rng):
     """De Wolf et al.'s setting: half of prd against cis, linked on birth date alone."""
     setting = load_setting(list(essnet(args, "census", "cis", "prd").values()), rng)
     linkers = {"joint": wcrc.link, "classic": wcrc.link_classic}
-    runs, covered, expected = defaultdict(list), [], []
+    runs, covered, exact = defaultdict(list), [], []
     for _ in range(args.linkages or args.replications):
         linkage = setting.draw(0.5, rng)
         needed = {
@@ -87,8 +98,8 @@ def weak(args, rng):
         if args.linker in linkers:
             linkage = linkers[args.linker](needed, on=KEYS)
         truth = linkage.evaluate(TRUTH)
-        if len(expected) < 10:
-            expected.append(wcrc.plan_audit(linkage).precision([200])["std_error"][0])
+        if len(exact) < 50:
+            exact.append(exact_variances(linkage))
         for _ in range(args.replications // (args.linkages or args.replications)):
             for name in args.designs:
                 audit = DESIGNS[name](linkage, rng)
@@ -101,7 +112,10 @@ def weak(args, rng):
                     covered.append((rates["lower"] <= true) & (rates["upper"] >= true))
     for name, results in runs.items():
         report(f"{args.linker} {name}", results)
-    print(f"std. error expected by the plan: {np.mean(expected):.0f}")
+    exact = pd.DataFrame(exact)
+    print(f"std. error that the plan forecast: {exact.pop('forecast').mean():.0f}")
+    chance = exact.pop("perfect").var()
+    print("sd from the strata's true variances:", np.sqrt(exact.mean() + chance).round().to_dict())
     if covered:
         print("coverage of the false and the missed link rate:", np.mean(covered, axis=0).round(3))
 

@@ -88,7 +88,14 @@ def test_allocation_is_neymans_on_the_list_that_tells_most():
     assert ratio == pytest.approx(np.sqrt(0.6 * 0.4 / (0.9 * 0.1)), rel=0.06)
 
 
-def test_expected_precision_is_that_of_a_stratified_total():
+def test_a_model_in_much_doubt_is_not_trusted_on_the_records_that_it_is_sure_of():
+    linkage = with_probabilities([0.6] * 1000, alone=(9000, 200))
+    chance = wcrc.plan_audit(linkage).strata.query("list == 'b'").set_index("records")
+    assert chance["inclusion_probability"][200] > 0.4 * chance["inclusion_probability"][1000]
+
+
+def test_expected_precision_is_that_of_a_stratified_total(monkeypatch):
+    monkeypatch.setattr("wcrc.audit.outlook._trust", lambda *_: 1.0)
     linkage = with_probabilities([0.6] * 1000 + [0.9] * 2000, alone=(9000, 0))
     plan = wcrc.plan_audit(linkage, 400)
     size, drawn, p = plan.strata.query("list == 'b'")[
@@ -96,7 +103,7 @@ def test_expected_precision_is_that_of_a_stratified_total():
     ].T.values
     overlap, error = size @ p, np.sqrt(size * (size / drawn - 1) @ (p * (1 - p)))
     expected = 12000 * 3000 / overlap**2 * error
-    assert plan.precision([400])["audit_error"][0] == pytest.approx(expected, rel=0.1)
+    assert plan.precision([400])["audit_error"][0] == pytest.approx(expected, rel=0.03)
 
 
 def test_precision_improves_with_size_and_beats_the_simple_design(linkage):
@@ -139,7 +146,7 @@ def test_expected_erroneous_captures_draw_the_sample_to_their_list():
     linkage = with_probabilities([0.99] * 2000, alone=(3000, 200))
     plain, wary = (wcrc.plan_audit(linkage, out_of_scope=s) for s in (None, {"a": 0.05}))
     assert (plain.records["list"] == "a").sum() < 10 and (wary.records["list"] == "a").sum() > 60
-    assert (wcrc.plan_audit(linkage, 1000).records.query("list == 'a'")["row"] >= 2000).sum() >= 20
+    assert (wcrc.plan_audit(linkage, 1000).records.query("list == 'a'")["row"] >= 2000).sum() >= 10
     assert "none expected" in plain.summary() and "none expected" not in wary.summary()
 
 

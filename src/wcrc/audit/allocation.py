@@ -9,7 +9,7 @@ LEAST = 2  # a variance needs two answers
 # A class that deserves fewer records than this joins another, unless it is reviewed in full.
 _WORTH_A_STRATUM = 6
 # The least share of the sample for each list's unlinked records, and the most that this may cost.
-_WATCHING, _MOST_WATCHING = 0.02, 0.1
+_WATCHING, _MOST_WATCHING = 0.01, 0.1
 _MOST_GROUPS = 240
 _ROUNDS = 25
 _SETTLED = 0.002  # the share of the sample that still moves in a round

@@ -10,6 +10,9 @@ from wcrc.audit.classes import Sums, add_by
 # The weight of the match probabilities against the rough model. Only the joint model's allow for
 # one record ruling out another; the others are far off where the keys are weak.
 _TRUST = {"joint": 0.9, "other": 0.5, "none": 0.0}
+# Keys that leave many matches in doubt also leave the joint model ill determined. At this variance
+# for each match, its weight is halfway down to that of the others.
+_WEAK_KEYS = 0.02
 # The rough model: the share of those without a match who get a false link, and the missed links as
 # a share of the links and of the fewer unlinked records.
 _FALSE_LINKS = 0.1
@@ -100,7 +103,7 @@ def outlook_of(sums: Sums, probabilities: str, out_of_scope: np.ndarray) -> Outl
     share of each list that is no member of the population.
     """
     size, position = sums.size, sums.position
-    histories, trust = _histories(sums), _TRUST[probabilities]
+    histories, trust = _histories(sums), _trust(sums, probabilities)
     rough = _with_errors(sums, sums.chance if probabilities == "joint" else sums.linked)
     shares = sum(
         weight * _independent(chance / size[:, None], histories, position)
@@ -111,6 +114,14 @@ def outlook_of(sums: Sums, probabilities: str, out_of_scope: np.ndarray) -> Outl
     outside = out_of_scope * sums.on_list.sum(axis=0) / add_by(position, prone)
     inside = np.maximum(size - outside[position] * prone, 0.2 * size)
     return Outlook(sums, histories, inside[:, None] * shares)
+
+
+def _trust(sums: Sums, probabilities: str) -> float:
+    if probabilities != "joint":
+        return _TRUST[probabilities]
+    matches = np.where(sums.on_list > 0, 0, sums.chance)
+    doubt = (matches * (1 - matches / sums.size[:, None])).sum() / max(matches.sum(), 1)
+    return _TRUST["other"] + (_TRUST["joint"] - _TRUST["other"]) / (1 + (doubt / _WEAK_KEYS) ** 2)
 
 
 def _with_errors(sums: Sums, linked: np.ndarray) -> np.ndarray:
