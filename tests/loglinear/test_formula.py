@@ -184,7 +184,19 @@ def test_any_text_gives_an_estimate_or_a_wcrc_error(text):
             assert wcrc.fit(formula, TABLE, replications=40).population >= TABLE.frequency.sum()
 
 
-ATOMS = ["A", "B", "C(D)", "sex", "age", ".", "1", "chao()", "darroch()", "poisson(.5)", "gamma(99)"]
+ATOMS = [
+    "A",
+    "B",
+    "C(D)",
+    "sex",
+    "age",
+    ".",
+    "1",
+    "chao()",
+    "darroch()",
+    "poisson(.5)",
+    "gamma(99)",
+]
 SPARSE = table_of(random_table(2, 3, LEVELS, mean=0.9).frequency, TABLE.lists, LEVELS)
 
 

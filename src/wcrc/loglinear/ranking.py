@@ -166,7 +166,9 @@ class Ranking:
         return None
 
     def _disagreement(self) -> str | None:
-        near = np.array([self.population(rank) for rank in range(np.sum(self.behind <= _NEAR))])
+        near = np.array(
+            [self.population(rank) for rank in np.flatnonzero(self.behind <= _NEAR).tolist()]
+        )
         if near.max() <= _WIDE * near.min():
             return None
         return (
