@@ -4,15 +4,15 @@
 
 Each program runs in a process of its own, on the same files. Its clock covers pairs, comparison,
 EM, weights and greedy selection, after a warm-up on a few rows. Memory is the whole process's peak.
+It needs R with reclin2, and about 6 GB.
 """
 
 import argparse
-import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+import fresh
 import wcrc
 
 THRESHOLD = 8
@@ -55,13 +55,8 @@ cat(links, time[["elapsed"]], time[["user.self"]] + time[["sys.self"]])
 def measure(program, source, folder):
     """Return the links, the wall and CPU seconds, and the peak memory in MB."""
     (folder / "job").write_text(source)
-    command = [program, "job", str(THRESHOLD)]
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{program} failed. The benchmark needs R with reclin2, and about 6 GB.")
-    return (*map(float, output.split()), usage.ru_maxrss / 1024)
+    output, _, peak = fresh.run([program, "job", str(THRESHOLD)], cwd=folder)
+    return (*map(float, output.split()), peak)
 
 
 def main():

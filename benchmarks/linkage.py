@@ -15,10 +15,10 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from pathlib import Path
 
+import fresh
 import wcrc
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -99,20 +99,12 @@ def orders():
 def time_wcrc(paths, out, **environment):
     """Return the seconds and the peak megabytes of one `wcrc link`."""
     command = [sys.executable, "-m", "wcrc", "link", *paths, "--on", ",".join(SEVEN), "--out", out]
-    with tempfile.TemporaryFile("w+") as log:
-        start = time.perf_counter()
-        process = subprocess.Popen(command, stdout=log, stderr=log, env=os.environ | environment)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        if status:
-            log.seek(0)
-            sys.exit(f"wcrc link failed:\n{log.read()}")
-    return seconds, usage.ru_maxrss / 1024
+    return fresh.run(command, env=os.environ | environment)[1:]
 
 
 def time_splink(paths, keys):
     command = [sys.executable, SHARED / "tools" / "splink_baseline.py", *paths, "--keys", keys]
-    report = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    report = json.loads(fresh.run(command)[0])
     return report["wall_s"], report["peak_rss_mb"], report["f1"]
 
 

@@ -54,9 +54,9 @@ def test_a_full_report_has_every_part_and_nobodys_values(tmp_path):
         assert f"{number:,.0f}" in text
     assert "<dt>seed</dt><dd>7</dd>" in text
     assert all(hashlib.sha256(file.read_bytes()).hexdigest() in text for file in files.values())
-    words = set(re.findall(r"\w+", text))
+    words = set(re.findall(r"\w+", re.sub(r'style="[^"]*"', "", text)))  # a font is called Vera
     for column in ("forename", "surname", "national_id"):
-        assert not words & set(made.persons[column].dropna())
+        assert words & set(made.persons[column].dropna()) == set()
     assert plt.get_fignums() == []
 
 
