@@ -7,8 +7,6 @@ and computes again what was not cached. It counts the rows that each task receiv
 import pickle
 from types import SimpleNamespace
 
-from pyspark import cloudpickle
-
 
 class Session:
     def __init__(self, partition_rows):
@@ -37,6 +35,8 @@ class RDD:
         return pickle.loads(self.cache[place])
 
     def mapPartitionsWithIndex(self, function, preservesPartitioning=False):
+        from pyspark import cloudpickle  # Here, so that tests without pyspark can skip.
+
         shipped = cloudpickle.dumps(function)
 
         def compute(place):
