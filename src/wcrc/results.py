@@ -141,7 +141,7 @@ class Estimate:
         ]
         if self.uncorrected is not None:
             shift = self.uncorrected / self.population - 1
-            note = f" ({shift:+.1%})" if math.isfinite(shift) else ""
+            note = f" ({shift:+z.1%})" if math.isfinite(shift) else ""
             rows.append(("Uncorrected", display.count(self.uncorrected) + note))
         if self.weights is not None:
             rows.append(("Weights", self.weights))

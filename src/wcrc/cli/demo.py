@@ -37,7 +37,7 @@ def demo(**options: Any) -> None:
     output.print_summary(result)
 
     def against_truth(value: float) -> str:
-        return f"{display.count(value)} ({value / made.population - 1:+.1%})"
+        return f"{display.count(value)} ({value / made.population - 1:+z.1%})"
 
     rows = [
         ("True population", display.count(made.population)),

@@ -53,7 +53,7 @@ def plot(frame: pd.DataFrame, population: float, ax: "Axes | None") -> "Axes":
         colour = plotting.ACCENT if lower else plotting.INK
         ax.barh(height, end - population, 0.7, left=population, color=colour)
         ax.annotate(
-            f"{row.change:+.1%}" if known else row.status,
+            f"{row.change:+z.1%}" if known else row.status,
             (end, height),
             (-4 if lower else 4, 0),
             textcoords="offset points",

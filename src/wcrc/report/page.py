@@ -101,9 +101,10 @@ def _estimate(result: Estimate, level: float) -> Section:
     )
     if result.uncorrected is not None and math.isfinite(result.uncorrected):
         shift = result.uncorrected / result.population - 1
+        gap = f"{abs(shift):.1%} {'higher' if shift > 0 else 'lower'}"
         text += (
             f" Without the correction for linkage errors the estimate would be "
-            f"{count(result.uncorrected)}, {abs(shift):.1%} {'higher' if shift > 0 else 'lower'}."
+            f"{count(result.uncorrected)}, {gap if abs(shift) >= 0.0005 else 'about the same'}."
         )
     picture = figure("The estimate and its uncertainty.", result.plot())
     rows = [("Method", result.method), *result._rows(level)]

@@ -85,5 +85,5 @@ def duplicate_warning(name: str, duplicates: int, records: int, merged: bool) ->
         return f"{found}. They were merged; Linkage.duplicates lists them."
     return (
         f"{found}, and each counts as one more person. Linkage.duplicates lists them; "
-        "duplicates='merge' merges them."
+        "duplicates='merge' (--duplicates merge) merges them."
     )
