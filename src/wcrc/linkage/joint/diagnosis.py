@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from wcrc.linkage.joint.backend import Closing
+from wcrc.linkage.joint.fillers import Fillers
 from wcrc.linkage.joint.keys import EQUAL
 from wcrc.linkage.joint.step import Step
 from wcrc.linkage.joint.weights import by_level
@@ -74,6 +75,16 @@ def order_warnings(
                 f"than those do with each other. Put {name!r} first, and more will be linked."
             )
             return
+
+
+def filler_warning(name: str, fillers: Fillers) -> str:
+    """Return the warning on a list's fillers. It shows no value, as it may go into a report."""
+    return (
+        f"In {name!r}, about {fillers.share:.1%} of the records have the same values of "
+        f"{', '.join(map(repr, fillers.keys))}, far more than chance gives. If those are defaults "
+        "for what wasn't known, such as John Doe or 1 January, they can hide matches and raise "
+        "the estimate. Make them missing, or audit the links."
+    )
 
 
 def duplicate_warning(name: str, duplicates: int, records: int, merged: bool) -> str:

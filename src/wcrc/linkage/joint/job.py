@@ -54,6 +54,9 @@ def run(backend: Backend, options: Options) -> Outcome:
         unsearched[name] = max(min(described[-1]["matches"], *step.sizes) - closing.kept, 0.0)
         warnings += diagnosis.step_warnings(name, step, closing)
         warnings += diagnosis.order_warnings(names, position, step, closing)
+    for name, fillers in zip(names, setting.fillers, strict=True):
+        if fillers.keys:
+            warnings.append(diagnosis.filler_warning(name, fillers))
     for name, count, survey in zip(names, repeats, setting.surveys, strict=True):
         if count:
             warnings.append(diagnosis.duplicate_warning(name, count, survey.records, options.merge))

@@ -9,6 +9,7 @@ from wcrc.errors import InputError
 from wcrc.linkage.joint.backend import Backend
 from wcrc.linkage.joint.chance import Chance, measure_chance
 from wcrc.linkage.joint.dependence import Dependence
+from wcrc.linkage.joint.fillers import Fillers, find_fillers
 from wcrc.linkage.joint.keys import Key, infer_keys
 from wcrc.linkage.joint.lattice import Lattice
 from wcrc.linkage.joint.learning import Prior
@@ -21,12 +22,13 @@ from wcrc.linkage.joint.weights import Relatives, Scorer, by_level
 
 @dataclass(frozen=True)
 class Setting:
-    """The keys, agreement by chance, the prior, and a survey of each list."""
+    """The keys, agreement by chance, the prior, and each list's fillers and survey."""
 
     options: Options
     keys: list[Key]
     chance: Chance
     prior: Prior
+    fillers: list[Fillers]
     surveys: list[Survey]
 
     def scorer(self, m: np.ndarray, relatives: Relatives, dependence: Dependence) -> Scorer:
@@ -53,8 +55,10 @@ def study_lists(backend: Backend, options: Options) -> Setting:
     tallies, weighed = backend.prepare(keys)
     _check_shared(backend, keys, np.array([[t.records > 0 for t in row] for row in tallies]))
     positions = range(len(backend.names))
-    chance = measure_chance([backend.sample(position) for position in positions], tallies, weighed)
-    setting = Setting(options, keys, chance, Prior.of(keys, options.fixed), [])
+    samples = [backend.sample(position) for position in positions]
+    chance = measure_chance(samples, tallies, weighed)
+    fillers = [find_fillers(keys, sample.codes[:, :, 0]) for sample in samples]
+    setting = Setting(options, keys, chance, Prior.of(keys, options.fixed), fillers, [])
     setting.surveys.extend([_survey(backend, position, setting) for position in positions])
     return setting
 
