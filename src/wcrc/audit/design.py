@@ -123,6 +123,14 @@ class Stratifier:
         """Return each record's stratum. The frame must have the design's covariates and keys."""
         return np.array(self.design.strata, np.int16)[self.classes.of(frame)]
 
+    def by_row(self, frame: Frame, sizes: dict[str, int]) -> dict[str, np.ndarray]:
+        """Return `Audit.strata` for the frame of lists with these `sizes`."""
+        stratum = self.of(frame)
+        strata = {name: np.full(size, -1, np.int32) for name, size in sizes.items()}
+        for k, own in enumerate(strata.values()):
+            own[frame.row[frame.position == k]] = stratum[frame.position == k]
+        return strata
+
 
 def check_linkage(linkage: Any, fingerprint: str = "", source: str = "The audit") -> None:
     """Refuse what is no linkage, or not the one with `fingerprint`."""

@@ -63,7 +63,7 @@ class Sample:
         stratum, position, row = drawn[:, order]
         strata = None
         if isinstance(access, LocalAccess):
-            strata = _by_row(stratifier, access.frame(design.covariates, design.keys), access.sizes)
+            strata = stratifier.by_row(access.frame(design.covariates, design.keys), access.sizes)
         members = members_of(access, position, row)
         return cls(linkage, stratifier, position, row, stratum, wave[order], members, strata)
 
@@ -177,11 +177,3 @@ def _lowest(
         parts.append(lowest[numbers[lowest].argsort()])
     drawn = np.concatenate(parts)
     return np.array([stratum[drawn], position[drawn], row[drawn]], np.int64)
-
-
-def _by_row(stratifier: Stratifier, frame: Frame, sizes: dict[str, int]) -> dict[str, np.ndarray]:
-    stratum = stratifier.of(frame)
-    strata = {name: np.full(size, -1, np.int32) for name, size in sizes.items()}
-    for k, own in enumerate(strata.values()):
-        own[frame.row[frame.position == k]] = stratum[frame.position == k]
-    return strata

@@ -77,8 +77,7 @@ def link(
     lists = read_lists(lists)
     backend = LocalBackend(lists, list(options.columns))
     outcome = job.run(backend, options)
-    own = [*dict.fromkeys(backend.warnings), *outcome.warnings]
-    warn(own)
+    warn(outcome.warnings)
     return Linkage(
         lists=lists,
         members=backend.entities.members,
@@ -88,5 +87,5 @@ def link(
         duplicates=backend.duplicates(),
         keys=outcome.keys,
         model=outcome.model,
-        warnings=[*lists.warnings, *own],
+        warnings=[*lists.warnings, *outcome.warnings],
     )

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from wcrc import display
+from wcrc.audit.access import LocalAccess
 from wcrc.audit.audit import Audit, summary_rows
 from wcrc.audit.design import check_linkage
-from wcrc.audit.frame import frame_of
 from wcrc.audit.identifier import audit_from_id
 from wcrc.errors import InputError, check_level, warn
 from wcrc.linkage.linkage import Linkage
@@ -125,10 +125,6 @@ def with_strata(audit: Audit | None, piece: Linkage) -> Audit | None:
     """Give a planned audit the stratum of each record of a piece."""
     if audit is None or audit.stratifier is None or audit.strata is not None:
         return audit
-    design = audit.stratifier.design
-    frame = frame_of(piece, design.covariates, design.keys)
-    stratum, strata = audit.stratifier.of(frame), {}
-    for k, (name, records) in enumerate(piece.lists.items()):
-        strata[name] = np.full(len(records), -1, np.int32)
-        strata[name][frame.row[frame.position == k]] = stratum[frame.position == k]
-    return replace(audit, strata=strata)
+    design, access = audit.stratifier.design, LocalAccess(piece)
+    frame = access.frame(design.covariates, design.keys)
+    return replace(audit, strata=audit.stratifier.by_row(frame, access.sizes))

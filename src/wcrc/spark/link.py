@@ -16,8 +16,7 @@ def link(lists: Any, on: Any, **arguments: Any) -> SparkLinkage:
     lists = read_lists(lists)
     backend = SparkBackend(lists, list(options.columns))
     outcome = job.run(backend, options)
-    own = [*dict.fromkeys(backend.warnings), *outcome.warnings]
-    warn(own)
+    warn(outcome.warnings)
     tables = backend.tables()
     return SparkLinkage(
         lists=lists,
@@ -27,5 +26,5 @@ def link(lists: Any, on: Any, **arguments: Any) -> SparkLinkage:
         unsearched=outcome.unsearched,
         keys=outcome.keys,
         model=outcome.model,
-        warnings=[*lists.warnings, *own],
+        warnings=[*lists.warnings, *outcome.warnings],
     )

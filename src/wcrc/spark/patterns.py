@@ -41,17 +41,15 @@ def subset_sums(sources: Any, keys: tuple[str, ...], block: str | None) -> Subse
     order = np.argsort(-distinct, kind="stable").tolist()
     cells = records.map(_whole_blocks)
     sums = np.zeros((blocks, 3 ** len(keys)), np.int64)
-    large = True
+    large, most = True, cluster.partition_rows // 4
     while large:
         cells = cells.keep()
         asked = cells.ask(_counts, records)
-        kinds = asked.answer(partial(_kinds, cluster.partition_rows // 4))
+        kinds = asked.answer(partial(_kinds, most))
         cells = cells.map(_with_kinds, records, kinds).keep()
         sent = cells.send(partial(_small, cluster.partitions), records)
         cells = cells.map(partial(_split, order), records)
-        found, large = cells.reduce(
-            partial(_add_up, order, blocks, cluster.partition_rows // 4), asked, sent
-        )
+        found, large = cells.reduce(partial(_add_up, order, blocks, most), asked, sent)
         sums += found
 
     notes = [*lists.warnings]

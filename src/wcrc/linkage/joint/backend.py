@@ -66,10 +66,13 @@ class Backend(Protocol):
     names : sequence of str
     kinds : sequence of str
         For each key, ``"text"``, ``"number"`` or ``"date"``.
+    warnings : list of str
+        On the keys' values. They are complete after `prepare`.
     """
 
     names: Sequence[str]
     kinds: Sequence[str]
+    warnings: list[str]
 
     def sample_values(self) -> list[list[str]]:
         """Return each key's folded values, but for missing ones, in the samples of all lists."""

@@ -47,7 +47,7 @@ def run(backend: Backend, options: Options) -> Outcome:
         )
 
     described, unsearched = [], {}
-    warnings: list[str] = []
+    warnings = list(dict.fromkeys(backend.warnings))
     for position, (step, closing) in enumerate(steps, 1):
         name = names[position]
         described.append(description.describe_step(name, step, closing))
