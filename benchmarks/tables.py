@@ -19,7 +19,7 @@ import numpy as np
 import wcrc
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from spoilt import audit_of, spoilt, true_table
+from spoilt import audit_of, masked, spoilt, true_table
 from support import SEVEN_KEYS
 
 # Each setting's audited share, and the arguments of `spoilt`.
@@ -33,17 +33,6 @@ SETTINGS = {
         [0.95, 0.05],
     ),
 }
-
-
-def masked(linkage, truth, rng):
-    """Return the linkage with a column `id` that a random tenth of the persons have."""
-    coded = linkage.lists.encode(truth)
-    kept = rng.random(len(coded.values)) < 0.1
-    frames = {
-        name: frame.assign(id=linkage.lists.column(truth)[name].where(kept[coded.codes[name]]))
-        for name, frame in linkage.lists.items()
-    }
-    return dataclasses.replace(linkage, lists=wcrc.Lists(frames))
 
 
 def identifier(args, rng):

@@ -1,5 +1,7 @@
 """Linkages with known errors, made without a linker."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 
@@ -69,6 +71,17 @@ def audit_of(linkage, share, seed=0):
     drawn = np.random.default_rng(seed).random(len(rows)) < share
     drawn[0] = True
     return audit_of_persons(linkage, rows[drawn], [])
+
+
+def masked(linkage, truth, rng):
+    """Return the linkage with a column `id` that a random tenth of the persons have."""
+    coded = linkage.lists.encode(truth)
+    kept = rng.random(len(coded.values)) < 0.1
+    frames = {
+        name: frame.assign(id=linkage.lists.column(truth)[name].where(kept[coded.codes[name]]))
+        for name, frame in linkage.lists.items()
+    }
+    return dataclasses.replace(linkage, lists=wcrc.Lists(frames))
 
 
 def by_hand(**lists):

@@ -39,15 +39,16 @@ def expected(population, chances):
 
 
 @dataclass
-class OverlapNoise:
-    """Normal noise in the overlap of two lists, which keeps their sizes."""
+class LinkNoise:
+    """Normal noise in the number of links of one kind. `move` is what one does to each history."""
 
     frequency: np.ndarray
     sd: float
+    move: list
 
     def draw(self, rng, size):
         shift = rng.normal(0, self.sd, (size, 1, 1))
-        return np.maximum(self.frequency + shift * np.array([-1, -1, 1]), 0)
+        return np.maximum(self.frequency + shift * np.array(self.move), 0)
 
 
 def noisy_table(frequency, sd, covariates=None):
@@ -58,5 +59,5 @@ def noisy_table(frequency, sd, covariates=None):
         covariates=covariates,
         observed=frequency + np.array([10, 10, -10]),
         weights="direct",
-        noise=OverlapNoise(frequency, sd),
+        noise=LinkNoise(frequency, sd, [-1, -1, 1]),
     )

@@ -1,33 +1,21 @@
 """Model choice on tables that were corrected for linkage errors."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import wcrc
-from loglinear.made_up import ESSNET, table_of
+from loglinear.made_up import ESSNET, LinkNoise, table_of
 from support import SEVEN_KEYS
 from wcrc.errors import EstimationError
 from wcrc.simulate.scenarios import POPULATION, SCENARIOS, load_persons, replicate
 
 
-@dataclass
-class MissedLinks:
-    """Noise in how many persons on all three lists have lost their link to the first."""
-
-    frequency: np.ndarray
-    sd: float
-
-    def draw(self, rng, size):
-        shift = rng.normal(0, self.sd, (size, 1, 1))
-        return np.maximum(self.frequency + shift * np.array([1, 0, 0, 0, 0, 1, -1]), 0)
-
-
 def corrected(counts, sd):
+    """Return a table with noise in how many on all three lists lost their link to the first."""
     frequency = table_of(counts).frequency
-    return table_of(frequency, weights="direct", noise=MissedLinks(frequency, sd))
+    noise = LinkNoise(frequency, sd, [1, 0, 0, 0, 0, 1, -1])
+    return table_of(frequency, weights="direct", noise=noise)
 
 
 @pytest.mark.parametrize(("persons", "sd"), [(3, 0.1), (60, 40)])
