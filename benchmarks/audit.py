@@ -21,8 +21,8 @@ import pandas as pd
 
 import wcrc
 from wcrc.audit.access import LocalAccess
-from wcrc.audit.candidates import Searcher
-from wcrc.audit.values import titles_of
+from wcrc.audit.identifier.values import titles_of
+from wcrc.audit.review.candidates import Searcher
 from wcrc.simulate.studies.de_wolf_setting import KEYS, POPULATION, TRUTH, load_setting
 
 SEVEN_KEYS = ["pername1", "pername2", "sex", "dob_day", "dob_mon", "dob_year", "enumpc"]

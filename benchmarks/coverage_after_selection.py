@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import wcrc
-from wcrc import progress
+from wcrc.runtime import progress
 from wcrc.simulate.scenarios import POPULATION, SCENARIOS, load_persons, replicate
 
 COLUMNS = (

@@ -15,8 +15,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from wcrc import threads
 from wcrc.io.lists import read_lists
+from wcrc.runtime import threads
 
 
 def with_wcrc(paths):

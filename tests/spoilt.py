@@ -65,7 +65,7 @@ def true_table(linkage, covariates=()):
 
 def audit_of(linkage, share, seed=0):
     """Return the audit of person 0 and a random `share` of the others."""
-    from wcrc.audit.identifier import audit_of_persons
+    from wcrc.audit.identifier.from_id import audit_of_persons
 
     rows = true_rows(linkage)
     drawn = np.random.default_rng(seed).random(len(rows)) < share

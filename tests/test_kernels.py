@@ -4,7 +4,7 @@ import sys
 
 PROGRAM = """
 import numpy as np
-from wcrc import kernels
+from wcrc.runtime import kernels
 
 @kernels.kernel
 def double(values):

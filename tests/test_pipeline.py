@@ -40,6 +40,6 @@ def test_a_linkage_and_its_audit_can_be_given(lists):
     ],
 )
 def test_mistakes_are_refused_before_linking(lists, arguments, message, monkeypatch):
-    monkeypatch.setattr("wcrc.linkage.joint.job.run", lambda *_: pytest.fail("it linked first"))
+    monkeypatch.setattr("wcrc.linkage.model.job.run", lambda *_: pytest.fail("it linked first"))
     with pytest.raises(wcrc.WcrcError, match=message):
         wcrc.estimate(lists, **{"on": KEYS} | arguments)

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import wcrc
-from wcrc.intervals import DrawsInterval, LogNormalInterval
+from wcrc.numerics.intervals import DrawsInterval, LogNormalInterval
 
 
 def estimate(interval, **fields):

@@ -4,11 +4,11 @@ from . import errors as errors
 from . import r as r
 from . import simulate as simulate
 from . import spark as spark
-from .audit.answers import read_audit as read_audit
 from .audit.audit import Audit as Audit
-from .audit.audit_plan import AuditPlan as AuditPlan
-from .audit.identifier import audit_from_id as audit_from_id
-from .audit.plan import plan_audit as plan_audit
+from .audit.design.audit_plan import AuditPlan as AuditPlan
+from .audit.design.plan import plan_audit as plan_audit
+from .audit.identifier.from_id import audit_from_id as audit_from_id
+from .audit.review.answers import read_audit as read_audit
 from .errors import WcrcError as WcrcError
 from .errors import WcrcWarning as WcrcWarning
 from .io.lists import Lists as Lists
@@ -18,7 +18,7 @@ from .linkage.link import link as link
 from .linkage.linkage import Linkage as Linkage
 from .linkage.storage import load as load
 from .loglinear.fitting import fit as fit
-from .loglinear.selection import select as select
+from .loglinear.search.selection import select as select
 from .pipeline import estimate as estimate
 from .report import write_report as write_report
 from .results import Estimate as Estimate

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import wcrc
-from wcrc import engines
+from wcrc.engine import engines
 from wcrc.errors import InputError, check_choice, suggest
-from wcrc.io.text import find_name
-from wcrc.linkage.joint.keys import parse_keys
-from wcrc.randomness import Seed, generator
+from wcrc.io.values.text import find_name
+from wcrc.linkage.keys.comparators import parse_keys
 from wcrc.results import Estimate, Stages
+from wcrc.runtime.randomness import Seed, generator
 
 _FROM_LINKAGE = ("petersen", "chapman", "one-way", "symmetric", "asymmetric")
 _FROM_LISTS: dict[str, Callable[[], Callable[..., Estimate]]] = {
@@ -152,7 +152,7 @@ def _as_linkage(given: Any, remote: Any) -> Any:
 
 
 def _is_patterns(given: Any) -> bool:
-    from wcrc.dual.patterns import is_table
+    from wcrc.dual.unlinked.patterns import is_table
 
     return is_table(given)
 

@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from wcrc import display, plotting
 from wcrc.errors import check_level
+from wcrc.runtime import display, plotting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from wcrc.intervals import Interval
+    from wcrc.numerics.intervals import Interval
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -12,7 +12,7 @@ import pytest
 import wcrc
 from audit.clerk import SHOWN, assert_same, fill, linked_on, people, written
 from wcrc.audit.access import LocalAccess
-from wcrc.audit.frame import Frame
+from wcrc.audit.design.frame import Frame
 
 
 class InParts:

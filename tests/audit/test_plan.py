@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import wcrc
 from audit.clerk import linked_on, people, with_probabilities
 from wcrc.audit.access import LocalAccess
-from wcrc.audit.design import Stratifier
-from wcrc.audit.sample import Sample
+from wcrc.audit.design.design import Stratifier
+from wcrc.audit.design.sample import Sample
 
 
 @pytest.fixture(scope="module")
@@ -95,7 +95,7 @@ def test_a_model_in_much_doubt_is_not_trusted_on_the_records_that_it_is_sure_of(
 
 
 def test_expected_precision_is_that_of_a_stratified_total(monkeypatch):
-    monkeypatch.setattr("wcrc.audit.outlook._trust", lambda *_: 1.0)
+    monkeypatch.setattr("wcrc.audit.design.anticipated._trust", lambda *_: 1.0)
     linkage = with_probabilities([0.6] * 1000 + [0.9] * 2000, alone=(9000, 0))
     plan = wcrc.plan_audit(linkage, 400)
     size, drawn, p = plan.strata.query("list == 'b'")[

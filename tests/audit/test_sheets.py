@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import wcrc
 from audit.clerk import SHOWN, assert_same, fill, linked_on, people, written
 from support import require
-from wcrc.audit.questions import _cell
+from wcrc.audit.review.questions import _cell
 
 AWKWARD = [
     "=1+1",

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from wcrc.audit.variance import independence, leverage, residual_variances
+from wcrc.audit.design.variance import independence, leverage, residual_variances
 
 
 def test_two_lists_give_petersen_and_its_variance():

@@ -6,7 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 from support import require
-from wcrc.bayes.diagnostics import effective_size, r_hat
+from wcrc.numerics.chains import effective_size, r_hat
 
 
 def autoregression(rho, shape=(4, 5000)):

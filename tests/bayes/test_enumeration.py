@@ -10,7 +10,8 @@ from scipy import stats
 from scipy.special import betaln, gammaln
 
 import wcrc
-from wcrc.bayes import candidates, diagnostics
+from wcrc.bayes.samplers import candidates
+from wcrc.numerics import chains
 
 # -1 is missing. Two records of each list are alike, so that exchanges of partners matter.
 A = np.array([[0, 0, 1], [0, 0, 1], [1, 1, -1]])
@@ -101,7 +102,7 @@ def gaps(estimator, a, b, g, likelihood, draws=4000, **options):
     sampled = np.zeros_like(pairs)
     found = fit.linkage.pairs
     sampled[found["other_row"], found["row"]] = found["probability"]
-    effective = min(diagnostics.effective_size(fit.posterior[name]) for name in "NT")
+    effective = min(chains.effective_size(fit.posterior[name]) for name in "NT")
     below = below[below < 0.999].iloc[:40]
     seen = np.array([(fit.posterior["N"] <= size).mean() for size in below.index])
     return tuple(

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
-from wcrc.dual import mixture, subsets
-from wcrc.dual.loglinear import Model, Term
-from wcrc.dual.table import PatternTable
+from wcrc.dual.unlinked import mixture, subsets
+from wcrc.dual.unlinked.loglinear import Model, Term
+from wcrc.dual.unlinked.table import PatternTable
 from wcrc.linkage.classic.em import fit_mixture
 
 OUTCOMES = subsets.digits(np.arange(3**4), 4)

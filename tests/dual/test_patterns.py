@@ -8,8 +8,9 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from wcrc import dual, engines
-from wcrc.dual import patterns
+from wcrc import dual
+from wcrc.dual.unlinked import patterns
+from wcrc.engine import engines
 from wcrc.errors import InputError, LimitError
 
 

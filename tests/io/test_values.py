@@ -12,9 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import wcrc
-from wcrc import threads
 from wcrc.errors import InputError
-from wcrc.io.values import decide, normalise, profile
+from wcrc.io.values.spelling import decide, normalise, profile
+from wcrc.runtime import threads
 
 
 def lists(*columns, **options):

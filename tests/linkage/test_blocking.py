@@ -5,8 +5,8 @@ import pyarrow as pa
 import pytest
 
 from wcrc.errors import InputError, LimitError
-from wcrc.linkage.blocking import Blocks, blocked_pairs, parse_passes
-from wcrc.linkage.hashing import hash_text, mix
+from wcrc.linkage.keys.hashing import hash_text, mix
+from wcrc.linkage.search.blocking import Blocks, blocked_pairs, parse_passes
 
 
 @pytest.mark.parametrize("passes", [[[0]], [[0, 1]], [[0], [1, 2], [2]], [[]]])

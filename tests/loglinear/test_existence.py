@@ -5,9 +5,9 @@ import pytest
 
 from loglinear.made_up import SEX, random_table
 from wcrc.loglinear import existence
-from wcrc.loglinear.design import Layout
 from wcrc.loglinear.family import Family
-from wcrc.loglinear.formula import parse
+from wcrc.loglinear.formula.design import Layout
+from wcrc.loglinear.formula.parser import parse
 from wcrc.loglinear.solution import predict_unseen, solve
 
 POISSON = Family("poisson")

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 import wcrc
 from loglinear.made_up import SEX, random_table, table_of
 from wcrc.errors import InputError, LimitError
-from wcrc.loglinear.design import Layout
-from wcrc.loglinear.formula import parse
-from wcrc.loglinear.terms import write
+from wcrc.loglinear.formula.design import Layout
+from wcrc.loglinear.formula.parser import parse
+from wcrc.loglinear.formula.terms import write
 
 LEVELS = {**SEX, "age": ("a", "b", "c")}
 TABLE = table_of(random_table(1, 3, LEVELS).frequency, ["A", "B", "D"], LEVELS)

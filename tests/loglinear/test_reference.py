@@ -7,9 +7,9 @@ import pytest
 
 import wcrc
 from wcrc.errors import EstimationError
-from wcrc.loglinear.design import Layout
 from wcrc.loglinear.existence import examine
-from wcrc.loglinear.formula import parse
+from wcrc.loglinear.formula.design import Layout
+from wcrc.loglinear.formula.parser import parse
 
 FEW_LISTS = [
     *("Artificial_3", "HIV", "kosovo_aggregate", "lesbian", "madigan_york_3", "madigan_york_5"),

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 import wcrc
 from loglinear.made_up import ESSNET, SEX, expected, noisy_table, random_table, table_of
 from wcrc.errors import EstimationError, InputError
-from wcrc.loglinear import search
-from wcrc.loglinear.design import Layout
 from wcrc.loglinear.family import Family
-from wcrc.loglinear.formula import parse
+from wcrc.loglinear.formula.design import Layout
+from wcrc.loglinear.formula.parser import parse
+from wcrc.loglinear.search import search
 from wcrc.loglinear.solution import solve
 
 QUICK = {"interval": "lognormal", "replications": 40}

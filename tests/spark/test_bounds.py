@@ -11,14 +11,14 @@ import wcrc
 from persons import KEYS, registers
 from spark_stand_in import Session
 from wcrc.errors import LimitError
-from wcrc.linkage.joint.belief import Graph
-from wcrc.linkage.joint.keys import Key
-from wcrc.linkage.joint.values import WHOLE
-from wcrc.spark import components
+from wcrc.linkage.keys.comparators import Key
+from wcrc.linkage.keys.values import WHOLE
+from wcrc.linkage.model.assignment import Graph
 from wcrc.spark.cluster import Cluster, gather
-from wcrc.spark.joins import Joiner
-from wcrc.spark.keyed import Keyed
-from wcrc.spark.pool import Pool
+from wcrc.spark.linking import components
+from wcrc.spark.linking.joins import Joiner
+from wcrc.spark.linking.keyed import Keyed
+from wcrc.spark.linking.pool import Pool
 from wcrc.spark.rows import Rows
 
 

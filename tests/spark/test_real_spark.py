@@ -11,8 +11,8 @@ import pytest
 
 import wcrc
 from support import SEVEN_KEYS, require
-from wcrc import threads
 from wcrc.errors import DependencyError, InputError, WcrcError, check_count
+from wcrc.runtime import threads
 from wcrc.spark import session
 from wcrc.spark.codings import as_frame
 from wcrc.spark.reading import read_lists

@@ -71,7 +71,7 @@ def test_a_table_too_large_to_redraw_often_keeps_its_spread(monkeypatch):
     linkage = spoilt(2_000, [0.7, 0.5, 0.3])
     noise = wcrc.tabulate(linkage, "x", audit_of(linkage, 0.2)).noise
     redrawn = noise.draw(np.random.default_rng(0), 1_000)
-    monkeypatch.setattr("wcrc.tables.audit_noise._NUMBERS_IN_ALL", 1)
+    monkeypatch.setattr("wcrc.tables.weightings.audit_noise._NUMBERS_IN_ALL", 1)
     mixed = noise.draw(np.random.default_rng(0), 1_000)
     assert np.mean(mixed.std(axis=0) / redrawn.std(axis=0)) == pytest.approx(1, abs=0.1)
     assert mixed.mean(axis=0) == pytest.approx(redrawn.mean(axis=0), abs=2)

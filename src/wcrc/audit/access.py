@@ -12,9 +12,9 @@ from typing import Protocol, TypeVar
 import numpy as np
 import pandas as pd
 
-from wcrc import progress, threads
-from wcrc.audit.frame import Frame, frame_of
+from wcrc.audit.design.frame import Frame, frame_of
 from wcrc.linkage.linkage import Linkage
+from wcrc.runtime import progress, threads
 
 T = TypeVar("T")
 _BLOCK_ROWS = 1 << 17

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from wcrc import display
-from wcrc.audit import rates
-from wcrc.audit.design import Design, Stratifier, check_linkage
+from wcrc.audit.design.design import Design, Stratifier, check_linkage
+from wcrc.audit.inference import rates
+from wcrc.engine.pieces import total
 from wcrc.errors import check_level
 from wcrc.linkage.linkage import Linkage
-from wcrc.pieces import total
+from wcrc.runtime import display
 
 DISAGREEMENT_COLUMNS = [
     "question", "list", "row", "other_list", "file", "file_row", "answer", "taken"

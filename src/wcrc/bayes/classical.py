@@ -3,11 +3,11 @@
 import numpy as np
 
 from wcrc.bayes.records import Block
-from wcrc.dual import subsets
-from wcrc.kernels import compiled
+from wcrc.dual.unlinked import subsets
 from wcrc.limits import Limit
 from wcrc.linkage.classic.em import MISSING, Mixture, fit_mixture
 from wcrc.linkage.classic.selection import optimal
+from wcrc.runtime.kernels import compiled
 
 LEAST_KEYS = 3  # with fewer, the mixture has more parameters than there are patterns
 _KEYS = Limit(12, "keys", "Use the keys that best tell persons apart.")

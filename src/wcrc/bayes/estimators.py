@@ -7,19 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from wcrc import progress
-from wcrc.bayes import classical, misfit, sampling, totals
-from wcrc.bayes.agreement import Agreement
-from wcrc.bayes.hit_miss import HitMiss
+from wcrc.bayes import classical, misfit, totals
 from wcrc.bayes.known import FEW_MATCHES, check_proper
-from wcrc.bayes.layout import lay_out, table_shapes
 from wcrc.bayes.prior import read_prior
 from wcrc.bayes.records import read_records
 from wcrc.bayes.results import HierarchicalPosterior, LinkedPosterior, SampledPosterior
+from wcrc.bayes.samplers import sampling
+from wcrc.bayes.samplers.agreement import Agreement
+from wcrc.bayes.samplers.hit_miss import HitMiss
+from wcrc.bayes.samplers.layout import lay_out, table_shapes
+from wcrc.bayes.samplers.theta import Theta
 from wcrc.bayes.size import Distribution, check_g, size_given
-from wcrc.bayes.theta import Theta
 from wcrc.errors import warn
-from wcrc.randomness import Seed, generator
+from wcrc.runtime import progress
+from wcrc.runtime.randomness import Seed, generator
 
 _HYBRID_DRAWS = 20_000
 

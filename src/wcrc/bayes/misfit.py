@@ -8,8 +8,8 @@ import numpy as np
 
 from wcrc.bayes.frequencies import Frequencies
 from wcrc.bayes.known import FEW_MATCHES
-from wcrc.bayes.layout import MOST_CELLS
 from wcrc.bayes.records import Records
+from wcrc.bayes.samplers.layout import MOST_CELLS
 from wcrc.linkage.linkage import Linkage
 
 # A dependence matters if it would move the matches by both of these.

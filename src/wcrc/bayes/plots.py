@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wcrc import display, plotting
 from wcrc.bayes.size import Distribution
+from wcrc.runtime import display, plotting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

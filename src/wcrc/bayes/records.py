@@ -10,10 +10,10 @@ import pandas as pd
 
 from wcrc.errors import InputError, suggest
 from wcrc.io.lists import Coded, Lists, read_lists
-from wcrc.io.text import find_name
+from wcrc.io.values.text import find_name
 from wcrc.limits import Limit
-from wcrc.linkage.blocking import parse_passes
-from wcrc.linkage.joint.keys import parse_keys
+from wcrc.linkage.keys.comparators import parse_keys
+from wcrc.linkage.search.blocking import parse_passes
 
 _PAIRS = Limit(
     10_000_000_000,

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from wcrc import display
 from wcrc.bayes import plots
 from wcrc.bayes.size import Distribution
 from wcrc.errors import InputError
 from wcrc.results import Estimate
+from wcrc.runtime import display
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from wcrc.bayes.theta import Theta
+    from wcrc.bayes.samplers.theta import Theta
     from wcrc.linkage.linkage import Linkage
     from wcrc.tables.table import CaptureTable, Noise
 

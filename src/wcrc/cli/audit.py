@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 import wcrc
-from wcrc import engines
 from wcrc.cli import output
 from wcrc.cli.command import Argument, Flag, command, take
 from wcrc.cli.options import KEYS, SEED, names, number, paths, switch
+from wcrc.engine import engines
 from wcrc.errors import InputError
 
 _PLAN = {

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import wcrc
-from wcrc import display
 from wcrc.cli import output
 from wcrc.cli.command import Flag, command
 from wcrc.cli.options import SEED
+from wcrc.runtime import display
 
 _POPULATION = 20_000
 _KEYS = ["surname", "dob_day", "dob_mon", "dob_year"]

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import wcrc
-from wcrc import engines
+from wcrc.engine import engines
 from wcrc.errors import InputError
 
 
@@ -91,7 +91,7 @@ def _nested(values: list[str], option: str, form: str, example: str) -> dict[str
 
 def lists(files: list[str], reading: dict[str, Any], engine: str = "local") -> Any:
     """Return the lists' paths by name or, with reading options, the lists as read with them."""
-    from wcrc.io.files import stem
+    from wcrc.io.formats.files import stem
 
     paths: dict[str, str] = {}
     for file in files:

@@ -26,8 +26,8 @@ _STUDY = {
 )
 def study(name: str, files: list[Path], **options: Any) -> None:
     """Rerun a paper's simulation study."""
-    from wcrc import plotting
     from wcrc.io.atomic import atomic_file
+    from wcrc.runtime import plotting
 
     module = check_choice("study", name, STUDIES).replace("-", "_")
     as_json, picture = options.pop("json", False), options.pop("plot", None)

@@ -4,5 +4,5 @@ from .counts import petersen as petersen
 from .linked import from_linkage as from_linkage
 from .parameters import one_to_one_beta1 as one_to_one_beta1
 from .parameters import optimal_parameters as optimal_parameters
-from .patterns import pattern_counts as pattern_counts
-from .unlinked import linkage_free as linkage_free
+from .unlinked.estimator import linkage_free as linkage_free
+from .unlinked.patterns import pattern_counts as pattern_counts

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from wcrc import display
 from wcrc.dual.interval import ScoreInterval
 from wcrc.dual.parameters import Parameters, check_counts, check_parameters, true_overlap
 from wcrc.errors import EstimationError, InputError, warn
 from wcrc.results import Estimate
+from wcrc.runtime import display
 
 _FEW = 7  # below this many recaptures Petersen's bias matters
 _QUANTILES = 2000

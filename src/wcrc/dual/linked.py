@@ -9,11 +9,11 @@ from wcrc.dual import counts, sources
 from wcrc.dual.counts import DualEstimate
 from wcrc.dual.interval import ScoreInterval
 from wcrc.dual.parameters import CORRECTIONS, optimal
-from wcrc.dual.patterns import Keys, check_two
+from wcrc.dual.unlinked.patterns import Keys, check_two
 from wcrc.errors import EstimationError, InputError, check_choice, warn
-from wcrc.intervals import DrawsInterval
 from wcrc.linkage.linkage import Linkage
-from wcrc.randomness import Seed, generator
+from wcrc.numerics.intervals import DrawsInterval
+from wcrc.runtime.randomness import Seed, generator
 from wcrc.tables.tabulate import tabulate
 
 _UNCORRECTED = {"petersen": counts.petersen, "chapman": counts.chapman}

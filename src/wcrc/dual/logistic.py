@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from wcrc.audit.audit import Audit
-from wcrc.dual import subsets
+from wcrc.dual.unlinked import subsets
 from wcrc.errors import EstimationError
 from wcrc.linkage.linkage import Linkage
 

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from wcrc.audit.audit import Audit
-from wcrc.audit.design import check_linkage
-from wcrc.dual import mixture, subsets
-from wcrc.dual.block import estimate_block
+from wcrc.audit.design.design import check_linkage
 from wcrc.dual.logistic import predicted_totals
-from wcrc.dual.patterns import Keys, key_codes, key_names
+from wcrc.dual.unlinked import mixture, subsets
+from wcrc.dual.unlinked.block import estimate_block
+from wcrc.dual.unlinked.patterns import Keys, key_codes, key_names
 from wcrc.errors import InputError
 from wcrc.linkage import quality
 from wcrc.linkage.linkage import Linkage

@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wcrc.io import arrays
-from wcrc.io.values import decide, normalise, profile
+from wcrc.io.values import arrays
+from wcrc.io.values.spelling import decide, normalise, profile
 
 _ENOUGH_ROWS = 20  # shorter lists may well share no value
 

@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from wcrc import limits
 from wcrc.errors import InputError, check_choice, suggest
-from wcrc.io import arrays, numbers, text
 from wcrc.io.read import UNNAMED, Source
-from wcrc.io.values import flags, profile
+from wcrc.io.values import arrays, numbers, text
+from wcrc.io.values.spelling import flags, profile
 
 _COUNT_NAMES = ("count", "counts", "freq", "frequency", "observed", "n")
 _SEX_NAMES = ("sex", "gender", "female", "male")  # often coded 0 and 1, and never a list

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wcrc import display, limits, threads
+from wcrc import limits
 from wcrc.errors import InputError, suggest, warn
-from wcrc.io import files, options, text, typed
+from wcrc.io import options
 from wcrc.io.coded import Coded, encode
-from wcrc.io.levels import encode_levels
+from wcrc.io.formats import files, typed
 from wcrc.io.read import Source, read_source
+from wcrc.io.values import text
+from wcrc.io.values.levels import encode_levels
+from wcrc.runtime import display, threads
 
 __all__ = ["Coded", "Lists", "read_lists"]
 

@@ -9,10 +9,10 @@ import pandas as pd
 import pyarrow as pa
 
 from wcrc.errors import InputError, check_choice, suggest
-from wcrc.io import arrays, dates, numbers, text
+from wcrc.io.formats.typed import cell_text
 from wcrc.io.read import as_series
-from wcrc.io.typed import cell_text
-from wcrc.io.values import Spelling, normalise
+from wcrc.io.values import arrays, dates, numbers, text
+from wcrc.io.values.spelling import Spelling, normalise
 
 _SAMPLE = 1000
 _FEW = 0.1  # a column with a smaller share of dates is not one of dates

@@ -12,11 +12,12 @@ import pyarrow as pa
 
 from wcrc import limits
 from wcrc.errors import InputError, suggest
-from wcrc.io import arrays, text, typed
-from wcrc.io.encodings import check_encoding
-from wcrc.io.files import read_file
-from wcrc.io.layout import Grid, name_rows
-from wcrc.io.missing import mark_missing
+from wcrc.io.formats import typed
+from wcrc.io.formats.encodings import check_encoding
+from wcrc.io.formats.files import read_file
+from wcrc.io.formats.grid import Grid, name_rows
+from wcrc.io.values import arrays, text
+from wcrc.io.values.missing import mark_missing
 
 UNNAMED = "Unnamed: "  # as pandas has it, so that a file and its frame agree
 

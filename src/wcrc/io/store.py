@@ -17,9 +17,10 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from wcrc import __version__, threads
+from wcrc import __version__
 from wcrc.errors import InputError
 from wcrc.io.atomic import atomic_file
+from wcrc.runtime import threads
 
 MANIFEST = "linkage.json"
 FORMAT = "wcrc-linkage"

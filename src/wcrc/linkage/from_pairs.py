@@ -108,7 +108,7 @@ def _one_to_one(left: np.ndarray, right: np.ndarray, chance: np.ndarray) -> np.n
     """Let pairs that were scored apart compete for their records. A lone pair keeps its chance."""
     if max(np.bincount(side, chance).max() for side in (left, right)) <= 1 + 1e-6:
         return chance
-    from wcrc.linkage.joint.belief import Graph
+    from wcrc.linkage.model.assignment import Graph
 
     graph, order = Graph.build(left.astype(np.int32), right.astype(np.int32))
     capped, shared = np.minimum(chance[order], _SURE), np.empty(len(chance))

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from wcrc import engines
+from wcrc.engine import engines
 from wcrc.errors import warn
 from wcrc.io.lists import read_lists
-from wcrc.linkage.joint import job
-from wcrc.linkage.joint.local import LocalBackend
-from wcrc.linkage.joint.options import MAX_ITERATIONS, Options
 from wcrc.linkage.linkage import Linkage
+from wcrc.linkage.model import job
+from wcrc.linkage.model.local import LocalBackend
+from wcrc.linkage.options import MAX_ITERATIONS, Options
 
 
 def link(

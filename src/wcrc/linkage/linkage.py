@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wcrc import display
 from wcrc.io.lists import Lists
 from wcrc.linkage import fingerprint, quality
+from wcrc.runtime import display
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

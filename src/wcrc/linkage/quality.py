@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wcrc import display
+from wcrc.engine.pieces import total
 from wcrc.errors import InputError
-from wcrc.pieces import total
+from wcrc.runtime import display
 
 if TYPE_CHECKING:
     from wcrc.linkage.linkage import Linkage

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wcrc.display import count
-from wcrc.loglinear import goodness, hanging
+from wcrc.loglinear import goodness
+from wcrc.loglinear.search import influence
 from wcrc.loglinear.setting import Setting
 from wcrc.loglinear.solution import Solution, additions
+from wcrc.runtime.display import count
 
 
 def review(setting: Setting, solution: Solution) -> list[str]:
@@ -39,7 +40,7 @@ def unnamed(setting: Setting, solution: Solution) -> list[str]:
 
 
 def _hanging(setting: Setting, solution: Solution) -> str | None:
-    found = hanging.on_few(setting, solution)
+    found = influence.on_few(setting, solution)
     return found.warning if found else None
 
 

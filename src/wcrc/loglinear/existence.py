@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wcrc.errors import EstimationError
-from wcrc.loglinear.design import Design
+from wcrc.loglinear.formula.design import Design
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

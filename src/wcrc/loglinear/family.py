@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wcrc.loglinear import newton
-from wcrc.loglinear.design import Design
+from wcrc.loglinear.formula.design import Design
 
 FAMILIES = ("poisson", "gamma")
 CRITERIA = ("bic", "aic")

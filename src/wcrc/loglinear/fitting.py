@@ -6,18 +6,18 @@ from typing import Any, TypeVar
 import numpy as np
 
 from wcrc.errors import EstimationError, InputError, check_choice, warn
-from wcrc.intervals import Interval, LogNormalInterval
 from wcrc.loglinear import diagnostics
-from wcrc.loglinear.bootstrap import Bootstrap
-from wcrc.loglinear.design import Design
-from wcrc.loglinear.formula import parse_model
+from wcrc.loglinear.formula.design import Design
+from wcrc.loglinear.formula.parser import parse_model
 from wcrc.loglinear.groups import Breakdown
-from wcrc.loglinear.profile import ProfileInterval, WidenedInterval
-from wcrc.loglinear.ranking import Ranking
+from wcrc.loglinear.intervals.bootstrap import Bootstrap
+from wcrc.loglinear.intervals.profile import ProfileInterval, WidenedInterval
 from wcrc.loglinear.result import LoglinearEstimate, TableEstimate
+from wcrc.loglinear.search.ranking import Ranking
 from wcrc.loglinear.setting import Setting
 from wcrc.loglinear.solution import Solution, solve
-from wcrc.randomness import Seed
+from wcrc.numerics.intervals import Interval, LogNormalInterval
+from wcrc.runtime.randomness import Seed
 
 _INTERVALS = ("profile", "lognormal", "bootstrap")
 _MOST_UNSEEN = 1e12  # for each person seen; beyond it the fit is rounding error

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from wcrc.errors import InputError, check_choice
-from wcrc.loglinear.bootstrap import Bootstrap
-from wcrc.loglinear.draws import BootstrapInterval, Draws
+from wcrc.loglinear.formula.terms import quote
+from wcrc.loglinear.intervals.bootstrap import Bootstrap
+from wcrc.loglinear.intervals.draws import BootstrapInterval, Draws
 from wcrc.loglinear.setting import Setting
-from wcrc.loglinear.terms import quote
 from wcrc.tables.table import CaptureTable
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcrc.kernels import kernel, subroutine
+from wcrc.runtime.kernels import kernel, subroutine
 
 _PIVOT = 1e-12
 _MAX_ITERATIONS = 200

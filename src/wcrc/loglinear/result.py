@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from wcrc.errors import InputError, check_level
-from wcrc.loglinear import coefficients, goodness, groups, sensitivity, terms
-from wcrc.loglinear.bootstrap import Bootstrap
-from wcrc.loglinear.ranking import Ranking
+from wcrc.loglinear import coefficients, goodness, groups, sensitivity
+from wcrc.loglinear.formula import terms
+from wcrc.loglinear.intervals.bootstrap import Bootstrap
+from wcrc.loglinear.search.ranking import Ranking
 from wcrc.results import Estimate
 from wcrc.tables.table import CaptureTable
 

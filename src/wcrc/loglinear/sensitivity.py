@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from wcrc import plotting
 from wcrc.errors import InputError
-from wcrc.loglinear.design import Design
+from wcrc.loglinear.formula.design import Design
 from wcrc.loglinear.setting import Setting
 from wcrc.loglinear.solution import count_unseen
+from wcrc.runtime import plotting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

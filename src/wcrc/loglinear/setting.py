@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from wcrc.errors import EstimationError, check_choice, check_count
-from wcrc.loglinear.design import Design, Layout
 from wcrc.loglinear.family import FAMILIES, Family
+from wcrc.loglinear.formula.design import Design, Layout
 from wcrc.loglinear.solution import additions, count_unseen
-from wcrc.randomness import Seed, generator
+from wcrc.runtime.randomness import Seed, generator
 from wcrc.tables.read import read_table
 from wcrc.tables.table import CaptureTable
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from wcrc.errors import EstimationError
 from wcrc.loglinear import existence
-from wcrc.loglinear.design import Design
 from wcrc.loglinear.family import Family
+from wcrc.loglinear.formula.design import Design
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from wcrc import display
 from wcrc.results import plain
+from wcrc.runtime import display
 
 AGREES, TIES, DIFFERS = "agrees", "ties", "differs"
 _LISTED = 10

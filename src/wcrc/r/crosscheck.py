@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wcrc import display
 from wcrc.errors import InputError, WcrcWarning
 from wcrc.linkage.classic import diagnostics, entities
 from wcrc.linkage.classic.linker import link_classic
@@ -16,6 +15,7 @@ from wcrc.linkage.classic.step import Step
 from wcrc.r import session
 from wcrc.r.check import AGREES, DIFFERS, TIES, Check, Row, gaps, judge
 from wcrc.r.reclin import R_PAIRS, Job, Stages, count_patterns
+from wcrc.runtime import display
 
 TOLERANCE = 1e-8
 _ROUNDING = 1e-15

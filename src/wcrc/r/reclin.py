@@ -10,7 +10,6 @@ import pandas as pd
 from wcrc.errors import EstimationError, InputError, check_choice, warn
 from wcrc.io.lists import Coded, Lists, read_lists
 from wcrc.limits import Limit
-from wcrc.linkage.blocking import MAX_PAIRS
 from wcrc.linkage.classic import diagnostics, entities
 from wcrc.linkage.classic.candidates import list_pairs
 from wcrc.linkage.classic.decide import SELECTIONS
@@ -19,6 +18,7 @@ from wcrc.linkage.classic.linker import check_thresholds, read_blocks
 from wcrc.linkage.classic.rules import RULES
 from wcrc.linkage.classic.selection import greedy
 from wcrc.linkage.linkage import Linkage
+from wcrc.linkage.search.blocking import MAX_PAIRS
 from wcrc.r import session
 from wcrc.r.calls import call
 

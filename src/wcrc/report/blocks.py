@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from wcrc import display, plotting
+from wcrc.runtime import display, plotting
 
 _ROWS_SHOWN = 500
 _ROWS_UNFOLDED = 20

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from wcrc.audit.audit import Audit, summary_rows
-from wcrc.display import count
 from wcrc.linkage.linkage import Linkage
 from wcrc.report import plots
 from wcrc.report.blocks import Block, Facts, Section, Text, figure, pick, table
+from wcrc.runtime.display import count
 from wcrc.tables.table import CaptureTable
 
 _WEIGHTINGS = {

@@ -4,12 +4,12 @@ import math
 from typing import Any
 
 from wcrc.bayes.results import SampledPosterior
-from wcrc.display import count
 from wcrc.errors import InputError
 from wcrc.loglinear.result import LoglinearEstimate, TableEstimate
 from wcrc.report import plots
 from wcrc.report.blocks import Block, Facts, Section, Text, figure, pick, table
 from wcrc.results import Estimate
+from wcrc.runtime.display import count
 
 _MODELS_SHOWN = 12
 _MODELS: dict[str, Any] = {

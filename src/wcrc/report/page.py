@@ -6,13 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from wcrc import progress
-from wcrc.display import count
 from wcrc.errors import InputError, check_level
 from wcrc.io.atomic import atomic_file
 from wcrc.report import basis_sections, data_sections, model_sections
 from wcrc.report.blocks import Facts, Section, Text, figure
 from wcrc.results import Estimate, Stages
+from wcrc.runtime import progress
+from wcrc.runtime.display import count
 from wcrc.tables.table import CaptureTable
 
 

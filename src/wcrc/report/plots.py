@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from wcrc import display, plotting
+from wcrc.runtime import display, plotting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 
 from wcrc.audit.audit import Audit
-from wcrc.audit.identifier import audit_of_persons
+from wcrc.audit.identifier.from_id import audit_of_persons
 from wcrc.errors import InputError
 from wcrc.io.lists import Lists, read_lists
 from wcrc.linkage.linkage import Linkage

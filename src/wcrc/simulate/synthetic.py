@@ -12,7 +12,7 @@ import pandas as pd
 from wcrc import limits
 from wcrc.errors import InputError, check_count, suggest
 from wcrc.io.atomic import atomic_file
-from wcrc.randomness import Seed, generator
+from wcrc.runtime.randomness import Seed, generator
 from wcrc.simulate import names
 
 _COVERAGE = {"census": 0.75, "tax": 0.55, "clinic": 0.35}

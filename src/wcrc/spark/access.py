@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from wcrc.audit.frame import Frame, frame_of
+from wcrc.audit.design.frame import Frame, frame_of
 from wcrc.errors import InputError
 from wcrc.linkage.linkage import Linkage
 from wcrc.spark.codings import as_frame

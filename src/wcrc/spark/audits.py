@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from wcrc import display
 from wcrc.audit.access import LocalAccess
 from wcrc.audit.audit import Audit, summary_rows
-from wcrc.audit.design import check_linkage
-from wcrc.audit.identifier import audit_from_id
+from wcrc.audit.design.design import check_linkage
+from wcrc.audit.identifier.from_id import audit_from_id
 from wcrc.errors import InputError, check_level, warn
 from wcrc.linkage.linkage import Linkage
+from wcrc.runtime import display
 from wcrc.spark import cutting
 from wcrc.spark.cluster import Spread
 from wcrc.spark.cutting import Cut, Piece

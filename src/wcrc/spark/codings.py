@@ -9,10 +9,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wcrc.io import arrays
 from wcrc.io.lists import Coded, Lists
 from wcrc.io.read import as_series
-from wcrc.io.values import Spelling, normalise
+from wcrc.io.values import arrays
+from wcrc.io.values.spelling import Spelling, normalise
 
 
 @dataclass(frozen=True)

@@ -13,12 +13,12 @@ import pandas as pd
 import pyarrow as pa
 
 from wcrc.errors import LimitError
-from wcrc.linkage.hashing import hash_text
+from wcrc.linkage.keys.hashing import hash_text
 from wcrc.linkage.linkage import Linkage
-from wcrc.spark import components
 from wcrc.spark.cluster import Spread, gather, in_order, summed
 from wcrc.spark.codings import Codings, PartOfLists
 from wcrc.spark.layout import Layout
+from wcrc.spark.linking import components
 from wcrc.spark.lists import Shard, SparkLists
 from wcrc.spark.rows import Rows
 

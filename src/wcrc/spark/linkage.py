@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from wcrc import display
 from wcrc.audit.audit import Audit
 from wcrc.linkage import fingerprint, quality
 from wcrc.linkage.linkage import Linkage
+from wcrc.runtime import display
 from wcrc.spark import audits, cutting, session
 from wcrc.spark.access import SparkAccess
 from wcrc.spark.cluster import Spread

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from wcrc import display, limits
-from wcrc.io import arrays
-from wcrc.io.levels import encode_levels
+from wcrc import limits
 from wcrc.io.lists import Lists
-from wcrc.io.values import decide, profile
+from wcrc.io.values import arrays
+from wcrc.io.values.levels import encode_levels
+from wcrc.io.values.spelling import decide, profile
+from wcrc.runtime import display
 from wcrc.spark.cluster import Spread
 from wcrc.spark.codings import Codings, Levels, PartOfLists, Spellings, as_frame, distinct_values
 from wcrc.spark.layout import Layout

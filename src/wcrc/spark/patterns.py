@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wcrc.dual import subsets
-from wcrc.dual.patterns import COUNTS, SubsetSums, check_two
+from wcrc.dual.unlinked import subsets
+from wcrc.dual.unlinked.patterns import COUNTS, SubsetSums, check_two
 from wcrc.io.coded import stranger_warnings
-from wcrc.linkage.hashing import hash_text, mix
+from wcrc.linkage.keys.hashing import hash_text, mix
 from wcrc.spark.cluster import gather, in_order
 from wcrc.spark.codings import Codings, PartOfLists
 from wcrc.spark.lists import Shard

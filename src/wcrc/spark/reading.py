@@ -11,11 +11,12 @@ import pyarrow as pa
 
 from wcrc import limits
 from wcrc.errors import InputError, check_choice, warn
-from wcrc.io import arrays, options
-from wcrc.io.layout import Grid
+from wcrc.io import options
+from wcrc.io.formats.grid import Grid
 from wcrc.io.lists import Lists, name_sources
-from wcrc.io.missing import mark_missing
 from wcrc.io.read import read_source
+from wcrc.io.values import arrays
+from wcrc.io.values.missing import mark_missing
 from wcrc.spark import session, sources
 from wcrc.spark.cluster import Cluster, Spread
 from wcrc.spark.codings import as_frame

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from wcrc.engine.pieces import attempt
 from wcrc.errors import WcrcError, WcrcWarning
-from wcrc.pieces import attempt
 from wcrc.spark.cluster import Spread, add
 
 Join = Callable[[Any, Any], Any]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from wcrc.linkage.hashing import mix
+from wcrc.linkage.keys.hashing import mix
 
 
 class Rows(dict[str, Any]):

@@ -13,8 +13,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from wcrc import threads
 from wcrc.errors import DependencyError, InputError
+from wcrc.runtime import threads
 from wcrc.spark.cluster import Cluster, Spread
 
 SETTING = "spark.wcrc.partitionRows"

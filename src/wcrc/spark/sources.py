@@ -20,11 +20,11 @@ import pyarrow.compute as pc
 
 from wcrc import limits
 from wcrc.errors import InputError
-from wcrc.io import arrays
-from wcrc.io.delimited import find_separator
-from wcrc.io.encodings import check_encoding
+from wcrc.io.formats.delimited import find_separator
+from wcrc.io.formats.encodings import check_encoding
+from wcrc.io.formats.typed import to_text
 from wcrc.io.read import UNNAMED, read_source
-from wcrc.io.typed import to_text
+from wcrc.io.values import arrays
 
 _TEXT = re.compile(r"\.(csv|tsv|txt|tab|psv)(\.(gz|bz2))?$", re.IGNORECASE)
 _PARQUET = re.compile(r"\.(parquet|pq)$", re.IGNORECASE)

@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from wcrc.errors import InputError
-from wcrc.io import arrays, store
+from wcrc.io import store
+from wcrc.io.values import arrays
 from wcrc.linkage import storage
 from wcrc.spark import session
 from wcrc.spark.cluster import gather

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from wcrc import display
+from wcrc.runtime import display
 from wcrc.tables.cells import Cells, levels_of
-from wcrc.tables.direct import Direct
 from wcrc.tables.histories import bits, membership
-from wcrc.tables.sequential import Sequential
 from wcrc.tables.table import CaptureTable
+from wcrc.tables.weightings.direct import Direct
+from wcrc.tables.weightings.sequential import Sequential
 
 _FEW_RECORDS = 50
 _NOTABLE_SHARE = 0.1

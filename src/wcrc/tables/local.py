@@ -9,17 +9,17 @@ import pandas as pd
 
 from wcrc import limits
 from wcrc.audit.audit import Audit
-from wcrc.audit.frame import frame_of
+from wcrc.audit.design.frame import frame_of
 from wcrc.errors import InputError
 from wcrc.linkage.entity_values import by_entity
 from wcrc.linkage.linkage import Linkage
 from wcrc.linkage.quality import pair_entities
 from wcrc.tables.cells import Cells
 from wcrc.tables.counts import Counts, distinct_rows, find_rows
-from wcrc.tables.expected import count_expected
 from wcrc.tables.histories import divide
 from wcrc.tables.table import CaptureTable
 from wcrc.tables.tally import Part, Tally, count_answers, count_records
+from wcrc.tables.weightings.expected import count_expected
 
 
 def tally_of(

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from wcrc import display, limits
+from wcrc import limits
 from wcrc.errors import InputError, warn
 from wcrc.io import options
 from wcrc.io.count_columns import (
@@ -17,10 +17,11 @@ from wcrc.io.count_columns import (
     read_membership,
     with_plain_membership,
 )
-from wcrc.io.levels import encode_levels
-from wcrc.io.margins import TOTAL
+from wcrc.io.formats.margins import TOTAL
 from wcrc.io.read import Source, read_source
-from wcrc.io.text import name_key
+from wcrc.io.values.levels import encode_levels
+from wcrc.io.values.text import name_key
+from wcrc.runtime import display
 from wcrc.tables.counts import distinct_rows
 from wcrc.tables.table import CaptureTable
 

@@ -9,8 +9,8 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from wcrc import display
 from wcrc.errors import InputError
+from wcrc.runtime import display
 from wcrc.tables import histories
 
 _ROWS_SHOWN = 32

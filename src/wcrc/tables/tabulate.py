@@ -5,21 +5,21 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from wcrc import display
 from wcrc.audit.audit import Audit
 from wcrc.errors import InputError, check_choice, warn
 from wcrc.linkage.linkage import Linkage
+from wcrc.runtime import display
 from wcrc.tables import diagnostics, local
-from wcrc.tables.audit_noise import AuditNoise, Estimator
 from wcrc.tables.cells import Cells
 from wcrc.tables.counts import Counts
-from wcrc.tables.direct import Direct
-from wcrc.tables.error_model import fit_error_model
 from wcrc.tables.histories import settle
-from wcrc.tables.posterior import posterior
-from wcrc.tables.sample import Sample
-from wcrc.tables.sequential import Sequential
 from wcrc.tables.table import CaptureTable
+from wcrc.tables.weightings.audit_noise import AuditNoise, Estimator
+from wcrc.tables.weightings.direct import Direct
+from wcrc.tables.weightings.error_model import fit_error_model
+from wcrc.tables.weightings.posterior import posterior
+from wcrc.tables.weightings.sample import Sample
+from wcrc.tables.weightings.sequential import Sequential
 
 WEIGHTS = ("direct", "sequential", "posterior", "none")
 _BY_AUDIT = WEIGHTS[:2]

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import wcrc
-from wcrc.linkage.joint import belief
-from wcrc.linkage.joint.belief import Graph
+from wcrc.linkage.model import assignment
+from wcrc.linkage.model.assignment import Graph
 
 
 def enumerate_matchings(weights):
@@ -50,7 +50,7 @@ def test_belief_propagation_is_exact_on_a_chain():
 
 
 def test_belief_propagation_is_close_on_a_component_too_large_to_sum():
-    size = belief.EXACT_SIDE + 1
+    size = assignment.EXACT_SIDE + 1
     band = sum(np.eye(size, k=k) for k in (-2, 0, 1))
     weights = np.exp(np.random.default_rng(2).normal(0, 1.5, (size, size))) * band
     q = probabilities(weights)

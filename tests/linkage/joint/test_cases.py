@@ -10,7 +10,7 @@ import pytest
 import wcrc
 from persons import KEYS, observe, population, registers
 from wcrc.errors import EstimationError, InputError, LimitError, WcrcWarning
-from wcrc.linkage.joint import memory
+from wcrc.linkage import memory
 
 
 @pytest.fixture(scope="module")

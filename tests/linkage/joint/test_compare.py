@@ -4,9 +4,9 @@ import pytest
 from rapidfuzz.distance import OSA
 
 import wcrc
-from wcrc.linkage.joint.compare import compare
-from wcrc.linkage.joint.encoding import encode
-from wcrc.linkage.joint.keys import MISSING, Key, infer_keys
+from wcrc.linkage.keys.comparators import MISSING, Key, infer_keys
+from wcrc.linkage.keys.compare import compare
+from wcrc.linkage.keys.encoding import encode
 
 
 def levels(keys, left, right):

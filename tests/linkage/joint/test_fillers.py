@@ -5,8 +5,8 @@ import pytest
 
 import wcrc
 from persons import KEYS, registers
-from wcrc.linkage.joint.fillers import find_fillers
-from wcrc.linkage.joint.keys import Key
+from wcrc.linkage.keys.comparators import Key
+from wcrc.linkage.keys.defaults import find_fillers
 
 DEFAULTS = {"forename": "JOHN", "surname": "DOE", "day": "1", "month": "1"}
 

@@ -11,10 +11,10 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from wcrc import progress, threads
-from wcrc.linkage.blocking import blocked_pairs, check_pairs
 from wcrc.linkage.classic.keys import Key
 from wcrc.linkage.classic.rules import Rules
+from wcrc.linkage.search.blocking import blocked_pairs, check_pairs
+from wcrc.runtime import progress, threads
 
 T = TypeVar("T")
 _CHUNK = 1 << 19

@@ -10,7 +10,7 @@ import pandas as pd
 from wcrc.limits import Limit
 from wcrc.linkage.classic.model import Model
 from wcrc.linkage.classic.selection import greedy, optimal
-from wcrc.linkage.joint.belief import Graph
+from wcrc.linkage.model.assignment import Graph
 
 SELECTIONS = ("optimal", "greedy", "threshold")
 # Pairs below the thresholds are kept for their probabilities: down to this posterior, and up to

@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from wcrc.io.lists import Coded, Lists
 from wcrc.linkage.classic.rules import Rules
-from wcrc.linkage.hashing import hash_text, mix
+from wcrc.linkage.keys.hashing import hash_text, mix
 
 
 def of_first(lists: Lists) -> np.ndarray:

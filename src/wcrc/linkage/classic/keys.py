@@ -12,8 +12,8 @@ import pyarrow as pa
 from wcrc.errors import InputError, check_choice
 from wcrc.io.lists import Coded, Lists
 from wcrc.linkage.classic.similarity import Strings
-from wcrc.linkage.joint.keys import parse_keys
-from wcrc.randomness import generator
+from wcrc.linkage.keys.comparators import parse_keys
+from wcrc.runtime.randomness import generator
 
 EXACT = "exact"
 # Values drawn from each side to see how often unequal ones are similar.

@@ -13,7 +13,6 @@ import pandas as pd
 from wcrc import limits
 from wcrc.errors import EstimationError, InputError, check_choice, check_count, warn
 from wcrc.io.lists import Coded, Lists, read_lists
-from wcrc.linkage.blocking import MAX_PAIRS, parse_passes
 from wcrc.linkage.classic import diagnostics, entities
 from wcrc.linkage.classic.candidates import Candidates, list_pairs
 from wcrc.linkage.classic.decide import SELECTIONS, decide
@@ -23,6 +22,7 @@ from wcrc.linkage.classic.model import Model
 from wcrc.linkage.classic.rules import RULES, Rules
 from wcrc.linkage.classic.step import Step
 from wcrc.linkage.linkage import Linkage
+from wcrc.linkage.search.blocking import MAX_PAIRS, parse_passes
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -9,7 +9,7 @@ import heapq
 import numpy as np
 import pandas as pd
 
-from wcrc.kernels import compiled
+from wcrc.runtime.kernels import compiled
 
 
 def greedy(left: np.ndarray, right: np.ndarray, weight: np.ndarray) -> np.ndarray:

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wcrc.kernels import compiled
-from wcrc.linkage.hashing import utf8_buffers
+from wcrc.linkage.keys.hashing import utf8_buffers
+from wcrc.runtime.kernels import compiled
 
 MEASURES = ("jaro", "lcs", "jaccard")
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from wcrc import display
-from wcrc.linkage.blocking import MAX_PAIRS, check_pairs
 from wcrc.linkage.classic.em import MISSING
 from wcrc.linkage.classic.model import Model
+from wcrc.linkage.search.blocking import MAX_PAIRS, check_pairs
+from wcrc.runtime import display
 
 
 @dataclass(frozen=True, eq=False, repr=False)

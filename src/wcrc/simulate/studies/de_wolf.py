@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wcrc import plotting, progress
 from wcrc.audit.audit import Audit
-from wcrc.dual import mixture, subsets
 from wcrc.dual.linked import from_linkage
-from wcrc.dual.patterns import count_patterns
+from wcrc.dual.unlinked import mixture, subsets
+from wcrc.dual.unlinked.patterns import count_patterns
 from wcrc.errors import WcrcWarning, check_count
 from wcrc.linkage.linkage import Linkage
-from wcrc.randomness import Seed, generator
+from wcrc.runtime import plotting, progress
+from wcrc.runtime.randomness import Seed, generator
 from wcrc.simulate.studies.de_wolf_setting import KEYS, POPULATION, TRUTH, load_setting
 from wcrc.simulate.studies.study import Study
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wcrc import plotting, progress, threads
-from wcrc.dual import mixture
-from wcrc.dual.bootstrap import bootstrap, draw_tables
+from wcrc.dual.unlinked import mixture
+from wcrc.dual.unlinked.bootstrap import bootstrap, draw_tables
 from wcrc.errors import InputError, check_count
-from wcrc.intervals import DrawsInterval
-from wcrc.randomness import Seed, generator
+from wcrc.numerics.intervals import DrawsInterval
+from wcrc.runtime import plotting, progress, threads
+from wcrc.runtime.randomness import Seed, generator
 from wcrc.simulate.studies import linkage_free_scenarios as paper
 from wcrc.simulate.studies.linkage_free_scenarios import Scenario
 from wcrc.simulate.studies.study import Study

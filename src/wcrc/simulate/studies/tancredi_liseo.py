@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wcrc import bayes, progress, threads
+from wcrc import bayes
 from wcrc.bayes import classical
 from wcrc.errors import InputError, WcrcWarning, check_count
 from wcrc.io.lists import read_lists
-from wcrc.randomness import Seed, generator
+from wcrc.runtime import progress, threads
+from wcrc.runtime.randomness import Seed, generator
 from wcrc.simulate.studies.study import Study
 from wcrc.simulate.studies.tancredi_liseo_published import (
     EXAMPLE,

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wcrc import plotting, progress
 from wcrc.errors import WcrcWarning, check_count
-from wcrc.loglinear.design import Design, Layout
 from wcrc.loglinear.family import Family
-from wcrc.loglinear.formula import parse_model
+from wcrc.loglinear.formula.design import Design, Layout
+from wcrc.loglinear.formula.parser import parse_model
 from wcrc.loglinear.solution import count_unseen
-from wcrc.randomness import Seed, generator
+from wcrc.runtime import plotting, progress
+from wcrc.runtime.randomness import Seed, generator
 from wcrc.simulate.scenarios import POPULATION, SCENARIOS, Replication, load_persons, replicate
 from wcrc.simulate.studies.study import Study
 from wcrc.tables.table import CaptureTable

@@ -1,0 +1,1 @@
+"""Planning an audit: its strata, allocation and anticipated precision."""

@@ -1,0 +1,157 @@
+"""Classes of records with like chances of a linkage error, and the sums that describe them.
+
+A class depends on its record alone and the sums add up, so both can be found part by part.
+Review sheets refer to the classes: any change to `_classify` needs a new `design.VERSION`.
+"""
+
+import zlib
+from dataclasses import dataclass, fields
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from wcrc.audit.access import Access
+from wcrc.audit.design import variance
+from wcrc.audit.design.frame import Frame
+
+# Off the round numbers, where tied records would sit on an edge and rounding could move them.
+_DOUBT_EDGES = np.array([0.00093, 0.0047, 0.0137, 0.041, 0.117, 0.293, 0.553, 0.787, 0.927])
+_LEVERAGE_EDGES = np.array([0.353, 0.707, 1.41, 2.83, 5.66])
+_DETAIL_BITS = 9
+
+Keyed = tuple[np.ndarray, np.ndarray]  # distinct keys in ascending order, and a row for each
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """Sums over the records of each class or stratum.
+
+    Attributes
+    ----------
+    on_list : float array, groups × lists
+        The group's size in the column of its own list, and 0 elsewhere.
+    linked, chance, tied : float arrays, groups × lists
+    alone : float array
+        The records that are linked to nothing.
+    leverage : float array
+        The sum of the squares.
+    """
+
+    on_list: np.ndarray
+    linked: np.ndarray
+    chance: np.ndarray
+    tied: np.ndarray
+    alone: np.ndarray
+    leverage: np.ndarray
+
+    @property
+    def size(self) -> np.ndarray:
+        return self.on_list.sum(axis=1)
+
+    @property
+    def position(self) -> np.ndarray:
+        return self.on_list.argmax(axis=1)
+
+    def merged(self, group: np.ndarray) -> "Sums":
+        """Add up the rows that have the same number in `group`, which counts from 0."""
+        return Sums(*(add_by(group, getattr(self, field.name)) for field in fields(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class Classes:
+    """The classes of one linkage's records.
+
+    Attributes
+    ----------
+    codes : int array
+        Those that occur, in ascending order.
+    sums : Sums
+    leverage : Series
+        By covariate cell, how far one error there moves the estimate, against no covariates.
+    """
+
+    codes: np.ndarray
+    sums: Sums
+    leverage: pd.Series
+
+    @classmethod
+    def survey(
+        cls, access: Access, covariates: tuple[str, ...], keys: tuple[str, ...]
+    ) -> "Classes":
+        """Go through all the records."""
+        leverage = pd.Series([], dtype=float)
+        if covariates:
+            cells, counts = access.over_frames(covariates, keys, _count_cells, _added)
+            if (known := cells >= 0).any():
+                by_cell = variance.leverage(counts[known, 1:], counts[known, 0])
+                leverage = pd.Series(by_cell, cells[known])
+        job = partial(_count_classes, leverage=leverage)
+        codes, sums = access.over_frames(covariates, keys, job, _added)
+        on_list, linked, chance, tied = np.split(sums[:, 2:], 4, axis=1)
+        return cls(codes, Sums(on_list, linked, chance, tied, sums[:, 0], sums[:, 1]), leverage)
+
+    @property
+    def families(self) -> np.ndarray:
+        """A number that is the same for classes of one list and one history."""
+        return self.codes >> _DETAIL_BITS
+
+    @property
+    def checksum(self) -> int:
+        """A check on the classes that occur and their sizes."""
+        return zlib.crc32(np.r_[self.codes, self.sums.size].astype("<i8").tobytes())
+
+    def of(self, frame: Frame) -> np.ndarray:
+        """Return the place of each record's class among the `codes`."""
+        return pd.Index(self.codes).get_indexer(_classify(frame, _leverage(frame, self.leverage)))
+
+
+def add_by(group: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return the sums of the rows of `values` by `group`."""
+    if values.ndim == 1:
+        return np.bincount(group, values)
+    return np.column_stack([np.bincount(group, column) for column in values.T])
+
+
+def _classify(frame: Frame, leverage: np.ndarray) -> np.ndarray:
+    """Return each record's class: its list, history, leverage, ties, missing keys and doubt."""
+    lists = frame.linked.shape[1]
+    family = frame.position.astype(np.int64) << lists
+    gap, tied = np.zeros(len(leverage)), np.zeros(len(leverage), bool)
+    for k in range(lists):
+        family |= frame.linked[:, k].astype(np.int64) << k
+        gap = np.maximum(gap, np.abs(frame.linked[:, k] - frame.chance[:, k]))
+        tied |= frame.tied[:, k]
+    detail = np.searchsorted(_LEVERAGE_EDGES, leverage) << 6 | tied << 5 | frame.incomplete << 4
+    return family << _DETAIL_BITS | detail | np.searchsorted(_DOUBT_EDGES, gap)
+
+
+def _leverage(frame: Frame, by_cell: pd.Series) -> np.ndarray:
+    """A record that is in no cell gets the leverage of the whole."""
+    if by_cell.empty:
+        return np.ones(len(frame.cell))
+    return np.append(by_cell.to_numpy(), 1.0)[by_cell.index.get_indexer(frame.cell)]
+
+
+def _count_cells(frame: Frame) -> Keyed:
+    """Count each covariate cell's persons, and its records on each list."""
+    return _summed(frame.cell, 1 / frame.linked.sum(axis=1), *_on_list(frame))
+
+
+def _count_classes(frame: Frame, leverage: pd.Series) -> Keyed:
+    own, alone = _leverage(frame, leverage), frame.linked.sum(axis=1) == 1
+    by_list = (*_on_list(frame), *frame.linked.T, *frame.chance.T, *frame.tied.T)
+    return _summed(_classify(frame, own), alone, own**2, *by_list)
+
+
+def _on_list(frame: Frame) -> list[np.ndarray]:
+    return [frame.position == k for k in range(frame.linked.shape[1])]
+
+
+def _summed(key: np.ndarray, *columns: np.ndarray) -> Keyed:
+    index, distinct = pd.factorize(key, sort=True)
+    return distinct, np.column_stack([np.bincount(index, column) for column in columns])
+
+
+def _added(first: Keyed, second: Keyed) -> Keyed:
+    return _summed(np.r_[first[0], second[0]], *np.r_[first[1], second[1]].T)

@@ -1,0 +1,116 @@
+"""The sampling frame: what is known of each record before anyone has reviewed it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from wcrc.engine.pieces import total
+from wcrc.io.lists import Coded
+from wcrc.linkage.linkage import Linkage
+from wcrc.linkage.quality import pair_entities
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The records that can be drawn, or any part of them. Merged duplicates are not among them.
+
+    Attributes
+    ----------
+    position, row : int arrays
+        Each record's list, and its row there.
+    linked : bool array, records × lists
+        The lists that its entity is on.
+    chance : float array, records × lists
+        The probability of a match on each list; `linked` where the linkage has no probabilities.
+    incomplete : bool array
+        Whether it lacks a linking key.
+    tied : bool array, records × lists
+        Whether its keys occur on that list, but on more records of its own. Only for linkages
+        whose probabilities don't already allow for that.
+    cell : int array
+        The number of its own combination of covariates; -1 if it lacks one of them.
+    """
+
+    position: np.ndarray
+    row: np.ndarray
+    linked: np.ndarray
+    chance: np.ndarray
+    incomplete: np.ndarray
+    tied: np.ndarray
+    cell: np.ndarray
+
+
+def frame_of(linkage: Linkage, covariates: Sequence[str], keys: Sequence[str]) -> Frame:
+    """Describe every record of `linkage`."""
+    present = linkage.members >= 0
+    position, entity = np.nonzero(present.T)
+    row, linked = linkage.members[entity, position], present[entity]
+    start = np.cumsum([0, *map(len, linkage.lists.values())])
+    place = start[position] + row
+
+    def codes(coded: Coded) -> np.ndarray:
+        return np.concatenate(list(coded.codes.values()))[place]
+
+    incomplete = np.zeros(len(row), bool)
+    for key in keys:
+        columns = linkage.lists.column(key)
+        blank = [
+            columns[name].isna().to_numpy() if name in columns else np.ones(len(frame), bool)
+            for name, frame in linkage.lists.items()
+        ]
+        incomplete |= np.concatenate(blank)[place]
+    tied = np.zeros_like(linked)
+    if keys and linkage.method != "joint":
+        values = [codes(linkage.lists.encode(key, fold=True)) for key in keys]
+        tied = _ties(values, position, len(linkage.names))
+    cell = np.zeros(len(row), np.int64)
+    for coded in map(linkage.lists.covariate, covariates):
+        level = codes(coded)
+        cell = np.where((cell >= 0) & (level >= 0), cell * len(coded.values) + level, -1)
+    return Frame(position, row, linked, _chances(linkage, position, entity), incomplete, tied, cell)
+
+
+def _chances(linkage: Linkage, position: np.ndarray, entity: np.ndarray) -> np.ndarray:
+    present = linkage.members >= 0
+    chance = present[entity].astype(float)
+    if linkage.pairs is None:
+        return chance
+    step, own, other, probability = pair_entities(linkage)
+    # Matches that the search didn't reach lie among those who still lack a partner: the free
+    # records of the later list, and the vacant entities of the earlier ones.
+    steps = []
+    for k in range(1, len(linkage.names)):
+        joins, joined = (
+            np.bincount(side[step == k], probability[step == k], len(present))
+            for side in (own, other)
+        )
+        free = np.maximum(1 - joins, 0) * present[:, k]
+        steps.append((joined, free, np.maximum(1 - joined, 0) * present[:, :k].any(axis=1)))
+    totals = total([(free.sum(), vacant.sum(), vacant @ present) for _, free, vacant in steps])
+
+    for k, name in enumerate(linkage.names[1:], start=1):
+        (joined, free, vacant), (all_free, all_vacant, by_list) = steps[k - 1], totals[k - 1]
+        hidden = linkage.unsearched.get(name, 0.0)
+        free_share, vacant_share = (hidden / max(n, hidden, 1e-9) for n in (all_free, all_vacant))
+        earlier, here = position < k, position == k
+        chance[earlier, k] = (joined + vacant_share * vacant)[entity[earlier]]
+        mine, theirs, weight = own[step == k], other[step == k], probability[step == k]
+        for j in range(k):
+            found = np.bincount(mine, weight * present[theirs, j], len(present))
+            on_list = by_list[j] / max(all_vacant, 1e-9)
+            chance[here, j] = (found + free_share * on_list * free)[entity[here]]
+    return np.clip(chance, 0, 1, out=chance)
+
+
+def _ties(values: list[np.ndarray], position: np.ndarray, lists: int) -> np.ndarray:
+    """Return `Frame.tied`, given each key's codes."""
+    known = np.logical_and.reduce([codes >= 0 for codes in values])
+    key, own = np.zeros(known.sum(), np.int64), position[known]
+    for codes in values:
+        key = pd.factorize(key * (int(codes.max()) + 1) + codes[known])[0]
+    counts = np.bincount(key * lists + own, minlength=len(key) * lists).reshape(-1, lists)
+    tied = np.zeros((len(position), lists), bool)
+    tied[known] = (counts[key] > 0) & (counts[key] < counts[key, own, None])
+    return tied

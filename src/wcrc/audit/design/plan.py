@@ -1,0 +1,152 @@
+"""`plan_audit`: from a linkage to the records that are worth reviewing."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+
+from wcrc.audit.access import access_to
+from wcrc.audit.audit import Audit
+from wcrc.audit.design.audit_plan import AuditPlan
+from wcrc.audit.design.classes import Classes
+from wcrc.audit.design.design import Design, Stratifier, check_linkage
+from wcrc.audit.design.forecast import Earlier, Forecast
+from wcrc.audit.design.sample import Sample
+from wcrc.audit.identifier.values import column_names
+from wcrc.errors import InputError, check_choice, check_count, warn
+from wcrc.linkage.linkage import Linkage
+from wcrc.runtime.randomness import Seed, generator
+
+_DESIGNS = ("optimal", "simple")
+
+
+def plan_audit(
+    linkage: Linkage,
+    size: int = 200,
+    *,
+    covariates: str | Sequence[str] | None = None,
+    design: str | None = None,
+    on: str | Sequence[str] | None = None,
+    out_of_scope: float | Mapping[str, float] | None = None,
+    after: Audit | None = None,
+    seed: Seed = None,
+) -> AuditPlan:
+    """Draw the records whose review tells most about the population's size.
+
+    Every record keeps a chance of being drawn, so a wrong linkage model costs precision and not
+    validity.
+
+    Parameters
+    ----------
+    linkage : Linkage
+        With or without match probabilities.
+    size : int
+        The number of records to review.
+    covariates : sequence of str, optional
+        Those that the estimate will use. Cells where an error matters more get more records.
+    design : {"optimal", "simple"}, optional
+        Stratified to minimise the variance (the default), or the same chance for every record.
+    on : sequence of str, optional
+        The linking keys, for a linkage that was made elsewhere and doesn't know them. Records that
+        lack a key are then sampled apart.
+    out_of_scope : float or mapping of list name to float, optional
+        The share of records that you expect to be no members of the population. Give it if you
+        suspect any: otherwise few records are drawn from a list that linkage errors don't need.
+    after : Audit, optional
+        The answers so far, for a further wave of `size` new records. It keeps the first wave's
+        strata and seed, and goes where the answers show it is needed.
+    seed : int, optional
+        A further wave continues the first one's draw, and needs none.
+
+    Returns
+    -------
+    AuditPlan
+    """
+    check_linkage(linkage)
+    access = access_to(linkage)
+    if empty := [name for name, rows in access.sizes.items() if not rows]:
+        raise InputError(f"List {empty[0]!r} has no records to audit. Leave it out.")
+    simple = None if design is None else check_choice("design", design, _DESIGNS) == "simple"
+    if after is None:
+        names, keys = column_names(covariates), column_names(on) or tuple(linkage.keys)
+        classes, earlier = Classes.survey(access, names, keys), None
+        number = int(generator(seed).integers(2**32))
+        base = Design(
+            linkage.fingerprint, names, keys, classes.checksum, (), bool(simple), number, ()
+        )
+    else:
+        base = _first_design(after, covariates, on, simple)
+        check_linkage(linkage, base.fingerprint)
+        classes = Stratifier.again(access, base, "The audit").classes
+        earlier = _earlier(after, base)
+
+    if out_of_scope is None and earlier is not None:
+        outside = earlier.out_of_scope(classes.sums)
+    else:
+        outside = _shares(out_of_scope or 0.0, linkage.names)
+    source = "none" if linkage.pairs is None else "joint" if linkage.method == "joint" else "other"
+    forecast = Forecast(classes, source, outside, base.simple, earlier)
+    if not forecast.largest:
+        raise InputError("The earlier waves hold every record, so none is left to draw.")
+
+    notes = []
+    size = check_count("size", size, least=forecast.smallest)
+    if size > forecast.largest:
+        notes.append(f"Only {forecast.largest:,} records can be drawn, so the plan takes them all.")
+    choice = forecast.choose(min(size, forecast.largest))
+    waves = (*base.waves, tuple(choice.drawn.tolist()))
+    chosen = replace(base, strata=tuple(choice.strata.tolist()), waves=waves)
+    warn(notes)
+    return AuditPlan(
+        _sample=Sample.draw(linkage, access, Stratifier(chosen, classes)),
+        _forecast=forecast,
+        _choice=choice,
+        warnings=[*linkage.warnings, *notes],
+    )
+
+
+def _shares(given: float | Mapping[str, float], names: Sequence[str]) -> np.ndarray:
+    by_list = given if isinstance(given, Mapping) else dict.fromkeys(names, given)
+    shares = np.zeros(len(names))
+    for name, share in by_list.items():
+        if isinstance(share, bool) or not isinstance(share, Real) or not 0 <= share < 1:
+            raise InputError(
+                f"out_of_scope must be a share from 0 to below 1, such as 0.03, not {share!r}."
+            )
+        shares[names.index(check_choice("list", name, names))] = share
+    return shares
+
+
+def _first_design(
+    after: Audit,
+    covariates: str | Sequence[str] | None,
+    on: str | Sequence[str] | None,
+    simple: bool | None,
+) -> Design:
+    if not isinstance(after, Audit) or after.design is None:
+        raise InputError(
+            "A further wave builds on a planned audit. For `after`, give what read_audit or "
+            "AuditPlan.resolve returned."
+        )
+    first = after.design
+    for argument, given, kept in (
+        ("covariates", covariates, first.covariates),
+        ("on", on, first.keys),
+    ):
+        if given and {n.casefold() for n in column_names(given)} != {n.casefold() for n in kept}:
+            raise InputError(
+                f"A further wave keeps the first wave's strata. Leave out `{argument}`."
+            )
+    if simple not in (None, first.simple):
+        raise InputError("A further wave keeps the first wave's design. Leave out `design`.")
+    return first
+
+
+def _earlier(after: Audit, design: Design) -> Earlier:
+    return Earlier(
+        strata=np.array(design.strata),
+        drawn=np.array(design.waves[-1]),
+        stratum=after.records["stratum"].to_numpy(),
+        found=(after.matches >= 0) & after.records["in_scope"].to_numpy()[:, None],
+    )

@@ -1,0 +1,179 @@
+"""`Sample`: the records that a design draws from its linkage."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wcrc.audit.access import Access, LocalAccess, members_of
+from wcrc.audit.audit import Audit
+from wcrc.audit.design.design import Design, Stratifier
+from wcrc.audit.design.frame import Frame
+from wcrc.linkage.keys.hashing import mix
+from wcrc.linkage.linkage import Linkage
+
+UNKNOWN = -2  # in place of a matching row: no usable answer
+_WORRYING_NON_RESPONSE = 0.1
+# An out-of-scope rate that rests on fewer unlinked records than this is little more than a guess.
+_FEW_FOR_SCOPE = 20
+
+
+def ticket(seed: int, position: np.ndarray, row: np.ndarray) -> np.ndarray:
+    """Return each record's lottery number; no two are equal. A stratum gives its lowest."""
+    record = (position.astype(np.uint64) << np.uint64(48)) + row.astype(np.uint64)
+    return mix(mix(record) ^ mix(np.array([seed], np.uint64)))
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The records of all waves, in the order of review.
+
+    Attributes
+    ----------
+    position, row, stratum, wave : int arrays
+        For each drawn record. The first wave is 0.
+    members : int array, records × lists
+        The rows that each is linked to.
+    strata : dict of str to int array, or None
+        The stratum of every row of each list, or -1 for a merged duplicate; None on a cluster.
+    """
+
+    linkage: Linkage
+    stratifier: Stratifier
+    position: np.ndarray
+    row: np.ndarray
+    stratum: np.ndarray
+    wave: np.ndarray
+    members: np.ndarray
+    strata: dict[str, np.ndarray] | None
+
+    @classmethod
+    def draw(cls, linkage: Linkage, access: Access, stratifier: Stratifier) -> "Sample":
+        design = stratifier.design
+        over_frames = partial(access.over_frames, design.covariates, design.keys)
+        drawn = over_frames(partial(_draw, stratifier), partial(_join, design))
+        stratum, position, row = drawn
+        rank = np.arange(len(row)) - np.searchsorted(stratum, stratum)
+        wave = (np.array(design.waves)[:, stratum] <= rank).sum(axis=0)
+        # A fresh shuffle: the order then tells a reviewer nothing, and a sheet that is left
+        # half done is still a random sample.
+        order = np.lexsort((ticket(design.seed + 1, position, row), wave))
+        stratum, position, row = drawn[:, order]
+        strata = None
+        if isinstance(access, LocalAccess):
+            strata = stratifier.by_row(access.frame(design.covariates, design.keys), access.sizes)
+        members = members_of(access, position, row)
+        return cls(linkage, stratifier, position, row, stratum, wave[order], members, strata)
+
+    @property
+    def design(self) -> Design:
+        return self.stratifier.design
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The records in each stratum."""
+        return self.stratifier.sums.size.astype(np.int64)
+
+    @property
+    def latest(self) -> np.ndarray:
+        """The places of the last wave's records."""
+        return np.flatnonzero(self.wave == len(self.design.waves) - 1)
+
+    @property
+    def records(self) -> pd.DataFrame:
+        names = pd.Index(self.linkage.names)
+        return pd.DataFrame(
+            {"list": names.take(self.position), "row": self.row, "stratum": self.stratum}
+        )
+
+    def blank(self) -> np.ndarray:
+        """Return the matches, records × lists, before any answer is known."""
+        matches = np.full((len(self.row), len(self.linkage.names)), UNKNOWN, np.int32)
+        matches[np.arange(len(self.row)), self.position] = self.row
+        return matches
+
+    def audit(
+        self, matches: np.ndarray, in_scope: np.ndarray, notes: list[str], **more: Any
+    ) -> Audit:
+        """Return the audit of these answers. A record with any match `UNKNOWN` is non-response."""
+        matches = np.where(in_scope[:, None], matches, np.maximum(self.blank(), -1))
+        answered = (matches != UNKNOWN).all(axis=1)
+        records = self.records
+        return Audit(
+            names=self.linkage.names,
+            records=records.assign(in_scope=in_scope)[answered].reset_index(drop=True),
+            matches=matches[answered],
+            strata=self.strata,
+            fingerprint=self.design.fingerprint,
+            stratifier=self.stratifier,
+            unanswered=records[~answered].reset_index(drop=True),
+            warnings=[*notes, *self._non_response(answered), *self._scope(answered, in_scope)],
+            **more,
+        )
+
+    def thin_for_scope(self, answered: np.ndarray | bool = True) -> str:
+        """Name the lists with too few unlinked records to show how many are out of scope."""
+        sums, thin = self.stratifier.sums, []
+        alone = (self.members >= 0).sum(axis=1) == 1
+        for k, name in enumerate(self.linkage.names):
+            reviewed = (alone & answered & (self.position == k)).sum()
+            if reviewed < min(_FEW_FOR_SCOPE, sums.alone[sums.position == k].sum() / 2):
+                thin.append(f"{reviewed} of {name!r}")
+        return ", ".join(thin)
+
+    def _non_response(self, answered: np.ndarray) -> list[str]:
+        notes = []
+        if len(self.design.waves) > 1:
+            notes += [
+                f"Wave {wave + 1} of the audit has no answer. Read the sheets of all its waves "
+                "together."
+                for wave in np.setdiff1d(self.wave, self.wave[answered])
+            ]
+        if not answered.all():
+            note = (
+                f"{(~answered).sum():,} of the {len(answered):,} sampled records have no usable "
+                "answer. They count as non-response: the other answers in their strata stand for "
+                "them."
+            )
+            if (~answered).mean() > _WORRYING_NON_RESPONSE:
+                note += " If the hard cases were left out, the correction is biased: review them."
+            notes.append(note)
+        silent = np.bincount(self.stratum[answered], minlength=len(self.sizes)) == 0
+        if silent.any():
+            notes.append(
+                f"{silent.sum():,} of the {len(silent):,} strata, with "
+                f"{self.sizes[silent].sum():,} records, have no answer. Review more of the sample."
+            )
+        return notes
+
+    def _scope(self, answered: np.ndarray, in_scope: np.ndarray) -> list[str]:
+        if in_scope.all() or not (thin := self.thin_for_scope(answered)):
+            return []
+        return [
+            "Some records are out of scope, but too few unlinked records were reviewed to tell how "
+            f"many each list holds ({thin}). Draw a second wave, which will look there."
+        ]
+
+
+def _draw(stratifier: Stratifier, frame: Frame) -> np.ndarray:
+    return _lowest(stratifier.design, stratifier.of(frame), frame.position, frame.row)
+
+
+def _join(design: Design, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return _lowest(design, *np.c_[first, second])
+
+
+def _lowest(
+    design: Design, stratum: np.ndarray, position: np.ndarray, row: np.ndarray
+) -> np.ndarray:
+    """Return the stratum, list and row of each stratum's lowest tickets, in ascending order."""
+    numbers, wanted = ticket(design.seed, position, row), design.waves[-1]
+    ends = np.bincount(stratum, minlength=len(wanted)).cumsum()
+    parts = []
+    for count, own in zip(wanted, np.split(stratum.argsort(kind="stable"), ends[:-1]), strict=True):
+        lowest = own if len(own) <= count else own[np.argpartition(numbers[own], count)[:count]]
+        parts.append(lowest[numbers[lowest].argsort()])
+    drawn = np.concatenate(parts)
+    return np.array([stratum[drawn], position[drawn], row[drawn]], np.int64)

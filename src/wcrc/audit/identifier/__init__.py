@@ -1,0 +1,1 @@
+"""Audits from a column that identifies persons."""

@@ -1,0 +1,1 @@
+"""What an audit says about the linkage errors."""

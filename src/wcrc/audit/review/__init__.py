@@ -1,0 +1,1 @@
+"""Clerical review: candidates, sheets, the review page and the answers."""

@@ -1,0 +1,1 @@
+"""The Markov chains of the Bayesian estimators."""

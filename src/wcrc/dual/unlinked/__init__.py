@@ -1,0 +1,1 @@
+"""The linkage-free estimator, from the agreement patterns of all pairs."""

@@ -1,0 +1,1 @@
+"""Reading values: dates, numbers, missing values and levels."""

@@ -1,0 +1,1 @@
+"""The linking keys: folding, comparators and frequencies, for every linker."""

@@ -1,0 +1,1 @@
+"""Finding candidate pairs, by blocking rules that are chosen or given."""

@@ -1,0 +1,149 @@
+"""`select`: a population size from the best hierarchical model."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from wcrc.errors import InputError, check_choice, check_count
+from wcrc.loglinear import groups
+from wcrc.loglinear.family import CRITERIA
+from wcrc.loglinear.fitting import announce, build, check_interval
+from wcrc.loglinear.formula import parser
+from wcrc.loglinear.formula.terms import Term, write_term
+from wcrc.loglinear.intervals.bootstrap import Bootstrap
+from wcrc.loglinear.result import LoglinearEstimate
+from wcrc.loglinear.search import strata
+from wcrc.loglinear.search.ranking import Ranking, usability
+from wcrc.loglinear.search.search import Scope, Search, Space
+from wcrc.loglinear.setting import Setting
+from wcrc.loglinear.solution import solve
+from wcrc.runtime import progress
+from wcrc.runtime.randomness import Seed
+from wcrc.tables.table import CaptureTable
+
+
+def select(
+    table: Any,
+    criterion: str = "bic",
+    *,
+    family: str = "poisson",
+    by: str | Sequence[str] | None = None,
+    max_order: int | None = None,
+    max_terms: int | None = None,
+    include: str | None = None,
+    exclude: str | None = None,
+    keep: int = 40,
+    interval: str = "bootstrap",
+    reduce_bias: bool = False,
+    replications: int = 1000,
+    seed: Seed = None,
+) -> Any:
+    """Estimate the population's size with the best hierarchical log-linear model.
+
+    Every model has the main effects of all lists and covariates. Models with no finite estimate
+    are left out. The search is exact where it can be, and else stepwise; the result says which.
+
+    Parameters
+    ----------
+    table : CaptureTable, path or DataFrame
+    criterion : {"bic", "aic"}
+    family : {"poisson", "gamma"}
+    by : str or list of str, optional
+        Covariates whose levels each get a model of their own. The result is their total.
+    max_order, max_terms : int, optional
+        The most variables in an interaction, and the most interactions in a model.
+    include, exclude : str, optional
+        Interactions that every model, or no model, has, such as ``"tax:gp + gp:sex"``.
+    keep : int
+        How many models to rank, and to choose among again in the bootstrap.
+    interval : {"bootstrap", "profile", "lognormal"}
+        Only the bootstrap carries the choice of model.
+    reduce_bias, replications, seed
+        As for `fit`.
+
+    Returns
+    -------
+    LoglinearEstimate
+        Its ``models`` ranks the best models. With `by`, a `StratifiedEstimate`.
+    """
+    criterion = check_choice("criterion", criterion, CRITERIA)
+    setting = Setting.check(table, family, reduce_bias, replications, seed)
+    selector = _Selector(
+        criterion,
+        math.inf if max_order is None else check_count("max_order", max_order),
+        math.inf if max_terms is None else check_count("max_terms", max_terms, least=0),
+        _read_terms("include", include, setting.table),
+        _read_terms("exclude", exclude, setting.table),
+        check_count("keep", keep),
+        check_interval(interval, setting),
+    )
+    selector.scope(setting.table)
+    setting.require_overlap()
+    if by is None:
+        return announce(selector.choose(setting))
+    if selector.interval != "bootstrap":
+        raise InputError("A total over strata has only the bootstrap interval. Drop `interval`.")
+    return announce(
+        strata.estimate(setting, groups.check_names(setting.table, by), selector.choose)
+    )
+
+
+@dataclass(frozen=True)
+class _Selector:
+    """The options of a search, which can be applied to a table or to each of its strata."""
+
+    criterion: str
+    max_order: float
+    max_terms: float
+    include: tuple[Term, ...]
+    exclude: tuple[Term, ...]
+    keep: int
+    interval: str
+
+    def choose(self, setting: Setting) -> LoglinearEstimate:
+        space = Space(setting.layout, self.scope(setting.table))
+        if len(space.least) > self.max_terms:
+            raise InputError(
+                f"`include` needs {len(space.least)} interactions, more than max_terms allows."
+            )
+        # Refuses a table that no model can fit, such as one with a zero under Gamma.
+        solve(space.design(space.least), setting.y, setting.family)
+        usable = usability(setting)
+        search = Search(space, setting.y, setting.family, self.criterion, self.keep, usable)
+        with progress.task("Searching models") as advance:
+            search.run(advance)
+        ranking = Ranking.of(setting, self.criterion, search, usable)
+        rivals = ranking.designs + ranking.neighbours
+        bootstrap = Bootstrap(setting, ranking.estimate(0), rivals, self.criterion)
+        return build(bootstrap, self.interval, ranking)
+
+    def scope(self, table: CaptureTable) -> Scope:
+        """Return the bounds as masks. Within a stratum, its own covariates are constant."""
+        bits = {name: 1 << k for k, name in enumerate((*table.lists, *table.covariates))}
+        include = {sum({bits.get(factor.name, 0) for factor in term}) for term in self.include}
+        exclude = {
+            sum({bits[factor.name] for factor in term})
+            for term in self.exclude
+            if len(term) > 1 and all(factor.name in bits for factor in term)
+        }
+        if any(banned & term == banned for banned in exclude for term in include):
+            raise InputError("`exclude` has a term that `include` needs. Drop it from one of them.")
+        return Scope(self.max_order, self.max_terms, frozenset(include), frozenset(exclude))
+
+
+def _read_terms(argument: str, text: str | None, table: CaptureTable) -> tuple[Term, ...]:
+    if text is None:
+        return ()
+    if not isinstance(text, str):
+        raise InputError(f"`{argument}` takes terms as in a formula, such as 'A:B + B:sex'.")
+    terms = (parser.parse_model if argument == "include" else parser.parse)(text, table)
+    for term in terms:
+        if any(factor.kind == "curve" for factor in term):
+            raise InputError(
+                f"The search is over lists and covariates, so `{argument}` can't have "
+                f"{write_term(term)}. Use wcrc.fit for that model."
+            )
+    if argument == "exclude" and all(len(term) < 2 for term in terms):
+        raise InputError("`exclude` takes interactions, such as 'A:B'. Main effects always stay.")
+    return terms

@@ -1,0 +1,1 @@
+"""The joint model's work over all records, on a cluster."""

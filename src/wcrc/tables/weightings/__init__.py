@@ -1,0 +1,1 @@
+"""The weightings that correct a table for linkage errors."""
