@@ -24,7 +24,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def shared():
     """The folder of outside data and recorded reference outputs."""
-    require((SHARED / "data").is_dir(), "the folder ../shared, with the outside data, is missing")
+    require((SHARED / "data").is_dir(), "set WCRC_DATA to the outside data (docs/data.md)")
     return SHARED
 
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,15 @@ from wcrc.errors import InputError, suggest, warn
 from wcrc.io import options
 from wcrc.io.coded import Coded, encode
 from wcrc.io.formats import files, typed
-from wcrc.io.read import Source, read_source
+from wcrc.io.read import FilePath, Source, SourceLike, read_source
 from wcrc.io.values import text
 from wcrc.io.values.levels import encode_levels
 from wcrc.runtime import display, threads
 
-__all__ = ["Coded", "Lists", "read_lists"]
+__all__ = ["Coded", "Lists", "ListsLike", "read_lists"]
+
+# What every function accepts as lists: paths or frames by name (as `Lists` are), or just paths.
+ListsLike: TypeAlias = Mapping[str, SourceLike] | Sequence[FilePath]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,7 +100,7 @@ class Lists(Mapping[str, pd.DataFrame]):
 
 
 def read_lists(
-    lists: Any,
+    lists: ListsLike,
     *,
     columns: Mapping[str, Mapping[str, str]] | None = None,
     recode: Mapping[str, Mapping[str, Mapping[Any, Any]]] | None = None,
@@ -160,7 +163,7 @@ def read_lists(
     )
 
 
-def name_sources(lists: Any) -> dict[str, Any]:
+def name_sources(lists: ListsLike) -> dict[str, Any]:
     """Return the paths or frames by their lists' names, or refuse the names."""
     if isinstance(lists, str | os.PathLike) or typed.is_frame(lists):
         lists = {"only": lists}

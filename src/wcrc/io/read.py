@@ -4,7 +4,7 @@ import os
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,22 @@ from wcrc.io.values import arrays, text
 from wcrc.io.values.missing import mark_missing
 
 UNNAMED = "Unnamed: "  # as pandas has it, so that a file and its frame agree
+
+
+class ArrowStream(Protocol):
+    """A frame of Arrow, Polars or any library with Arrow's stream interface."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+
+class LazyFrame(Protocol):
+    """A frame that is computed on demand, as in Polars and Spark."""
+
+    def collect(self) -> object: ...
+
+
+FilePath: TypeAlias = str | os.PathLike[str]
+SourceLike: TypeAlias = FilePath | pd.DataFrame | ArrowStream | LazyFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +79,7 @@ class Source:
 
 
 def read_source(
-    source: Any,
+    source: SourceLike,
     *,
     expect: Sequence[str] = (),
     encoding: str | None = None,
@@ -116,7 +132,7 @@ def read_source(
     )
 
 
-def read_frame(source: Any, **options: Any) -> pd.DataFrame:
+def read_frame(source: SourceLike, **options: Any) -> pd.DataFrame:
     """Return just the frame of `read_source`."""
     return read_source(source, **options).frame
 
