@@ -18,8 +18,13 @@ def run(command, **where):
     return json.loads(ended.stdout)
 
 
+def peak_megabytes(who=resource.RUSAGE_SELF):
+    """Return the peak resident memory, which macOS counts in bytes and Linux in kilobytes."""
+    return resource.getrusage(who).ru_maxrss / 2 ** (20 if sys.platform == "darwin" else 10)
+
+
 if __name__ == "__main__":
     start = time.perf_counter()
     output = subprocess.run(sys.argv[1:], check=True, stdout=subprocess.PIPE, text=True).stdout
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+    peak = peak_megabytes(resource.RUSAGE_CHILDREN)
     print(json.dumps([output, time.perf_counter() - start, peak]))

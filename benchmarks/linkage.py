@@ -1,43 +1,37 @@
 """Measure `wcrc link`: accuracy, calibration, and time and memory beside Splink's.
 
     python benchmarks/linkage.py [accuracy] [essnet] [million] [ten-million] [--data DIR]
+    python benchmarks/linkage.py --beside OTHER/src [--data DIR]
 
-With no part named, all but ten-million run. It needs Splink and the folder ../shared. wcrc is timed
-as a whole process, from start-up to the saved linkage; Splink by its job's own clock. Generated
-lists are kept in DIR for the next run.
+With no part named, all but ten-million run. They need Splink, and the first two need the outside
+data (docs/data.md). wcrc is timed as a whole process, from start-up to the saved linkage; Splink by
+its job's own clock. Generated lists are kept in DIR for the next run. --beside times the link of a
+million rows a list with this checkout's source and with another's, in turns.
 """
 
 import argparse
 import itertools
-import json
 import os
 import statistics
-import subprocess
 import sys
 import tempfile
 import warnings
 from pathlib import Path
 
 import fresh
+import large_lists
+import outside
+import splink_job
 import wcrc
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
 SEVEN = ["PERNAME1", "PERNAME2", "SEX", "DOB_DAY", "DOB_MON", "DOB_YEAR", "ENUMPC"]
 FOUR = ["PERNAME2", "DOB_DAY", "DOB_MON", "DOB_YEAR"]
 POPULATIONS = {"1m": 1_250_000, "10m": 12_500_000}
+WARM_UP = 30_000  # persons
 
 
 def shared_lists(folder, *names):
-    return [SHARED / "data" / folder / f"{name}.csv" for name in names]
-
-
-def generated_lists(data, size):
-    paths = [data / size / f"{name}.csv" for name in "ab"]
-    if not all(path.exists() for path in paths):
-        maker = SHARED / "tools" / "make_lists.py"
-        population = ["--population", str(POPULATIONS[size])]
-        subprocess.run([sys.executable, maker, data / size, *population], check=True)
-    return paths
+    return list(outside.files(folder, *names).values())
 
 
 def row(*cells):
@@ -102,9 +96,8 @@ def time_wcrc(paths, out, **environment):
     return fresh.run(command, env=os.environ | environment)[1:]
 
 
-def time_splink(paths, keys):
-    command = [sys.executable, SHARED / "tools" / "splink_baseline.py", *paths, "--keys", keys]
-    report = json.loads(fresh.run(command)[0])
+def time_splink(paths):
+    report = splink_job.run(paths, SEVEN)
     return report["wall_s"], report["peak_rss_mb"], report["f1"]
 
 
@@ -112,9 +105,9 @@ def medians(runs):
     return [statistics.median(figures) for figures in zip(*runs, strict=True)]
 
 
-def race(paths, keys, out, repeats):
+def race(paths, out, repeats):
     """Print the two programs' medians, from runs that take turns. Return wcrc's linkage."""
-    runs = [(time_wcrc(paths, out), time_splink(paths, keys)) for _ in range(repeats)]
+    runs = [(time_wcrc(paths, out), time_splink(paths)) for _ in range(repeats)]
     ours, theirs = map(medians, zip(*runs, strict=True))
     linkage = wcrc.load(out)
     ours.append(linkage.evaluate("person_id").f1)
@@ -125,31 +118,55 @@ def race(paths, keys, out, repeats):
     return linkage
 
 
+def beside(other, data, out, repeats):
+    """Print the medians of this checkout and of the source folder `other`, from runs in turns."""
+    sources = {"this checkout": outside.ROOT / "src", str(other): other.resolve()}
+    paths = large_lists.write(data, POPULATIONS["1m"])
+    runs, scores = {label: [] for label in sources}, {}
+    for source in sources.values():  # so that the kernels are cached
+        time_wcrc(large_lists.write(data, WARM_UP), out, PYTHONPATH=str(source))
+    for _, (label, source) in itertools.product(range(repeats), sources.items()):
+        runs[label].append(time_wcrc(paths, out, PYTHONPATH=str(source)))
+        if label not in scores:
+            scores[label] = wcrc.load(out).evaluate("person_id").f1
+    figures = [medians(timings) for timings in runs.values()]
+    header("a million rows a list", "seconds", "peak MB", "F1")
+    for (label, f1), (seconds, memory) in zip(scores.items(), figures, strict=True):
+        row(label, f"{seconds:.2f}", f"{memory:,.0f}", f"{f1:.4f}")
+    row("ratio", *(f"{ours / theirs:.2f}" for ours, theirs in zip(*figures, strict=True)), "")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=["accuracy", "essnet", "million"])
     parser.add_argument("--data", type=Path, metavar="DIR")
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--beside", type=Path, metavar="SRC", help="another checkout's src folder")
     arguments = parser.parse_args()
+    if arguments.beside and not (arguments.beside / "wcrc" / "__init__.py").is_file():
+        parser.error(f"{arguments.beside} holds no package wcrc: name a checkout's src folder")
     if unknown := set(arguments.parts) - {"accuracy", "essnet", "million", "ten-million"}:
         parser.error(f"no such part: {', '.join(unknown)}")
     warnings.simplefilter("ignore", wcrc.WcrcWarning)
-    essnet = shared_lists("essnet", "census", "cis")
     with tempfile.TemporaryDirectory() as name:
         out, data = Path(name) / "linkage", arguments.data or Path(name)
-        time_wcrc(essnet, out)  # so that the kernels are cached
+        if arguments.beside:
+            beside(arguments.beside, data, out, arguments.repeats)
+            return
+        time_wcrc(large_lists.write(data, WARM_UP), out)  # so that the kernels are cached
         if "accuracy" in arguments.parts:
             accuracy()
             orders()
         if "essnet" in arguments.parts:
-            race(essnet, "full", out, arguments.repeats)
+            essnet = shared_lists("essnet", "census", "cis")
+            race(essnet, out, arguments.repeats)
             seconds, memory = time_wcrc(essnet, out, NUMBA_CACHE_DIR=f"{name}/kernels")
             row("wcrc, first run", f"{seconds:.2f}", f"{memory:,.0f}", "")
         if "million" in arguments.parts:
-            linkage = race(generated_lists(data, "1m"), "large", out, arguments.repeats)
+            linkage = race(large_lists.write(data, POPULATIONS["1m"]), out, arguments.repeats)
             print(f"\nPairs at 0.6-0.9: mean, matches. {calibration(linkage, 'person_id')}")
         if "ten-million" in arguments.parts:
-            runs = [time_wcrc(generated_lists(data, size), out) for size in POPULATIONS]
+            runs = [time_wcrc(large_lists.write(data, n), out) for n in POPULATIONS.values()]
             header("rows a list", "seconds", "peak MB")
             for size, (seconds, memory) in zip(POPULATIONS, runs, strict=True):
                 row(size, f"{seconds:.1f}", f"{memory:,.0f}")
