@@ -12,7 +12,7 @@ from wcrc.errors import InputError, suggest
 from wcrc.io.lists import Coded, Lists, read_lists
 from wcrc.io.values.text import find_name
 from wcrc.limits import Limit
-from wcrc.linkage.keys.comparators import parse_keys
+from wcrc.linkage.keys.parsing import parse_keys
 from wcrc.linkage.search.blocking import parse_passes
 
 _PAIRS = Limit(

@@ -2,20 +2,20 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from wcrc.io.lists import Lists
-from wcrc.linkage import fingerprint, quality
+from wcrc.linkage import fingerprint, quality, saved
+from wcrc.linkage.partition import Partition
 from wcrc.runtime import display
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Linkage:
+class Linkage(Partition):
     """Lists whose records are grouped into entities.
 
     Attributes
@@ -44,39 +44,6 @@ class Linkage:
         What the linker learned, as plain values for JSON.
     warnings : list of str
     """
-
-    lists: Lists
-    members: np.ndarray
-    method: str
-    pairs: pd.DataFrame | None = None
-    unsearched: dict[str, float] = field(default_factory=dict)
-    duplicates: pd.DataFrame | None = None
-    keys: dict[str, str] = field(default_factory=dict)
-    model: dict[str, Any] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The lists' names, in the order of the columns of `members`."""
-        return tuple(self.lists)
-
-    @cached_property
-    def histories(self) -> np.ndarray:
-        """Each entity's history, with bit k set when it is on list k."""
-        return (self.members >= 0) @ (1 << np.arange(len(self.lists)))
-
-    @cached_property
-    def entity_of(self) -> dict[str, np.ndarray]:
-        """For each list, the entity of every row. A merged duplicate has its original's."""
-        entities = {}
-        for rows, (name, frame) in zip(self.members.T, self.lists.items(), strict=True):
-            entity = np.full(len(frame), -1, np.int32)
-            entity[rows[rows >= 0]] = np.flatnonzero(rows >= 0)
-            if self.duplicates is not None:
-                merged = self.duplicates[self.duplicates["merged"] & (self.duplicates.list == name)]
-                entity[merged["row"]] = entity[merged["duplicate_of"]]
-            entities[name] = entity
-        return entities
 
     @cached_property
     def records(self) -> pd.DataFrame:
@@ -125,9 +92,7 @@ class Linkage:
 
         The save holds the lists themselves, so protect it as you do the lists.
         """
-        from wcrc.linkage.storage import save
-
-        save(self, path)
+        saved.write(self, path)
 
     @staticmethod
     def from_entities(lists: Any, column: str) -> "Linkage":
@@ -140,9 +105,9 @@ class Linkage:
             Has one value on all of a person's records. A record with no value stands alone, and
             records of one list that share a value are merged; both come with a warning.
         """
-        from wcrc.linkage.from_entities import from_entities
+        from wcrc.linkage.constructors.from_entities import from_entities
 
-        return from_entities(lists, column)
+        return Linkage(**vars(from_entities(lists, column)))
 
     @staticmethod
     def from_pairs(
@@ -182,11 +147,11 @@ class Linkage:
         -----
         Where links would put two records of one list in an entity, the likelier link wins.
         """
-        from wcrc.linkage.from_pairs import from_pairs
-        from wcrc.linkage.pair_layouts import read_pairs
+        from wcrc.linkage.constructors.from_pairs import from_pairs
+        from wcrc.linkage.constructors.pair_layouts import read_pairs
 
         given = read_pairs(lists, pairs, columns, id_column, probability, selected, threshold)
-        return from_pairs(given)
+        return Linkage(**vars(from_pairs(given)))
 
     def _title(self) -> str:
         return f"Linkage of {len(self.lists)} lists ({self.method})"
@@ -199,3 +164,19 @@ class Linkage:
 
     def _repr_html_(self) -> str:
         return display.as_html(self._title(), self._rows(), self.warnings)
+
+
+def load(path: str | os.PathLike[str]) -> Linkage:
+    """Open a linkage that `Linkage.save` or ``wcrc link`` wrote.
+
+    Parameters
+    ----------
+    path : path
+        The folder of the save.
+
+    Raises
+    ------
+    WcrcError
+        If the save is damaged, or was written in a newer format.
+    """
+    return Linkage(**vars(saved.read(path)))

@@ -7,7 +7,7 @@ from typing import Any
 
 from wcrc import limits
 from wcrc.errors import InputError, check_choice, check_count
-from wcrc.linkage.keys.comparators import parse_keys
+from wcrc.linkage.keys.parsing import parse_keys
 from wcrc.linkage.keys.records import Join
 from wcrc.linkage.keys.values import WHOLE
 from wcrc.linkage.search.blocking import parse_passes

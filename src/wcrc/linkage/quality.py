@@ -3,16 +3,14 @@
 import itertools
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from wcrc.engine.pieces import total
 from wcrc.errors import InputError
+from wcrc.linkage.partition import Partition
 from wcrc.runtime import display
-
-if TYPE_CHECKING:
-    from wcrc.linkage.linkage import Linkage
 
 
 @dataclass(frozen=True)
@@ -34,7 +32,7 @@ class Accuracy:
     f1: float
 
 
-def evaluate(linkage: "Linkage", truth: str) -> Accuracy:
+def evaluate(linkage: Partition, truth: str) -> Accuracy:
     """Compare the links with a column that has one value for each person."""
     coded = linkage.lists.encode(truth)
     persons = [
@@ -65,7 +63,7 @@ def evaluate(linkage: "Linkage", truth: str) -> Accuracy:
     )
 
 
-def record_probabilities(linkage: "Linkage") -> np.ndarray:
+def record_probabilities(linkage: Partition) -> np.ndarray:
     """Return, entities × lists, the probability that each record is where it belongs.
 
     A linked record has the probability of its link, and an entity's first record that of the
@@ -88,7 +86,7 @@ def record_probabilities(linkage: "Linkage") -> np.ndarray:
     return np.minimum(np.where(place == 1, first[:, None], joined), 1)
 
 
-def expected_errors(linkage: "Linkage") -> tuple[float, float] | None:
+def expected_errors(linkage: Partition) -> tuple[float, float] | None:
     """Return the false and the missed links that the match probabilities imply."""
     if linkage.pairs is None:
         return None
@@ -99,12 +97,12 @@ def expected_errors(linkage: "Linkage") -> tuple[float, float] | None:
     return max(float(links - right), 0.0), max(float(missed), 0.0)
 
 
-def count_links(linkage: "Linkage") -> int:
+def count_links(linkage: Partition) -> int:
     """Return the number of records that were joined to an entity of the earlier lists."""
     return int((linkage.members >= 0).sum()) - len(linkage.members)
 
 
-def summary_rows(linkage: "Linkage", truth: str | None = None) -> list[tuple[str, str]]:
+def summary_rows(linkage: Partition, truth: str | None = None) -> list[tuple[str, str]]:
     """Return the labelled values of `Linkage.summary`."""
     repeats = [] if linkage.duplicates is None else linkage.duplicates["merged"].to_numpy(bool)
     sizes, entities, links, duplicates, merged = total(
@@ -155,7 +153,7 @@ def _share(value: float | None) -> str:
     return "unknown" if value is None else f"{value:.3g}"
 
 
-def pair_entities(linkage: "Linkage") -> tuple[np.ndarray, ...]:
+def pair_entities(linkage: Partition) -> tuple[np.ndarray, ...]:
     """For each pair: its later list, the entities of its two records, and its probability."""
     pairs = linkage.pairs
     assert pairs is not None

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import wcrc
-from wcrc.linkage.model import assignment
-from wcrc.linkage.model.assignment import Graph
+from wcrc.linkage import assignment
+from wcrc.linkage.assignment import Graph
 
 
 def enumerate_matchings(weights):

@@ -16,7 +16,7 @@ from wcrc.io.formats.typed import is_frame
 from wcrc.io.lists import Lists, read_lists
 from wcrc.io.read import read_source
 from wcrc.io.values.text import find_name
-from wcrc.linkage.keys.comparators import parse_keys
+from wcrc.linkage.keys.parsing import parse_keys
 
 Keys = str | Sequence[str] | Mapping[str, Any]
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from wcrc.limits import Limit
+from wcrc.linkage.assignment import Graph
 from wcrc.linkage.classic.model import Model
 from wcrc.linkage.classic.selection import greedy, optimal
-from wcrc.linkage.model.assignment import Graph
 
 SELECTIONS = ("optimal", "greedy", "threshold")
 # Pairs below the thresholds are kept for their probabilities: down to this posterior, and up to

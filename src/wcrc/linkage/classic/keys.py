@@ -12,7 +12,7 @@ import pyarrow as pa
 from wcrc.errors import InputError, check_choice
 from wcrc.io.lists import Coded, Lists
 from wcrc.linkage.classic.similarity import Strings
-from wcrc.linkage.keys.comparators import parse_keys
+from wcrc.linkage.keys.parsing import parse_keys
 from wcrc.runtime.randomness import generator
 
 EXACT = "exact"

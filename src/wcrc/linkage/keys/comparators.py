@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wcrc import limits
-from wcrc.errors import InputError, check_choice
+from wcrc.errors import InputError
+from wcrc.linkage.keys.parsing import parse_keys as parse_keys
 
 # Levels 2 to 6 are a comparator's own degrees of similarity, from the closest down.
 MISSING, EQUAL, SIMILAR, DIFFERENT, SWAPPED = 0, 1, 2, 7, 8
@@ -70,27 +70,6 @@ class Key:
     def sketched(self) -> bool:
         """Whether values have a head and a tail, on which unequal values can still be joined."""
         return self.comparator not in ("exact", "number")
-
-
-def parse_keys(on: Any) -> dict[str, str | None]:
-    """Return each column of `on` with its comparator, or None where that is to be inferred."""
-    if isinstance(on, Mapping):
-        items = list(on.items())
-    else:
-        names = [on] if isinstance(on, str) or not hasattr(on, "__iter__") else on
-        items = [(name, None) for name in names]
-    if not items or not all(isinstance(name, str) for name, _ in items):
-        raise InputError(
-            f"on must name the columns to link on, not {on!r}. Give a list of names, or a mapping "
-            "of names to comparators."
-        )
-    limits.KEYS.check(len(items), "The linkage")
-    name, times = Counter(name.strip().casefold() for name, _ in items).most_common(1)[0]
-    if times > 1:
-        raise InputError(f"The key {name!r} is named {times} times. Name each column once.")
-    choices = [*COMPARATORS, "auto"]
-    given = {name: check_choice("comparator", how or "auto", choices) for name, how in items}
-    return {name: None if how == "auto" else how for name, how in given.items()}
 
 
 def infer_keys(

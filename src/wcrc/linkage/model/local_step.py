@@ -7,9 +7,9 @@ from typing import TypeVar
 import numpy as np
 
 from wcrc.linkage import memory
+from wcrc.linkage.assignment import Graph
 from wcrc.linkage.keys.compare import OUTCOMES
 from wcrc.linkage.keys.records import Join, Records, absorb
-from wcrc.linkage.model.assignment import Graph
 from wcrc.linkage.model.backend import Closing
 from wcrc.linkage.search.blocking import Blocks
 from wcrc.linkage.search.chance import CHUNK

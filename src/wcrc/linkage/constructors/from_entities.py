@@ -7,10 +7,10 @@ import pandas as pd
 
 from wcrc.errors import InputError, warn
 from wcrc.io.lists import read_lists
-from wcrc.linkage.linkage import Linkage
+from wcrc.linkage.partition import Partition
 
 
-def from_entities(sources: Any, column: str) -> Linkage:
+def from_entities(sources: Any, column: str) -> Partition:
     """See `Linkage.from_entities`."""
     lists = read_lists(sources)
     having = lists.column(column)
@@ -48,7 +48,7 @@ def from_entities(sources: Any, column: str) -> Linkage:
     duplicates = pd.concat(repeats, ignore_index=True)
     duplicates["list"] = pd.Categorical.from_codes(duplicates["list"], list(lists))
     warn(notes)
-    return Linkage(
+    return Partition(
         lists=lists,
         members=members[(members >= 0).any(axis=1)],
         method="entities",

@@ -6,14 +6,14 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from wcrc.errors import InputError, warn
-from wcrc.linkage.linkage import Linkage
-from wcrc.linkage.pair_layouts import GivenPairs
+from wcrc.linkage.constructors.pair_layouts import GivenPairs
+from wcrc.linkage.partition import Partition
 
 _SURE = 1 - 1e-9  # keeps the odds of a pair given as certain finite
 _SWEEPS = 200
 
 
-def from_pairs(given: GivenPairs) -> Linkage:
+def from_pairs(given: GivenPairs) -> Partition:
     """See `Linkage.from_pairs`. Records are numbered through all lists, in the lists' order."""
     lists, notes = given.lists, list(given.warnings)
     sizes = [len(frame) for frame in lists.values()]
@@ -52,7 +52,7 @@ def from_pairs(given: GivenPairs) -> Linkage:
             pairs[columns[1]] = (number - start[list_of[number]]).astype(np.int32)
         pairs["probability"] = pairs.pop("probability")
     warn(notes)
-    return Linkage(
+    return Partition(
         lists=lists,
         members=members,
         method="pairs",
@@ -108,7 +108,7 @@ def _one_to_one(left: np.ndarray, right: np.ndarray, chance: np.ndarray) -> np.n
     """Let pairs that were scored apart compete for their records. A lone pair keeps its chance."""
     if max(np.bincount(side, chance).max() for side in (left, right)) <= 1 + 1e-6:
         return chance
-    from wcrc.linkage.model.assignment import Graph
+    from wcrc.linkage.assignment import Graph
 
     graph, order = Graph.build(left.astype(np.int32), right.astype(np.int32))
     capped, shared = np.minimum(chance[order], _SURE), np.empty(len(chance))
