@@ -48,7 +48,7 @@ def run_once(scenario, persons, share, rng):
         "covered": covers(fit),
         "plain": covers(plain),
         "warned": bool(own),
-        "named": any(text.startswith("The estimate hangs on") for text in own),
+        "named": any(text.startswith("The estimate rests on") for text in own),
     }
 
 

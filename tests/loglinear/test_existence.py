@@ -6,7 +6,7 @@ import pytest
 from loglinear.made_up import SEX, random_table
 from wcrc.loglinear import existence
 from wcrc.loglinear.family import Family
-from wcrc.loglinear.formula.design import Layout
+from wcrc.loglinear.formula.design import ModelFrame
 from wcrc.loglinear.formula.parser import parse
 from wcrc.loglinear.solution import predict_unseen, solve
 
@@ -21,7 +21,7 @@ def test_verdicts_agree_with_the_limit_of_small_counts(lists, covariates, formul
     verdicts = set()
     for seed in range(25):
         table = random_table(seed, lists, covariates, mean=0.6)
-        y, design = table.frequency.ravel(), Layout(table).design(parse(formula, table))
+        y, design = table.frequency.ravel(), ModelFrame(table).design(parse(formula, table))
         if not table.frequency.any(axis=1).all():
             continue
         # The empty cells shrink at unequal rates, so that an arbitrary limit shows.

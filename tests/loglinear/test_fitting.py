@@ -34,7 +34,9 @@ def test_fractional_frequencies(family):
     fit = wcrc.fit("~ .", table_of([20.4, 38.4, 103.6]), family)
     lower, upper = fit.conf_int()
     assert fit.population == pytest.approx(124 * 142 / 103.6)
-    assert 162.4 <= lower < fit.population < upper < 200
+    std_error = math.sqrt(124 * 142 * 20.4 * 38.4 / 103.6**3)  # Sekar and Deming's
+    assert upper - lower == pytest.approx(3.92 * std_error, rel=0.1)
+    assert (lower + upper) / 2 == pytest.approx(fit.population, abs=std_error / 2)
     assert math.isfinite(fit.aic) == (family == "poisson")
     assert any("saturated" in text for text in fit.warnings) == (family == "gamma")
 
@@ -179,7 +181,7 @@ def test_results_serialise_and_display():
     for result in (fit, fit.average(), wcrc.select(fit.table, by="sex"), wcrc.fit("Mt", fit.table)):
         fields = json.loads(json.dumps(result.to_dict(), allow_nan=False))
         assert fields["family"] == "poisson"
-        assert fields["lower"] < fields["upper"]
+        assert (fields["lower"], fields["upper"]) == result.conf_int()
         assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
         assert result.by("sex")["population"].sum() == pytest.approx(result.population)
         assert "Population" in result._repr_html_()

@@ -8,7 +8,7 @@ import pytest
 import wcrc
 from wcrc.errors import EstimationError
 from wcrc.loglinear.existence import examine
-from wcrc.loglinear.formula.design import Layout
+from wcrc.loglinear.formula.design import ModelFrame
 from wcrc.loglinear.formula.parser import parse
 
 FEW_LISTS = [
@@ -90,9 +90,9 @@ def test_existence_matches_sparsemse(case):
     checks = recorded["SparseMSE"]["checkident"]
     codes = {"1": checks["main_effects"], ".^2": checks["all_two_way"]}
     codes |= checks["each_single_pair"] | checks.get("every_model", {})
-    layout = Layout(table)
+    frame = ModelFrame(table)
     for terms, code in codes.items():
-        design = layout.design(parse(f"~ . + {terms}", table))
+        design = frame.design(parse(f"~ . + {terms}", table))
         assert (examine(design, table.frequency.ravel()).failure is None) == (code == 0), terms
 
 

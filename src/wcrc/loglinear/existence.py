@@ -21,7 +21,7 @@ _ZERO = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Support:
+class FacialSet:
     """Where a fit is positive.
 
     Attributes
@@ -44,66 +44,65 @@ class Support:
 
 def is_finite(design: Design, y: np.ndarray) -> bool:
     """Whether the estimate exists. Most tables settle this without a linear programme."""
-    doubtful = _moves(design.unseen(_free_direction(design, y > 0)))
-    return not doubtful.any() or examine(design, y).failure is None
+    return not _undetermined(design, y).any() or examine(design, y).failure is None
 
 
 def vanishing(design: Design, y: np.ndarray) -> np.ndarray:
     """Return the covariate cells whose unseen are not determined by the facial set."""
-    doubtful = _moves(design.unseen(_free_direction(design, y > 0)))
-    return examine(design, y).vanishing if doubtful.any() else doubtful
+    undetermined = _undetermined(design, y)
+    return examine(design, y).vanishing if undetermined.any() else undetermined
 
 
-def examine(design: Design, y: np.ndarray) -> Support:
+def examine(design: Design, y: np.ndarray) -> FacialSet:
     """Find the facial set of the frequencies `y`, and what it leaves of the unseen."""
     face = y > 0
-    loose, direction = _free_direction(design, face), np.zeros(design.width)
-    if not loose.any():
-        return Support(np.ones_like(face), np.zeros(design.layout.cells, bool), direction)
-    face = face | ~_moves(design.seen(loose))
+    free, direction = _free_direction(design, face), np.zeros(design.width)
+    if not free.any():
+        return FacialSet(np.ones_like(face), np.zeros(design.frame.cells, bool), direction)
+    face = face | ~_moves(design.seen(free))
     if not face.all():
-        direction, sinking = _recession(design, face)
-        face = ~sinking
-        loose = _free_direction(design, face)
+        direction, lowered = _recession(design, face)
+        face = ~lowered
+        free = _free_direction(design, face)
     limits = np.where(np.abs(direction) > _ZERO, np.copysign(np.inf, direction), np.nan)
-    limits[np.abs(loose) <= _ZERO] = 0
-    vanishing = _moves(design.unseen(loose))
+    limits[np.abs(free) <= _ZERO] = 0
+    vanishing = _moves(design.unseen(free))
     # A covariate cell in which nobody was seen, and that the model says nothing of, is empty.
-    inhabited = y.reshape(design.layout.cells, -1).any(axis=1)
-    doubtful = np.flatnonzero(vanishing & inhabited)
-    slopes = design.unseen(direction)[doubtful]
+    inhabited = y.reshape(design.frame.cells, -1).any(axis=1)
+    undetermined = np.flatnonzero(vanishing & inhabited)
+    slopes = design.unseen(direction)[undetermined]
     for at in np.argsort(-slopes, kind="stable"):
-        if slopes[at] > -_ZERO or _can_rise(design, face, doubtful[at]):
-            return Support(face, vanishing, limits, int(doubtful[at]))
-    return Support(face, vanishing, limits)
+        if slopes[at] > -_ZERO or _can_rise(design, face, undetermined[at]):
+            return FacialSet(face, vanishing, limits, int(undetermined[at]))
+    return FacialSet(face, vanishing, limits)
 
 
-def culprits(design: Design, y: np.ndarray, support: Support) -> np.ndarray:
+def responsible_cells(design: Design, y: np.ndarray, support: FacialSet) -> np.ndarray:
     """Return the empty cells that stand between the model and a finite estimate."""
-    layout = design.layout
+    frame = design.frame
     empty = np.flatnonzero(~support.face)
-    overlaps = empty[np.bitwise_count(layout.history[empty]) > 1]
-    here = overlaps[layout.cell[overlaps] == support.failure]
-    everywhere = y.reshape(layout.cells, -1).sum(axis=0) == 0
-    shared = overlaps[everywhere[layout.history[overlaps] - 1]]
+    overlaps = empty[np.bitwise_count(frame.history[empty]) > 1]
+    here = overlaps[frame.cell[overlaps] == support.failure]
+    everywhere = y.reshape(frame.cells, -1).sum(axis=0) == 0
+    shared = overlaps[everywhere[frame.history[overlaps] - 1]]
     if len(here) and np.isin(here, shared).all():
         return shared
     return here if len(here) else empty
 
 
-def refusal(design: Design, y: np.ndarray, support: Support) -> EstimationError:
+def refusal(design: Design, y: np.ndarray, support: FacialSet) -> EstimationError:
     """Return the error that says why there is no estimate."""
     if not is_finite(design, np.ones_like(y)):
         return EstimationError(
             "No finite estimate: the model has terms that the lists can't tell apart from the "
             "number of unseen persons, whatever the counts. Drop a term of the highest order."
         )
-    layout, empty = design.layout, culprits(design, y, support)
+    frame, empty = design.frame, responsible_cells(design, y, support)
     remedy = "Drop an interaction, or let select() choose among the models that have an estimate."
-    if len(set(layout.cell[empty])) < layout.cells:
+    if len(set(frame.cell[empty])) < frame.cells:
         remedy += " Merging levels may help; select(table, by=...) gives each stratum's status."
     return EstimationError(
-        f"No finite estimate: the empty {layout.name_cells(empty)} must hold someone "
+        f"No finite estimate: the empty {frame.name_cells(empty)} must hold someone "
         f"for this model to tell how many persons all lists missed. {remedy}"
     )
 
@@ -120,6 +119,10 @@ def _free_direction(design: Design, rows: np.ndarray) -> np.ndarray:
     for _ in range(2):  # the second pass removes the first one's rounding error
         direction -= design.regress(weights, design.seen(direction))
     return direction
+
+
+def _undetermined(design: Design, y: np.ndarray) -> np.ndarray:
+    return _moves(design.unseen(_free_direction(design, y > 0)))
 
 
 def _moves(slopes: np.ndarray) -> np.ndarray:
@@ -143,14 +146,14 @@ def _recession(design: Design, fixed: np.ndarray) -> tuple[np.ndarray, np.ndarra
         lower=np.r_[np.full(design.width, -np.inf), np.zeros(count)],
         upper=np.r_[np.full(design.width, np.inf), np.ones(count)],
     )
-    sinking = np.zeros(len(fixed), bool)
-    sinking[others] = solution[design.width :] > 0.5
-    return solution[: design.width], sinking
+    lowered = np.zeros(len(fixed), bool)
+    lowered[others] = solution[design.width :] > 0.5
+    return solution[: design.width], lowered
 
 
 def _can_rise(design: Design, face: np.ndarray, cell: int) -> bool:
     """Whether a direction that costs no likelihood raises the unseen of a covariate cell."""
-    target = design.matrix[[design.layout.observable + cell]].toarray()[0]
+    target = design.matrix[[design.frame.observable + cell]].toarray()[0]
     rows = design.matrix[np.argsort(~face, kind="stable")]
     bound = np.ones(design.width)
     return target @ _maximise(target, rows, int(face.sum()), -bound, bound) > _ZERO

@@ -52,7 +52,13 @@ class Family:
         )
         return coefficients, losses
 
-    def least_loss(self, tables: np.ndarray) -> np.ndarray:
+    def estimate(
+        self, design: Design, y: np.ndarray, tolerance: float, offset: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Return the coefficients for one table."""
+        return self.fit(design, y, tolerance=tolerance, offset=offset)[0][0]
+
+    def saturated_loss(self, tables: np.ndarray) -> np.ndarray:
         """Return the loss of a perfect fit. The deviance is twice the loss above it."""
         logs = np.log(np.where(tables > 0, tables, 1))
         return (1 + logs if self.gamma else tables * (1 - logs)).sum(axis=-1)
@@ -64,7 +70,7 @@ class Family:
         halves = np.expm1(logs) - logs if self.gamma else y * logs - (y - mean)
         return 2 * np.maximum(halves, 0)
 
-    def misfit(self, deviance: np.ndarray | float, cells: int) -> np.ndarray:
+    def scaled_deviance(self, deviance: np.ndarray | float, cells: int) -> np.ndarray:
         """Return -2 log-likelihood, less the part that is the same for all models.
 
         As in R, the Gamma likelihood is taken at the dispersion deviance / cells.
@@ -75,10 +81,10 @@ class Family:
         return cells * (1 - 2 * (shape * np.log(shape) - shape - _lgamma(shape)))
 
     def constant(self, y: np.ndarray) -> float:
-        """Return the part of -2 log-likelihood that `misfit` leaves out."""
+        """Return the part of -2 log-likelihood that `scaled_deviance` leaves out."""
         if self.gamma:
             return 2 * float(np.log(y).sum())
-        return 2 * float(self.least_loss(y) + _lgamma(y + 1).sum())
+        return 2 * float(self.saturated_loss(y) + _lgamma(y + 1).sum())
 
     def penalty(self, criterion: str, parameters: int, persons: float) -> float:
         """Return what a criterion charges for the parameters, Gamma's dispersion among them."""

@@ -6,15 +6,15 @@ from typing import Any, TypeVar
 import numpy as np
 
 from wcrc.errors import EstimationError, InputError, check_choice, warn
-from wcrc.loglinear import diagnostics
+from wcrc.loglinear.analysis import Analysis
 from wcrc.loglinear.formula.design import Design
 from wcrc.loglinear.formula.parser import parse_model
-from wcrc.loglinear.groups import Breakdown
+from wcrc.loglinear.inference import diagnostics
+from wcrc.loglinear.inference.groups import GroupEstimates
 from wcrc.loglinear.intervals.bootstrap import Bootstrap
 from wcrc.loglinear.intervals.profile import ProfileInterval, WidenedInterval
 from wcrc.loglinear.result import LoglinearEstimate, TableEstimate
 from wcrc.loglinear.search.ranking import Ranking
-from wcrc.loglinear.setting import Setting
 from wcrc.loglinear.solution import Solution, solve
 from wcrc.numerics.intervals import Interval, LogNormalInterval
 from wcrc.runtime.randomness import Seed
@@ -46,11 +46,11 @@ def fit(
     family : {"poisson", "gamma"}
     interval : {"profile", "lognormal", "bootstrap"}, optional
         By default the profile likelihood for Poisson counts, and the bootstrap for a corrected
-        table or the Gamma family. Each of them carries a corrected table's noise.
+        table or the Gamma family. Each of them carries a corrected table's sampling error.
     reduce_bias : bool
         Apply the generalised Chapman adjustment, for tables with small overlaps.
     replications : int
-        The draws of the bootstrap and of the table's noise.
+        The draws of the bootstrap and of the table's sampling error.
     seed : int or Generator, optional
 
     Returns
@@ -69,27 +69,27 @@ def fit(
             f"The formula must be text, such as '~ .', not {type(formula).__name__}. "
             "It comes before the table."
         )
-    setting = Setting.check(table, family, reduce_bias, replications, seed)
-    interval = None if interval is None else check_interval(interval, setting)
-    design = setting.layout.design(parse_model(formula, setting.table))
-    setting.require_overlap()
-    solution = _solve_convex(setting, design)
-    if not solution.unseen.sum() < _MOST_UNSEEN * setting.y.sum():
+    analysis = Analysis.check(table, family, reduce_bias, replications, seed)
+    interval = None if interval is None else check_interval(interval, analysis)
+    design = analysis.frame.design(parse_model(formula, analysis.table))
+    analysis.require_overlap()
+    solution = _solve_convex(analysis, design)
+    if not solution.unseen.sum() < _MOST_UNSEEN * analysis.y.sum():
         raise EstimationError(
             "No finite estimate: the table all but fails to tell this model's terms from the "
             "number of unseen persons. Drop a term of the highest order, or a curve."
         )
     if interval is None:
         # The profile is far too short where the unseen are estimated at zero.
-        regular = not setting.family.gamma and not solution.zero_unseen.any()
-        interval = "profile" if regular and setting.table.noise is None else "bootstrap"
-    return announce(build(Bootstrap(setting, solution, [solution.design]), interval))
+        regular = not analysis.family.gamma and not solution.zero_unseen.any()
+        interval = "profile" if regular and analysis.table.noise is None else "bootstrap"
+    return announce(build(Bootstrap(analysis, solution, [solution.design]), interval))
 
 
-def check_interval(interval: str, setting: Setting) -> str:
+def check_interval(interval: str, analysis: Analysis) -> str:
     """Return the kind of interval that `interval` names, if the family has it."""
     kind = check_choice("interval", str(interval).replace("-", ""), _INTERVALS)
-    if kind == "profile" and setting.family.gamma:
+    if kind == "profile" and analysis.family.gamma:
         raise InputError(
             "The profile likelihood is that of counts, so it needs the Poisson family. "
             "With Gamma, use interval='bootstrap' or 'lognormal'."
@@ -99,26 +99,29 @@ def check_interval(interval: str, setting: Setting) -> str:
 
 def build(bootstrap: Bootstrap, interval: str, ranking: Ranking | None = None) -> LoglinearEstimate:
     """Return the result of a fit, without issuing its warnings."""
-    setting, solution = bootstrap.setting, bootstrap.solution
-    table, design, seen = setting.table, solution.design, float(setting.y.sum())
-    population = seen + float(solution.unseen.sum())
+    analysis, solution = bootstrap.analysis, bootstrap.solution
+    table, design, population = (
+        analysis.table,
+        solution.design,
+        analysis.population(solution.unseen),
+    )
     std_error, limits = _uncertainty(bootstrap, interval, population)
-    warnings = diagnostics.review(setting, solution) + (ranking.warnings if ranking else [])
-    warnings += diagnostics.bias(setting, [solution], std_error)
-    unmodelled = diagnostics.unnamed(setting, solution)
+    warnings = diagnostics.review(analysis, solution) + (ranking.warnings if ranking else [])
+    warnings += diagnostics.bias(analysis, [solution], std_error)
+    unmodelled = diagnostics.omitted_covariates(analysis, solution)
     chosen = f", chosen by {ranking.criterion.upper()}" if ranking else ""
     return LoglinearEstimate(
         population=population,
         std_error=std_error,
-        observed=seen,
+        observed=analysis.observed,
         method=f"Log-linear model{chosen}",
         interval=limits,
-        uncorrected=setting.uncorrected(design) if setting.corrected else None,
+        uncorrected=analysis.uncorrected(design) if analysis.corrected else None,
         weights=table.weights,
         warnings=[*table.warnings, *warnings],
         table=table,
-        family=setting.family.name,
-        _breakdown=Breakdown(setting, solution.unseen, bootstrap, unmodelled),
+        family=analysis.family.name,
+        _groups=GroupEstimates(analysis, solution.unseen, bootstrap, unmodelled),
         _bootstrap=bootstrap,
         _ranking=ranking,
     )
@@ -131,14 +134,14 @@ def announce(result: _Result) -> _Result:
 
 
 def _uncertainty(bootstrap: Bootstrap, kind: str, population: float) -> tuple[float, Interval]:
-    setting, solution = bootstrap.setting, bootstrap.solution
-    floor = setting.floor()
+    analysis, solution = bootstrap.analysis, bootstrap.solution
+    floor = analysis.floor()
     if kind == "bootstrap":
         drawn = bootstrap.interval(population)
         return drawn.std_error, drawn
     std_error = math.sqrt(solution.variance)
-    profile = ProfileInterval(solution, float(setting.y.sum()))
-    if setting.table.noise is None:
+    profile = ProfileInterval(solution, analysis.observed)
+    if analysis.table.noise is None:
         normal = LogNormalInterval(population, std_error, floor)
         return std_error, profile if kind == "profile" else normal
     linkage = bootstrap.linkage_interval(population)
@@ -150,13 +153,13 @@ def _uncertainty(bootstrap: Bootstrap, kind: str, population: float) -> tuple[fl
     return std_error, WidenedInterval(population, (profile, linkage), floor, method)
 
 
-def _solve_convex(setting: Setting, design: Design) -> Solution:
+def _solve_convex(analysis: Analysis, design: Design) -> Solution:
     """Fit a model, less any bends of Chao's curve that come out negative.
 
     A mixture of catchabilities can only bend the curve upwards.
     """
     while True:
-        solution = solve(design, setting.adjusted(design, setting.y), setting.family)
+        solution = solve(design, analysis.adjusted(design, analysis.y), analysis.family)
         limits = solution.support.limits
         values = np.where(limits == 0, solution.coefficients, limits)[design.place]
         by_name = dict(zip(design.names, values, strict=True))
@@ -168,4 +171,4 @@ def _solve_convex(setting: Setting, design: Design) -> Solution:
         ]
         if not negative:
             return solution
-        design = setting.layout.design([term for term in design.terms if term != negative[0]])
+        design = analysis.frame.design([term for term in design.terms if term != negative[0]])

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from wcrc.errors import InputError, check_level
-from wcrc.loglinear import coefficients, goodness, groups, sensitivity
 from wcrc.loglinear.formula import terms
+from wcrc.loglinear.inference import coefficients, goodness, groups, sensitivity
 from wcrc.loglinear.intervals.bootstrap import Bootstrap
 from wcrc.loglinear.search.ranking import Ranking
 from wcrc.results import Estimate
@@ -32,7 +32,7 @@ class TableEstimate(Estimate):
 
     table: CaptureTable
     family: str
-    _breakdown: groups.Breakdown
+    _groups: groups.GroupEstimates
 
     def by(self, covariates: str | Sequence[str], level: float = 0.95) -> pd.DataFrame:
         """Return the estimate for each level of a covariate, or each combination of several.
@@ -44,7 +44,13 @@ class TableEstimate(Estimate):
             ``lower`` and ``upper``, and a ``status``. That is "ok", or says why the group's own
             persons could not give an estimate.
         """
-        return self._breakdown.by(groups.check_names(self.table, covariates), check_level(level))
+        return self._groups.by(groups.check_names(self.table, covariates), check_level(level))
+
+    def _details(self) -> list[tuple[str, str]]:
+        return [("Family", f"{self.family.capitalize()}, log link")]
+
+    def _fields(self) -> dict[str, Any]:
+        return {"family": self.family}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -101,7 +107,7 @@ class LoglinearEstimate(TableEstimate):
     @property
     def models(self) -> pd.DataFrame | None:
         """The best models of a search, in order, with their estimates; None after `fit`."""
-        return None if self._ranking is None else self._ranking.frame
+        return None if self._ranking is None else self._ranking.to_frame()
 
     @property
     def search(self) -> str | None:
@@ -114,7 +120,7 @@ class LoglinearEstimate(TableEstimate):
         if ranking is None:
             raise InputError("A single fit has nothing to average. Use wcrc.select(table).")
         bootstrap = replace(self._bootstrap, average=True)
-        population = self.observed + float(ranking.mean_unseen.sum())
+        population = bootstrap.analysis.population(ranking.mean_unseen)
         interval = bootstrap.interval(population)
         return AveragedEstimate(
             population=population,
@@ -128,8 +134,8 @@ class LoglinearEstimate(TableEstimate):
             stages=self.stages,
             table=self.table,
             family=self.family,
-            models=ranking.frame,
-            _breakdown=groups.Breakdown(bootstrap.setting, ranking.mean_unseen, bootstrap),
+            models=ranking.to_frame(),
+            _groups=groups.GroupEstimates(bootstrap.analysis, ranking.mean_unseen, bootstrap),
         )
 
     def residuals(self) -> pd.DataFrame:
@@ -137,9 +143,9 @@ class LoglinearEstimate(TableEstimate):
 
         The added columns are ``fitted``, ``pearson_residual``, ``deviance_residual`` and
         ``scaled_residual``. The last divides by the standard deviation of a count together with
-        the noise of its correction, so beyond ±3 it marks a cell that the model misses.
+        the error of its correction, so beyond ±3 it marks a cell that the model misses.
         """
-        return goodness.residuals(self._bootstrap.setting, self._bootstrap.solution)
+        return goodness.residuals(self._bootstrap.analysis, self._bootstrap.solution)
 
     def goodness_of_fit(self) -> dict[str, float]:
         """Return ``deviance``, ``pearson``, ``df``, ``p_value`` and ``simulated_p_value``.
@@ -147,7 +153,7 @@ class LoglinearEstimate(TableEstimate):
         The first p-value is the deviance's chi-square test. The simulated one also holds for
         sparse and for corrected tables. A saturated model has neither: they are NaN.
         """
-        return goodness.statistics(self._bootstrap.setting, self._bootstrap.solution)
+        return goodness.statistics(self._bootstrap.analysis, self._bootstrap.solution)
 
     def sensitivity(
         self,
@@ -182,17 +188,17 @@ class LoglinearEstimate(TableEstimate):
             "erroneous_captures": erroneous_captures,
             "dependence": dependence,
         }
-        setting, design = self._bootstrap.setting, self._bootstrap.solution.design
-        return sensitivity.tabulate(setting, design, self.population, assumed)
+        analysis, design = self._bootstrap.analysis, self._bootstrap.solution.design
+        return sensitivity.tabulate(analysis, design, self.population, assumed)
 
     def plot_sensitivity(self, ax: "Axes | None" = None, **assumed: Sequence[float]) -> "Axes":
         """Draw the table that `sensitivity` gives for the same arguments, and return the axes."""
         return sensitivity.plot(self.sensitivity(**assumed), self.population, ax)
 
     def _details(self) -> list[tuple[str, str]]:
-        setting, solution = self._bootstrap.setting, self._bootstrap.solution
-        rows = [("Model", self.formula), ("Family", f"{self.family.capitalize()}, log link")]
-        if setting.reduce_bias:
+        analysis, solution = self._bootstrap.analysis, self._bootstrap.solution
+        rows = [("Model", self.formula), *super()._details()]
+        if analysis.reduce_bias:
             rows.append(("Bias", "reduced by the generalised Chapman adjustment"))
         fit = f"deviance {self.deviance:,.2f} on {self.df_resid:,} degrees of freedom"
         if empty := np.count_nonzero(~solution.support.face):
@@ -213,7 +219,7 @@ class LoglinearEstimate(TableEstimate):
             "df_resid": self.df_resid,
             "aic": self.aic,
             "bic": self.bic,
-            "reduce_bias": self._bootstrap.setting.reduce_bias,
+            "reduce_bias": self._bootstrap.analysis.reduce_bias,
         }
         if self._ranking is not None:
             fields |= {"criterion": self._ranking.criterion, "search": self.search}
@@ -234,10 +240,5 @@ class AveragedEstimate(TableEstimate):
 
     def _details(self) -> list[tuple[str, str]]:
         best = self.models.iloc[0]
-        return [
-            ("Models", f"{len(self.models)}; the best, {best.formula}, weighs {best.weight:.0%}"),
-            ("Family", f"{self.family.capitalize()}, log link"),
-        ]
-
-    def _fields(self) -> dict[str, Any]:
-        return {"family": self.family}
+        models = f"{len(self.models)}; the best, {best.formula}, weighs {best.weight:.0%}"
+        return [("Models", models), *super()._details()]

@@ -27,7 +27,7 @@ class Solution:
     design: Design
     family: Family
     y: np.ndarray
-    support: existence.Support
+    support: existence.FacialSet
     coefficients: np.ndarray
     fitted: np.ndarray
     unseen: np.ndarray
@@ -45,8 +45,8 @@ class Solution:
     def log_likelihood(self) -> float:
         if not self.family.has_likelihood(self.design.rank, len(self.y)):
             return math.nan
-        misfit = float(self.family.misfit(self.deviance, len(self.y)))
-        return -(misfit + self.family.constant(self.y)) / 2
+        scaled = float(self.family.scaled_deviance(self.deviance, len(self.y)))
+        return -(scaled + self.family.constant(self.y)) / 2
 
     def criterion(self, name: str) -> float:
         """Return AIC or BIC."""
@@ -57,7 +57,7 @@ class Solution:
         """The covariate cells that have persons, and whose unseen are estimated at zero."""
         return self.support.vanishing & self.y.reshape(len(self.unseen), -1).any(axis=1)
 
-    def reweigh(self, y: np.ndarray) -> np.ndarray:
+    def refit_unseen(self, y: np.ndarray) -> np.ndarray:
         """Return the unseen for other frequencies that have the same empty cells."""
         return _solve_on(self.support, self.design, y, self.family).unseen
 
@@ -81,7 +81,7 @@ def solve(design: Design, y: np.ndarray, family: Family) -> Solution:
         empty = np.flatnonzero(y == 0)
         raise EstimationError(
             f"The Gamma family can't take a zero frequency, and the table has {len(empty)}: "
-            f"{design.layout.name_cells(empty)}. Use the Poisson family, which can."
+            f"{design.frame.name_cells(empty)}. Use the Poisson family, which can."
         )
     support = existence.examine(design, y)
     if support.failure is not None:
@@ -90,10 +90,10 @@ def solve(design: Design, y: np.ndarray, family: Family) -> Solution:
 
 
 def _solve_on(
-    support: existence.Support, design: Design, y: np.ndarray, family: Family
+    support: existence.FacialSet, design: Design, y: np.ndarray, family: Family
 ) -> Solution:
     offset = np.where(support.face, 0.0, -np.inf)
-    coefficients = family.fit(design, y, tolerance=1e-14, offset=offset)[0][0]
+    coefficients = family.estimate(design, y, 1e-14, offset)
     fitted = np.exp(design.seen(coefficients) + offset)
     unseen = np.where(support.vanishing, 0, predict_unseen(design, coefficients))
     return Solution(design, family, y, support, coefficients, fitted, unseen)
@@ -120,12 +120,12 @@ def additions(design: Design) -> np.ndarray:
     times that the covariates repeat the lists' parameters: strata with parameters of their own
     each get the whole addition, and strata that share them share it.
     """
-    layout = design.layout
-    factor = design.factorise(np.ones(layout.observable))
-    z = design.seen(design.solve(factor, design.margins(0, 1 / layout.cells)))
+    frame = design.frame
+    factor = design.factorise(np.ones(frame.observable))
+    z = design.seen(design.solve(factor, design.margins(0, 1 / frame.cells)))
     of_lists = [
         coding for coding in design.codings if any(f.kind != "covariate" for f, _ in coding)
     ]
-    columns = sum(map(layout.width, of_lists))
+    columns = sum(map(frame.width, of_lists))
     kinds = {frozenset(f for f, _ in coding if f.kind != "covariate") for coding in of_lists}
     return np.where(z < -1e-12, -z, 0) * columns / max(len(kinds), 1)

@@ -31,7 +31,7 @@ Coding = tuple[tuple[Factor, bool], ...]
 """A term's factors, each with whether its reference level has a column too."""
 
 
-class Block(NamedTuple):
+class TermColumns(NamedTuple):
     """The columns of one coded term."""
 
     coding: Coding
@@ -40,7 +40,7 @@ class Block(NamedTuple):
     stratum: np.ndarray  # for each column, its level of the largest covariate, or one beyond
 
 
-class Layout:
+class ModelFrame:
     """The rows of a table's designs."""
 
     def __init__(self, table: CaptureTable) -> None:
@@ -85,7 +85,7 @@ class Layout:
         reference = levels[0] if factor.reference is None else factor.reference
         return [level for level in levels if full or level != reference]
 
-    def block(self, coding: Coding) -> Block:
+    def block(self, coding: Coding) -> TermColumns:
         """Return the columns of a coded term, with its first factor varying fastest."""
         column, value = np.zeros(len(self.cell), np.int32), np.ones(len(self.cell))
         stratum = np.array([self.cells])
@@ -104,7 +104,7 @@ class Layout:
                 stratum = np.repeat(kept, len(stratum))
             else:
                 stratum = np.tile(stratum, len(kept))
-        return Block(coding, column, value, stratum)
+        return TermColumns(coding, column, value, stratum)
 
     def codes(self, factor: Factor) -> np.ndarray:
         """Return each row's value of a list or curve, or its level's number in a covariate."""
@@ -139,8 +139,10 @@ class Layout:
 class Design:
     """A model's design matrix, with its columns in the order that the kernels need."""
 
-    def __init__(self, layout: Layout, terms: tuple[Term, ...], blocks: Sequence[Block]) -> None:
-        self.layout, self.terms = layout, terms
+    def __init__(
+        self, frame: ModelFrame, terms: tuple[Term, ...], blocks: Sequence[TermColumns]
+    ) -> None:
+        self.frame, self.terms = frame, terms
         self.codings = [block.coding for block in blocks]
         stratum = np.concatenate([block.stratum for block in blocks])
         self.width = len(stratum)
@@ -163,16 +165,16 @@ class Design:
 
     def seen(self, coefficients: np.ndarray) -> np.ndarray:
         """Return the log means of the observable cells."""
-        return self._times(coefficients, 0, self.layout.observable)
+        return self._times(coefficients, 0, self.frame.observable)
 
     def unseen(self, coefficients: np.ndarray) -> np.ndarray:
         """Return the log means of the unseen, for one vector of coefficients or a stack of them."""
-        return self._times(coefficients, self.layout.observable, len(self.layout.cell))
+        return self._times(coefficients, self.frame.observable, len(self.frame.cell))
 
     def margins(self, seen: np.ndarray | float, unseen: np.ndarray | float) -> np.ndarray:
         """Return the sum of the rows, with these weights for the observable and the unseen."""
-        weights = np.empty(len(self.layout.cell))
-        weights[: self.layout.observable], weights[self.layout.observable :] = seen, unseen
+        weights = np.empty(len(self.frame.cell))
+        weights[: self.frame.observable], weights[self.frame.observable :] = seen, unseen
         entries = self.rows.values * np.repeat(weights, np.diff(self.rows.starts))
         return np.bincount(self.rows.columns, entries, self.width)
 
@@ -183,17 +185,17 @@ class Design:
 
         parts = (self.rows.values, self.rows.columns, self.rows.starts)
         # A copy, since SciPy sorts a row's entries in place.
-        return csr_array(parts, shape=(len(self.layout.cell), self.width), copy=True)
+        return csr_array(parts, shape=(len(self.frame.cell), self.width), copy=True)
 
     @cached_property
     def rank(self) -> int:
         """The number of parameters that a table with no empty cell would determine."""
-        return int(self.independent(np.ones(self.layout.observable)).sum())
+        return int(self.independent(np.ones(self.frame.observable)).sum())
 
     @property
     def work(self) -> float:
         """Roughly the arithmetic in one Newton step."""
-        return len(self.rows.values) ** 2 / len(self.layout.cell) + self.envelope**2 / self.width
+        return len(self.rows.values) ** 2 / len(self.frame.cell) + self.envelope**2 / self.width
 
     @property
     def names(self) -> list[str]:
@@ -205,7 +207,7 @@ class Design:
                     f"{factor.label}[{'' if full else 'T.'}{level}]"
                     if factor.categorical
                     else factor.label
-                    for level in self.layout.levels(factor, full)
+                    for level in self.frame.levels(factor, full)
                 ]
                 for factor, full in reversed(coding)
             ]
@@ -281,3 +283,6 @@ def _absorb(parts: list[dict[Factor, bool]], factor: Factor) -> list[dict[Factor
         else:
             longer[factor] = True
     return kept
+
+
+Layout = ModelFrame

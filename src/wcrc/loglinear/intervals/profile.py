@@ -31,10 +31,10 @@ class ProfileInterval:
         from scipy.optimize import brentq
 
         peak, height = self._peak
-        bar = height - NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
+        cutoff = height - NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
 
         def excess(log_unseen: float) -> float:
-            return self._log_likelihood(math.expm1(log_unseen)) - bar
+            return self._log_likelihood(math.expm1(log_unseen)) - cutoff
 
         lower = 0.0 if excess(0) >= 0 else brentq(excess, 0, peak, xtol=1e-9)
         farthest = math.log(_FARTHEST * (self.seen + math.expm1(peak)))
@@ -64,33 +64,33 @@ class ProfileInterval:
         """Return the log-likelihood, up to a constant, if `unseen` persons are on no list."""
         solution = self.solution
         design, family, y = solution.design, solution.family, solution.y
-        counted = y.reshape(design.layout.cells, -1).sum(axis=1)
+        counted = y.reshape(design.frame.cells, -1).sum(axis=1)
         inhabited = (counted > 0) | ~solution.support.vanishing
         shares = solution.unseen + 1e-3 * counted / counted.sum()
         filled = np.r_[y, unseen * shares / shares.sum()]
         offset = np.r_[np.zeros(len(y)), np.where(inhabited, 0, -np.inf)]
-        beta = family.fit(design, filled, tolerance=1e-11, offset=offset)[0][0]
-        lumped = np.r_[y, unseen]
+        beta = family.estimate(design, filled, 1e-11, offset)
+        collapsed = np.r_[y, unseen]
 
         def assess(beta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
             mean = np.exp(np.minimum(design.seen(beta), 200))
-            hidden = predict_unseen(design, beta) * inhabited
-            return family.unit_deviances(lumped, np.r_[mean, hidden.sum()]).sum(), mean, hidden
+            missed = predict_unseen(design, beta) * inhabited
+            return family.unit_deviances(collapsed, np.r_[mean, missed.sum()]).sum(), mean, missed
 
-        deviance, mean, hidden = assess(beta)
+        deviance, mean, missed = assess(beta)
         # Only the total of the unseen is fixed, so their shares over covariate cells are fitted
-        # too, by Fisher scoring. The lumped cell adds rank one to the information.
+        # too, by Fisher scoring. The collapsed cell adds rank one to the information.
         for _ in range(200 if len(counted) > 1 and unseen > 0 else 0):
-            total, slope = hidden.sum(), design.margins(0, hidden)
-            score = design.margins(y - mean, (unseen / total - 1) * hidden)
-            factor = design.factorise(np.r_[mean, 1e-9 * hidden])
+            total, slope = missed.sum(), design.margins(0, missed)
+            score = design.margins(y - mean, (unseen / total - 1) * missed)
+            factor = design.factorise(np.r_[mean, 1e-9 * missed])
             step, along = design.solve(factor, score), design.solve(factor, slope)
             step -= along * (slope @ step) / (total + slope @ along)
             while step @ score > 1e-9 and not (trial := assess(beta + step))[0] < deviance:
                 step /= 2
             if not step @ score > 1e-9:
                 break
-            beta, (deviance, mean, hidden) = beta + step, trial
+            beta, (deviance, mean, missed) = beta + step, trial
         return _stirling_gap(y.sum() + unseen) - _stirling_gap(unseen) - deviance / 2
 
 

@@ -8,31 +8,31 @@ import numpy as np
 import pandas as pd
 
 from wcrc.loglinear import existence
+from wcrc.loglinear.analysis import Analysis
 from wcrc.loglinear.formula import terms
 from wcrc.loglinear.formula.design import Design
+from wcrc.loglinear.inference import influence
 from wcrc.loglinear.intervals.bootstrap import model_weights
-from wcrc.loglinear.search import influence
-from wcrc.loglinear.search.search import Search
-from wcrc.loglinear.setting import Setting
+from wcrc.loglinear.search.search import ModelSearch
 from wcrc.loglinear.solution import Solution, solve
 from wcrc.runtime.display import count
 
 _NEAR = 4.0  # a model within this of the best has over an eighth of its weight
 _WIDE = 1.25
-_STEADY = 0.1  # the most that the chosen model's thin cells may move a steady model's estimate
+_ROBUST_SHIFT = 0.1  # the most that the influential cells may move a robust model's estimate
 
 
-def usability(setting: Setting) -> Callable[[Design], bool]:
+def usability(analysis: Analysis) -> Callable[[Design], bool]:
     """Return the test of whether a model may be chosen.
 
     Its estimate must be finite. In a corrected table, it must not owe that to cells which linkage
     errors may have filled: a few missed links would else bring back a model that has no estimate.
     """
-    doubtful, full = influence.has_doubtful_cells(setting), bool(setting.y.all())
+    doubtful, full = influence.has_doubtful_cells(analysis), bool(analysis.y.all())
 
     def usable(design: Design) -> bool:
-        return (full or existence.is_finite(design, setting.y)) and not (
-            doubtful and influence.on_noise(setting, solve(design, setting.y, setting.family))
+        return (full or existence.is_finite(design, analysis.y)) and not (
+            doubtful and influence.maybe_empty(analysis, solve(design, analysis.y, analysis.family))
         )
 
     return usable
@@ -46,7 +46,7 @@ class Ranking:
     ----------
     designs : list of Design
         The ranked models, the best first.
-    behind : float array
+    delta : float array
         How much worse each one's criterion is than the first's.
     neighbours : list of Design
         Further models, a step from the best, that a redrawn table might favour.
@@ -57,10 +57,10 @@ class Ranking:
         The number of models that the search fitted.
     """
 
-    setting: Setting
+    analysis: Analysis
     criterion: str
     designs: list[Design]
-    behind: np.ndarray
+    delta: np.ndarray
     neighbours: list[Design]
     left_out: Design | None
     search: str
@@ -69,7 +69,11 @@ class Ranking:
 
     @classmethod
     def of(
-        cls, setting: Setting, criterion: str, search: Search, usable: Callable[[Design], bool]
+        cls,
+        analysis: Analysis,
+        criterion: str,
+        search: ModelSearch,
+        usable: Callable[[Design], bool],
     ) -> "Ranking":
         """Return the outcome of a finished search."""
         # Nothing is ranked if the only model is a saturated Gamma one, which has no criterion.
@@ -78,37 +82,38 @@ class Ranking:
         near = [
             space.design(model)
             for model in space.neighbours(models[0])
-            if model in search.misfits and model not in models and search.admits(model)
+            if model in search.deviances and model not in models and search.admits(model)
         ]
         better = [each for each in search.refused if each[0] < scores[0]]
         return cls(
-            setting,
+            analysis,
             criterion,
             [search.designs.get(model) or space.design(model) for model in models],
             scores - scores[0],
             [design for design in near if usable(design)],
             space.design(min(better, key=lambda each: each[0])[1]) if better else None,
             "exact" if search.exact else "stepwise",
-            len(search.misfits),
+            len(search.deviances),
         )
 
     def estimate(self, rank: int) -> Solution:
         """Return the fit that gives a ranked model's estimate."""
         if rank not in self._estimates:
-            setting, design = self.setting, self.designs[rank]
-            y = setting.adjusted(design, setting.y)
-            self._estimates[rank] = solve(design, y, setting.family)
+            analysis, design = self.analysis, self.designs[rank]
+            y = analysis.adjusted(design, analysis.y)
+            self._estimates[rank] = solve(design, y, analysis.family)
         return self._estimates[rank]
 
     def population(self, rank: int) -> float:
-        return float(self.setting.y.sum() + self.estimate(rank).unseen.sum())
+        return self.analysis.population(self.estimate(rank).unseen)
 
-    @property
-    def frame(self) -> pd.DataFrame:
+    def to_frame(self) -> pd.DataFrame:
         """A row per ranked model. Its standard error takes the model and the table as given."""
-        setting, ranks = self.setting, range(len(self.designs))
+        analysis, ranks = self.analysis, range(len(self.designs))
         ranked_by = [
-            solve(design, setting.y, setting.family) if setting.reduce_bias else self.estimate(rank)
+            solve(design, analysis.y, analysis.family)
+            if analysis.reduce_bias
+            else self.estimate(rank)
             for rank, design in enumerate(self.designs)
         ]
         return pd.DataFrame(
@@ -121,8 +126,8 @@ class Ranking:
                 "parameters": [design.width for design in self.designs],
                 "aic": [each.criterion("aic") for each in ranked_by],
                 "bic": [each.criterion("bic") for each in ranked_by],
-                "delta": self.behind,
-                "weight": model_weights(self.behind),
+                "delta": self.delta,
+                "weight": model_weights(self.delta),
             }
         )
 
@@ -130,16 +135,16 @@ class Ranking:
     def mean_unseen(self) -> np.ndarray:
         """The unseen in each covariate cell, averaged over the models."""
         unseen = [self.estimate(rank).unseen for rank in range(len(self.designs))]
-        return model_weights(self.behind) @ unseen
+        return model_weights(self.delta) @ unseen
 
     @property
     def mean_uncorrected(self) -> float:
         """The same average of the estimates from the counts as linked, over those that exist."""
-        values = np.array([self.setting.uncorrected(design) for design in self.designs])
+        values = np.array([self.analysis.uncorrected(design) for design in self.designs])
         exists = ~np.isnan(values)
         if not exists[0]:
             return math.nan
-        return float(model_weights(self.behind[exists]) @ values[exists])
+        return float(model_weights(self.delta[exists]) @ values[exists])
 
     @property
     def description(self) -> str:
@@ -148,30 +153,31 @@ class Ranking:
 
     @property
     def warnings(self) -> list[str]:
-        messages = (self._steadier(), self._disagreement(), self._exclusion())
+        messages = (self._robust_alternative(), self._disagreement(), self._exclusion())
         return [message for message in messages if message]
 
-    def _steadier(self) -> str | None:
-        """Name the best model that doesn't hang on a few persons, if the chosen one does."""
-        setting = self.setting
-        found = influence.on_few(setting, self.estimate(0))
+    def _robust_alternative(self) -> str | None:
+        """Name the best model that doesn't rest on a few persons, if the chosen one does."""
+        analysis = self.analysis
+        found = influence.few_persons(analysis, self.estimate(0))
         if found is None:
             return None
         for rank in range(1, len(self.designs)):
             each = self.estimate(rank)
             if not (
-                replace(found, solution=each).shifts(_STEADY) or influence.on_few(setting, each)
+                replace(found, solution=each).shifts(_ROBUST_SHIFT)
+                or influence.few_persons(analysis, each)
             ):
                 return (
-                    "The best model that doesn't hang on a few persons gives "
+                    "The best model that doesn't rest on a few persons gives "
                     f"{count(self.population(rank))}: {terms.write(each.design.terms)}. Its "
-                    f"{self.criterion.upper()} is worse by {count(self.behind[rank])}."
+                    f"{self.criterion.upper()} is worse by {count(self.delta[rank])}."
                 )
         return None
 
     def _disagreement(self) -> str | None:
         near = np.array(
-            [self.population(rank) for rank in np.flatnonzero(self.behind <= _NEAR).tolist()]
+            [self.population(rank) for rank in np.flatnonzero(self.delta <= _NEAR).tolist()]
         )
         if near.max() <= _WIDE * near.min():
             return None
@@ -182,23 +188,23 @@ class Ranking:
         )
 
     def _exclusion(self) -> str | None:
-        design, y = self.left_out, self.setting.y
+        design, y = self.left_out, self.analysis.y
         if design is None:
             return None
         lead = f"The model with the best {self.criterion.upper()}, {terms.write(design.terms)},"
         close = "If that dependence is real, the table sets no upper bound on the population."
         support = existence.examine(design, y)
         if support.failure is not None:
-            empty = design.layout.name_cells(existence.culprits(design, y, support))
+            empty = design.frame.name_cells(existence.responsible_cells(design, y, support))
             return (
-                f"{lead} was left out, as it has no finite estimate. The choice hangs on nobody "
+                f"{lead} was left out, as it has no finite estimate. The choice rests on nobody "
                 f"being in {empty}. {close}"
             )
-        found = influence.on_noise(self.setting, solve(design, y, self.setting.family))
+        found = influence.maybe_empty(self.analysis, solve(design, y, self.analysis.family))
         if found is None:
             return None
         return (
-            f"{lead} was left out. Its estimate, {count(found.population)}, hangs on "
+            f"{lead} was left out. Its estimate, {count(found.population)}, rests on "
             f"{found.cells}. Linkage errors alone may have put them there, so that count can't "
             f"be told from nobody. {close}"
         )

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wcrc.loglinear.family import Family
-from wcrc.loglinear.formula.design import Block, Design, Layout
+from wcrc.loglinear.formula.design import Design, ModelFrame, TermColumns
 from wcrc.loglinear.formula.terms import Factor, Term
 
 Model = frozenset[int]
@@ -36,25 +36,25 @@ class Scope:
     exclude: frozenset[int]
 
 
-class Space:
+class ModelSpace:
     """The hierarchical models within a scope."""
 
-    def __init__(self, layout: Layout, scope: Scope) -> None:
-        self.layout, self.scope = layout, scope
-        self.factors = [Factor(name, "list") for name in layout.lists]
-        self.factors += [Factor(name, "covariate", True) for name in layout.covariates]
-        self._sizes = [layout.width(((factor, False),)) for factor in self.factors]
+    def __init__(self, frame: ModelFrame, scope: Scope) -> None:
+        self.frame, self.scope = frame, scope
+        self.factors = [Factor(name, "list") for name in frame.lists]
+        self.factors += [Factor(name, "covariate", True) for name in frame.covariates]
+        self._sizes = [frame.width(((factor, False),)) for factor in self.factors]
         self.mains = [1 << k for k, size in enumerate(self._sizes) if size]
-        self._blocks: dict[int, Block] = {}
+        self._blocks: dict[int, TermColumns] = {}
         self._widths: dict[int, int] = {}
         self.least = frozenset(
             part for term in scope.include for part in _interactions(term) if self.width(part)
         )
-        layout.check_size(1 + len(self.mains) + len(self.least), self.parameters(self.least))
+        frame.check_size(1 + len(self.mains) + len(self.least), self.parameters(self.least))
 
     def allows(self, term: int) -> bool:
         """Whether an interaction may be in a model."""
-        all_lists = self.layout.histories
+        all_lists = self.frame.histories
         return term in self.least or (
             term & all_lists != all_lists
             and term.bit_count() <= self.scope.max_order
@@ -73,12 +73,12 @@ class Space:
         return 1 + sum(self._sizes) + sum(map(self.width, model))
 
     def within_limits(self, model: Model) -> bool:
-        return self.layout.allows(1 + len(self.mains) + len(model), self.parameters(model))
+        return self.frame.allows(1 + len(self.mains) + len(model), self.parameters(model))
 
     def design(self, model: Model) -> Design:
         blocks = [self._block(term) for term in (0, *self.mains, *sorted(model, key=_order))]
         terms = tuple(tuple(factor for factor, _ in block.coding) for block in blocks)
-        return Design(self.layout, terms, blocks)
+        return Design(self.frame, terms, blocks)
 
     def optional(self, most: int) -> list[int] | None:
         """Return the terms to decide on, the lowest order first; None if more than `most`."""
@@ -101,14 +101,14 @@ class Space:
                 if len(needed) <= 2 and len(model) + len(needed) <= self.scope.max_terms:
                     yield model | needed
 
-    def _block(self, term: int) -> Block:
+    def _block(self, term: int) -> TermColumns:
         if term not in self._blocks:
             coding = tuple((factor, False) for factor in self.term(term))
-            self._blocks[term] = self.layout.block(coding)
+            self._blocks[term] = self.frame.block(coding)
         return self._blocks[term]
 
 
-class Search:
+class ModelSearch:
     """Finds the `keep` best models that are `usable`.
 
     Attributes
@@ -126,7 +126,7 @@ class Search:
 
     def __init__(
         self,
-        space: Space,
+        space: ModelSpace,
         y: np.ndarray,
         family: Family,
         criterion: str,
@@ -134,9 +134,9 @@ class Search:
         usable: Callable[[Design], bool],
     ) -> None:
         self.space, self.y, self.family, self.keep = space, y, family, keep
-        self._least_loss, self._persons = float(family.least_loss(y)), float(y.sum())
+        self._saturated_loss, self._persons = float(family.saturated_loss(y)), float(y.sum())
         self._criterion, self._usable = criterion, usable
-        self.misfits: dict[Model, float] = {}
+        self.deviances: dict[Model, float] = {}
         self.ranked: list[tuple[float, int, tuple[int, ...]]] = []
         self.designs: dict[Model, Design] = {}
         self.refused: list[tuple[float, Model]] = []
@@ -145,7 +145,7 @@ class Search:
         self._advance: Callable[[], None] = lambda: None
 
     def run(self, advance: Callable[[], None]) -> None:
-        """Search stepwise, which sets a bar that lets the exact search prune."""
+        """Search stepwise, which sets a bound that lets the exact search prune."""
         self._advance = advance
         self._step()
         optional = self.space.optional(_EXACT_TERMS)
@@ -183,8 +183,8 @@ class Search:
             return False
         if len(chosen) >= self.space.scope.max_terms:
             free = []
-        misfit = self._try(chosen.union(free))
-        while free and misfit + self._penalty(chosen) <= self._bar:
+        deviance = self._try(chosen.union(free))
+        while free and deviance + self._penalty(chosen) <= self._bound:
             term, *free = free
             if not self._branch(chosen, [other for other in free if other & term != term]):
                 return False
@@ -194,25 +194,27 @@ class Search:
         return True
 
     @property
-    def _bar(self) -> float:
+    def _bound(self) -> float:
         return self.ranked[-1][0] if len(self.ranked) == self.keep else math.inf
 
     def _penalty(self, model: Model) -> float:
         return self.family.penalty(self._criterion, self.space.parameters(model), self._persons)
 
     def _try(self, model: Model) -> float:
-        """Fit a model once, rank it if it earns that, and return its misfit."""
-        if model in self.misfits:
-            return self.misfits[model]
+        """Fit a model once, rank it if it earns that, and return its scaled deviance."""
+        if model in self.deviances:
+            return self.deviances[model]
         design = self.space.design(model)
         loss = self.family.fit(design, self.y, tolerance=1e-7)[1][0]
-        misfit = float(self.family.misfit(2 * (loss - self._least_loss), len(self.y)))
-        self.misfits[model] = misfit
+        deviance = float(
+            self.family.scaled_deviance(2 * (loss - self._saturated_loss), len(self.y))
+        )
+        self.deviances[model] = deviance
         self._work += _WORK_PER_FIT + design.work
         self._advance()
         # Rounding lets models that tie be ranked by size, not by rounding error.
-        score = round(misfit + self._penalty(model), 5)
-        if score <= self._bar and self.admits(model):
+        score = round(deviance + self._penalty(model), 5)
+        if score <= self._bound and self.admits(model):
             if model == self.space.least or self._usable(design):
                 bisect.insort(self.ranked, (score, design.width, tuple(sorted(model))))
                 self.designs[model] = design
@@ -220,7 +222,7 @@ class Search:
                     del self.designs[frozenset(self.ranked.pop()[2])]
             else:
                 self.refused.append((score, model))
-        return misfit
+        return deviance
 
 
 def _interactions(term: int) -> set[int]:

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from wcrc.errors import InputError, check_choice, check_count
-from wcrc.loglinear import groups
+from wcrc.loglinear.analysis import Analysis
 from wcrc.loglinear.family import CRITERIA
 from wcrc.loglinear.fitting import announce, build, check_interval
 from wcrc.loglinear.formula import parser
 from wcrc.loglinear.formula.terms import Term, write_term
+from wcrc.loglinear.inference import groups
 from wcrc.loglinear.intervals.bootstrap import Bootstrap
 from wcrc.loglinear.result import LoglinearEstimate
 from wcrc.loglinear.search import strata
 from wcrc.loglinear.search.ranking import Ranking, usability
-from wcrc.loglinear.search.search import Scope, Search, Space
-from wcrc.loglinear.setting import Setting
+from wcrc.loglinear.search.search import ModelSearch, ModelSpace, Scope
 from wcrc.loglinear.solution import solve
 from wcrc.runtime import progress
 from wcrc.runtime.randomness import Seed
@@ -68,24 +68,24 @@ def select(
         Its ``models`` ranks the best models. With `by`, a `StratifiedEstimate`.
     """
     criterion = check_choice("criterion", criterion, CRITERIA)
-    setting = Setting.check(table, family, reduce_bias, replications, seed)
+    analysis = Analysis.check(table, family, reduce_bias, replications, seed)
     selector = _Selector(
         criterion,
         math.inf if max_order is None else check_count("max_order", max_order),
         math.inf if max_terms is None else check_count("max_terms", max_terms, least=0),
-        _read_terms("include", include, setting.table),
-        _read_terms("exclude", exclude, setting.table),
+        _read_terms("include", include, analysis.table),
+        _read_terms("exclude", exclude, analysis.table),
         check_count("keep", keep),
-        check_interval(interval, setting),
+        check_interval(interval, analysis),
     )
-    selector.scope(setting.table)
-    setting.require_overlap()
+    selector.scope(analysis.table)
+    analysis.require_overlap()
     if by is None:
-        return announce(selector.choose(setting))
+        return announce(selector.choose(analysis))
     if selector.interval != "bootstrap":
         raise InputError("A total over strata has only the bootstrap interval. Drop `interval`.")
     return announce(
-        strata.estimate(setting, groups.check_names(setting.table, by), selector.choose)
+        strata.estimate(analysis, groups.check_names(analysis.table, by), selector.choose)
     )
 
 
@@ -101,21 +101,21 @@ class _Selector:
     keep: int
     interval: str
 
-    def choose(self, setting: Setting) -> LoglinearEstimate:
-        space = Space(setting.layout, self.scope(setting.table))
+    def choose(self, analysis: Analysis) -> LoglinearEstimate:
+        space = ModelSpace(analysis.frame, self.scope(analysis.table))
         if len(space.least) > self.max_terms:
             raise InputError(
                 f"`include` needs {len(space.least)} interactions, more than max_terms allows."
             )
         # Refuses a table that no model can fit, such as one with a zero under Gamma.
-        solve(space.design(space.least), setting.y, setting.family)
-        usable = usability(setting)
-        search = Search(space, setting.y, setting.family, self.criterion, self.keep, usable)
+        solve(space.design(space.least), analysis.y, analysis.family)
+        usable = usability(analysis)
+        search = ModelSearch(space, analysis.y, analysis.family, self.criterion, self.keep, usable)
         with progress.task("Searching models") as advance:
             search.run(advance)
-        ranking = Ranking.of(setting, self.criterion, search, usable)
-        rivals = ranking.designs + ranking.neighbours
-        bootstrap = Bootstrap(setting, ranking.estimate(0), rivals, self.criterion)
+        ranking = Ranking.of(analysis, self.criterion, search, usable)
+        candidates = ranking.designs + ranking.neighbours
+        bootstrap = Bootstrap(analysis, ranking.estimate(0), candidates, self.criterion)
         return build(bootstrap, self.interval, ranking)
 
     def scope(self, table: CaptureTable) -> Scope:

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from wcrc.errors import EstimationError
-from wcrc.loglinear import diagnostics, groups
+from wcrc.loglinear.analysis import Analysis
+from wcrc.loglinear.inference import diagnostics, groups
 from wcrc.loglinear.intervals.draws import BootstrapInterval, Draws
 from wcrc.loglinear.result import LoglinearEstimate, TableEstimate
-from wcrc.loglinear.setting import Setting
 from wcrc.runtime import progress
 from wcrc.runtime.display import count
 from wcrc.tables.table import CaptureTable
@@ -36,10 +36,8 @@ class StratifiedEstimate(TableEstimate):
     fits: dict[Hashable, LoglinearEstimate]
 
     def _details(self) -> list[tuple[str, str]]:
-        rows = [
-            ("Strata", f"{len(self.strata):,}, of which {len(self.fits):,} have an estimate"),
-            ("Family", f"{self.family.capitalize()}, log link"),
-        ]
+        rows = [("Strata", f"{len(self.strata):,}, of which {len(self.fits):,} have an estimate")]
+        rows += super()._details()
         for key, fit in list(self.fits.items())[: 12 if len(self.fits) <= 12 else 0]:
             rows.append((f"  {_label(key)}", f"{count(fit.population)} from {fit.formula}"))
         return rows
@@ -52,7 +50,7 @@ class StratifiedEstimate(TableEstimate):
 
 
 @dataclass(frozen=True, eq=False)
-class _Share:
+class _StratumReplicates:
     """A stratum's part of draws that were made for the whole table, which keeps them in step."""
 
     draws: np.ndarray
@@ -62,13 +60,13 @@ class _Share:
 
 
 def estimate(
-    setting: Setting, names: list[str], choose: Callable[[Setting], LoglinearEstimate]
+    analysis: Analysis, names: list[str], choose: Callable[[Analysis], LoglinearEstimate]
 ) -> StratifiedEstimate:
     """Apply `choose` to each combination of these covariates' levels, and add up the results."""
-    table, size = setting.table, setting.layout.cells
+    table, size = analysis.table, analysis.frame.cells
     index, members = groups.split(table, names)
     unseen, status = np.zeros(size), np.full(size, "ok", object)
-    seeds = setting.stream(3).integers(2**63, size=len(index)).tolist()
+    seeds = analysis.stream(3).integers(2**63, size=len(index)).tolist()
     fits: dict[Hashable, LoglinearEstimate] = {}
     parts = []
     for key, cells, seed in progress.track(list(zip(index, members, seeds, strict=True)), "Strata"):
@@ -76,9 +74,9 @@ def estimate(
             status[cells] = problem
             continue
         try:
-            fit = choose(replace(setting, table=_stratum(setting, names, cells), seed=seed))
+            fit = choose(replace(analysis, table=_stratum(analysis, names, cells), seed=seed))
         except EstimationError:
-            status[cells] = "zero under Gamma" if setting.family.gamma else "no finite estimate"
+            status[cells] = "zero under Gamma" if analysis.family.gamma else "no finite estimate"
             continue
         fits[key], unseen[cells] = fit, fit._bootstrap.solution.unseen
         parts.append((cells, fit._bootstrap.draws))
@@ -87,45 +85,47 @@ def estimate(
             f"No stratum of {', '.join(names)} has an estimate of its own "
             f"({', '.join(dict.fromkeys(status))}). Merge levels, or drop `by`."
         )
-    draws = Draws.join(np.broadcast_to(setting.seen, (setting.replications, size)), parts)
-    breakdown = groups.Breakdown(setting, unseen, draws, status=status)
-    strata = breakdown.by(names, 0.95)
+    draws = Draws.join(np.broadcast_to(analysis.seen, (analysis.replications, size)), parts)
+    by_group = groups.GroupEstimates(analysis, unseen, draws, status=status)
+    strata = by_group.by(names, 0.95)
     strata["formula"] = [fits[key].formula if key in fits else None for key in index]
-    first, seen = next(iter(fits.values())), float(setting.y.sum())
-    population = seen + float(unseen.sum())
-    interval = BootstrapInterval(draws.totals(), setting.floor(), first.interval.method, population)
+    first, population = next(iter(fits.values())), analysis.population(unseen)
+    interval = BootstrapInterval(
+        draws.totals(), analysis.floor(), first.interval.method, population
+    )
     solutions = [fit._bootstrap.solution for fit in fits.values()]
     return StratifiedEstimate(
         population=population,
         std_error=interval.std_error,
-        observed=seen,
+        observed=analysis.observed,
         method=f"{first.method} for each level of {' and '.join(names)}",
         interval=interval,
-        uncorrected=_uncorrected(table, fits) if setting.corrected else None,
+        uncorrected=_uncorrected(table, fits) if analysis.corrected else None,
         weights=table.weights,
         warnings=[
             *table.warnings,
             *_warnings(strata, fits),
-            *diagnostics.bias(setting, solutions, interval.std_error),
+            *diagnostics.bias(analysis, solutions, interval.std_error),
         ],
         table=table,
-        family=setting.family.name,
+        family=analysis.family.name,
         strata=strata,
         fits=fits,
-        _breakdown=breakdown,
+        _groups=by_group,
     )
 
 
-def _stratum(setting: Setting, names: list[str], cells: np.ndarray) -> CaptureTable:
-    table = setting.table
-    noisy = setting.noisy.reshape(-1, *table.frequency.shape)
+def _stratum(analysis: Analysis, names: list[str], cells: np.ndarray) -> CaptureTable:
+    table = analysis.table
     return CaptureTable(
         lists=table.lists,
         covariates={k: levels for k, levels in table.covariates.items() if k not in names},
         observed=table.observed[cells],
         frequency=table.frequency[cells],
         weights=table.weights,
-        noise=None if table.noise is None else _Share(noisy[:, cells]),
+        noise=None
+        if table.noise is None
+        else _StratumReplicates(analysis.replicates_by_cell[:, cells]),
     )
 
 

@@ -9,7 +9,7 @@ import wcrc
 from loglinear.made_up import ESSNET, SEX, expected, noisy_table, random_table, table_of
 from wcrc.errors import EstimationError, InputError
 from wcrc.loglinear.family import Family
-from wcrc.loglinear.formula.design import Layout
+from wcrc.loglinear.formula.design import ModelFrame
 from wcrc.loglinear.formula.parser import parse
 from wcrc.loglinear.search import search
 from wcrc.loglinear.solution import solve
@@ -35,7 +35,7 @@ def brute_force(table, family, criterion, allowed=lambda model: True):
     for model in filter(allowed, every_model([*table.lists, *table.covariates], table.lists)):
         terms = parse(" + ".join(["~ .", *map(":".join, sorted(model))]), table)
         try:
-            fit = solve(Layout(table).design(terms), table.frequency.ravel(), Family(family))
+            fit = solve(ModelFrame(table).design(terms), table.frequency.ravel(), Family(family))
         except EstimationError:
             continue
         scores.append(fit.criterion(criterion))
@@ -134,8 +134,10 @@ def test_averaging_weighs_by_the_criterion():
     assert average.population == pytest.approx(
         np.average(fit.models["population"], weights=weights)
     )
-    assert average.conf_int()[0] < average.population < average.conf_int()[1]
-    assert average.conf_int() != fit.conf_int()
+    # Buckland, Burnham and Augustin (1997): the spread within the models and between them.
+    spread = np.hypot(fit.models["std_error"], fit.models["population"] - average.population)
+    assert np.average(spread, weights=weights) < average.std_error < 0.95 * fit.std_error
+    assert np.diff(average.conf_int()) == pytest.approx(3.92 * average.std_error, rel=0.15)
     with pytest.raises(InputError, match="select"):
         wcrc.fit("~ .", fit.table).average()
 

@@ -5,22 +5,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wcrc.loglinear import goodness
-from wcrc.loglinear.search import influence
-from wcrc.loglinear.setting import Setting
+from wcrc.loglinear.analysis import Analysis
+from wcrc.loglinear.inference import goodness, influence
 from wcrc.loglinear.solution import Solution, additions
 from wcrc.runtime.display import count
 
 
-def review(setting: Setting, solution: Solution) -> list[str]:
+def review(analysis: Analysis, solution: Solution) -> list[str]:
     """Return what a reader should know about a fit."""
-    checks = (_hanging, _boundary, _left_out, _misfit, _gamma)
-    return [message for check in checks if (message := check(setting, solution))]
+    checks = (_influential, _boundary, _left_out, _lack_of_fit, _gamma)
+    return [message for check in checks if (message := check(analysis, solution))]
 
 
-def bias(setting: Setting, solutions: Sequence[Solution], std_error: float) -> list[str]:
+def bias(analysis: Analysis, solutions: Sequence[Solution], std_error: float) -> list[str]:
     """Warn where the small-sample bias of many strata adds up to more than the standard error."""
-    if setting.reduce_bias or setting.layout.cells == 1:
+    if analysis.reduce_bias or analysis.frame.cells == 1:
         return []
     excess = -sum(float(each.influence @ additions(each.design)) for each in solutions)
     if excess <= max(std_error, 1):
@@ -32,40 +31,40 @@ def bias(setting: Setting, solutions: Sequence[Solution], std_error: float) -> l
     ]
 
 
-def unnamed(setting: Setting, solution: Solution) -> list[str]:
+def omitted_covariates(analysis: Analysis, solution: Solution) -> list[str]:
     """Return the covariates, with more than one level, that are in none of the model's terms."""
     named = {factor.name for term in solution.design.terms for factor in term}
-    covariates = setting.table.covariates
+    covariates = analysis.table.covariates
     return [name for name, levels in covariates.items() if len(levels) > 1 and name not in named]
 
 
-def _hanging(setting: Setting, solution: Solution) -> str | None:
-    found = influence.on_few(setting, solution)
+def _influential(analysis: Analysis, solution: Solution) -> str | None:
+    found = influence.few_persons(analysis, solution)
     return found.warning if found else None
 
 
-def _boundary(setting: Setting, solution: Solution) -> str | None:
-    layout, support = setting.layout, solution.support
+def _boundary(analysis: Analysis, solution: Solution) -> str | None:
+    frame, support = analysis.frame, solution.support
     cells = np.flatnonzero(solution.zero_unseen)
     if not len(cells):
         return None
     empty = np.flatnonzero(~support.face)
-    empty = empty[np.isin(layout.cell[empty], cells)]
-    empty = empty[np.argsort(np.bitwise_count(layout.history[empty]), kind="stable")]
-    where = "" if len(cells) == layout.cells else f" in {len(cells)} of the covariate cells"
+    empty = empty[np.isin(frame.cell[empty], cells)]
+    empty = empty[np.argsort(np.bitwise_count(frame.history[empty]), kind="stable")]
+    where = "" if len(cells) == frame.cells else f" in {len(cells)} of the covariate cells"
     return (
         f"The model puts the number of unseen persons at zero{where}, because nobody is in "
-        f"{layout.name_cells(empty, most=3)}. That takes some list to be complete: if none is, "
+        f"{frame.name_cells(empty, most=3)}. That takes some list to be complete: if none is, "
         "the estimate is too low. Go by the upper limit, or use a simpler model."
     )
 
 
-def _left_out(setting: Setting, solution: Solution) -> str | None:
+def _left_out(analysis: Analysis, solution: Solution) -> str | None:
     factors = {factor for term in solution.design.terms for factor in term}
     if any(factor.kind == "curve" and factor.name == "captures" for factor in factors):
         return None
     named = {factor.name for factor in factors}
-    missing = [name for name in setting.table.lists if name not in named]
+    missing = [name for name in analysis.table.lists if name not in named]
     if not missing:
         return None
     return (
@@ -74,14 +73,14 @@ def _left_out(setting: Setting, solution: Solution) -> str | None:
     )
 
 
-def _misfit(setting: Setting, solution: Solution) -> str | None:
+def _lack_of_fit(analysis: Analysis, solution: Solution) -> str | None:
     df = solution.df
     deviance = goodness.count_deviance(solution)
     if df == 0 or deviance < df + 3 * math.sqrt(2 * df):
         return None
-    if goodness.simulated_p_value(setting, solution) > max(0.002, 1 / setting.replications):
+    if goodness.simulated_p_value(analysis, solution) > max(0.002, 1 / analysis.replications):
         return None
-    missing = unnamed(setting, solution)
+    missing = omitted_covariates(analysis, solution)
     remedy = f"Add {', '.join(missing)}" if missing else "See residuals() and add interactions"
     return (
         f"The model fits the table poorly (Poisson deviance {count(deviance)} on {df:,} degrees "
@@ -89,7 +88,7 @@ def _misfit(setting: Setting, solution: Solution) -> str | None:
     )
 
 
-def _gamma(setting: Setting, solution: Solution) -> str | None:
+def _gamma(analysis: Analysis, solution: Solution) -> str | None:
     if not solution.family.gamma or solution.df > 0:
         return None
     return (

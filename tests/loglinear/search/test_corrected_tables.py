@@ -76,4 +76,4 @@ def test_essnet_with_bic_is_close_or_names_the_cell(registers):
         assert fit.population == pytest.approx(26_625, rel=0.01)
         assert any("left out" in text and "011" in text for text in fit.warnings)
     fit = wcrc.select(wcrc.tabulate(linkage, weights="none"), replications=200)
-    assert any("hangs on" in text and "011" in text for text in fit.warnings)
+    assert any("rests on" in text and "011" in text for text in fit.warnings)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from wcrc.errors import InputError
+from wcrc.loglinear.analysis import Analysis
 from wcrc.loglinear.formula.design import Design
-from wcrc.loglinear.setting import Setting
 from wcrc.loglinear.solution import count_unseen
 from wcrc.runtime import plotting
 
@@ -26,11 +26,11 @@ _IMPOSSIBLE = "more than the table allows"
 
 
 def tabulate(
-    setting: Setting, design: Design, population: float, assumed: Mapping[str, Any]
+    analysis: Analysis, design: Design, population: float, assumed: Mapping[str, Any]
 ) -> pd.DataFrame:
     """Refit the model under each value of each assumption."""
     rows = [
-        (assumption, value, *_refit(setting, design, assumption, value))
+        (assumption, value, *_refit(analysis, design, assumption, value))
         for assumption, values in assumed.items()
         for value in _check(assumption, values)
     ]
@@ -85,9 +85,9 @@ def _check(assumption: str, values: Any) -> list[float]:
     raise InputError(f"{assumption} takes {wanted}, not {values!r}.")
 
 
-def _refit(setting: Setting, design: Design, assumption: str, value: float) -> tuple[float, str]:
-    table, ratio = setting.table.frequency.astype(float), 1.0
-    membership = setting.table.membership
+def _refit(analysis: Analysis, design: Design, assumption: str, value: float) -> tuple[float, str]:
+    table, ratio = analysis.table.frequency.astype(float), 1.0
+    membership = analysis.table.membership
     if assumption == "dependence":
         # Only the unseen can move without changing the fit. They are in the numerator of the odds
         # ratio if the number of lists is even.
@@ -101,7 +101,7 @@ def _refit(setting: Setting, design: Design, assumption: str, value: float) -> t
             return math.nan, _IMPOSSIBLE
         table = np.maximum(table, 0)
     y = table.ravel()
-    unseen = ratio * count_unseen(design, setting.adjusted(design, y), setting.family)
+    unseen = ratio * count_unseen(design, analysis.adjusted(design, y), analysis.family)
     return y.sum() + unseen, "no finite estimate" if math.isnan(unseen) else "ok"
 
 

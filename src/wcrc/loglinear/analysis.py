@@ -1,4 +1,4 @@
-"""`Setting`: a table, and the choices that hold for every model fitted to it."""
+"""`Analysis`: a table, and the choices that hold for every model fitted to it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +8,7 @@ import numpy as np
 
 from wcrc.errors import EstimationError, check_choice, check_count
 from wcrc.loglinear.family import FAMILIES, Family
-from wcrc.loglinear.formula.design import Design, Layout
+from wcrc.loglinear.formula.design import Design, ModelFrame
 from wcrc.loglinear.solution import additions, count_unseen
 from wcrc.runtime.randomness import Seed, generator
 from wcrc.tables.read import read_table
@@ -19,7 +19,7 @@ _FEWEST_REPLICATIONS = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class Analysis:
     """A table with the family, the bias reduction and the random numbers to use on it."""
 
     table: CaptureTable
@@ -31,8 +31,8 @@ class Setting:
     @classmethod
     def check(
         cls, source: Any, family: str, reduce_bias: bool, replications: int, seed: Seed
-    ) -> "Setting":
-        """Return the setting that a user's arguments describe."""
+    ) -> "Analysis":
+        """Return the analysis that a user's arguments describe."""
         chosen = Family(check_choice("family", family, FAMILIES))
         check_count("replications", replications, least=_FEWEST_REPLICATIONS)
         table = read_table(source)
@@ -52,23 +52,32 @@ class Setting:
             )
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout(self.table)
+    def frame(self) -> ModelFrame:
+        return ModelFrame(self.table)
 
     @cached_property
     def y(self) -> np.ndarray:
         """The frequencies, by observable row."""
         return self.table.frequency.astype(float).ravel()
 
+    @property
+    def observed(self) -> float:
+        """The persons on a list."""
+        return float(self.y.sum())
+
+    def population(self, unseen: np.ndarray) -> float:
+        """Return the estimate that has these unseen persons, by covariate cell."""
+        return self.observed + float(unseen.sum())
+
     @cached_property
-    def spill(self) -> np.ndarray:
+    def adjacent(self) -> np.ndarray:
         """By observable row, the persons on one more list: a missed link would put them there."""
         full = np.pad(self.table.frequency.astype(float), ((0, 0), (1, 0)))
-        spill = np.zeros_like(full)
+        adjacent = np.zeros_like(full)
         for k in range(len(self.table.lists)):
             halves = len(full), -1, 2, 1 << k
-            spill.reshape(halves)[:, :, 0] += full.reshape(halves)[:, :, 1]
-        return spill[:, 1:].ravel()
+            adjacent.reshape(halves)[:, :, 0] += full.reshape(halves)[:, :, 1]
+        return adjacent[:, 1:].ravel()
 
     @property
     def corrected(self) -> bool:
@@ -76,22 +85,27 @@ class Setting:
         return table.weights != "none" or not np.array_equal(table.observed, table.frequency)
 
     @cached_property
-    def noisy(self) -> np.ndarray:
-        """Tables that another audit or linkage might have given; just `y` if there is no noise."""
+    def replicates(self) -> np.ndarray:
+        """Tables that another audit or linkage might have given; just `y` if it is exact."""
         if self.table.noise is None:
             return self.y[None]
         draws = self.table.noise.draw(self.stream(0), self.replications)
         return draws.reshape(self.replications, -1)
 
     @property
+    def replicates_by_cell(self) -> np.ndarray:
+        """The same tables: replicates × covariate cells × histories."""
+        return self.replicates.reshape(-1, *self.table.frequency.shape)
+
+    @property
     def seen(self) -> np.ndarray:
-        """The persons on a list: draws of the noise × covariate cells."""
-        return self.noisy.reshape(-1, *self.table.frequency.shape).sum(axis=2)
+        """The persons on a list: replicates × covariate cells."""
+        return self.replicates_by_cell.sum(axis=2)
 
     @cached_property
     def list_sizes(self) -> np.ndarray:
-        """The records on each list: draws of the noise × covariate cells × lists."""
-        return self.noisy.reshape(-1, *self.table.frequency.shape) @ self.table.membership
+        """The records on each list: replicates × covariate cells × lists."""
+        return self.replicates_by_cell @ self.table.membership
 
     def stream(self, purpose: int) -> np.random.Generator:
         """Return random numbers that don't depend on what else was drawn, or in which order."""

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import wcrc
 from loglinear.made_up import SEX, random_table, table_of
 from wcrc.errors import InputError, LimitError
-from wcrc.loglinear.formula.design import Layout
+from wcrc.loglinear.formula.design import ModelFrame
 from wcrc.loglinear.formula.parser import parse
 from wcrc.loglinear.formula.terms import write
 
@@ -19,7 +19,7 @@ FRAME = TABLE.to_frame()
 
 
 def design_of(formula):
-    design = Layout(TABLE).design(parse(formula, TABLE))
+    design = ModelFrame(TABLE).design(parse(formula, TABLE))
     return design.names, design.matrix.toarray()[: len(FRAME), design.place]
 
 

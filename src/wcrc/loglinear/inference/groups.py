@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from wcrc.errors import InputError, check_choice
+from wcrc.loglinear.analysis import Analysis
 from wcrc.loglinear.formula.terms import quote
 from wcrc.loglinear.intervals.bootstrap import Bootstrap
 from wcrc.loglinear.intervals.draws import BootstrapInterval, Draws
-from wcrc.loglinear.setting import Setting
 from wcrc.tables.table import CaptureTable
 
 
 @dataclass(frozen=True, eq=False)
-class Breakdown:
+class GroupEstimates:
     """An estimate by covariate cell, from which that of any group follows.
 
     Attributes
@@ -30,7 +30,7 @@ class Breakdown:
         For strata that were fitted apart: "ok", or why the cell's stratum has no estimate.
     """
 
-    setting: Setting
+    analysis: Analysis
     unseen: np.ndarray
     source: Bootstrap | Draws
     unmodelled: Sequence[str] = ()
@@ -44,17 +44,19 @@ class Breakdown:
                     f"The model leaves out {name!r}, so it gives every level the same number of "
                     f"unseen persons. Add '+ {quote(name)}' to the formula."
                 )
-        index, groups = split(self.setting.table, names)
+        index, groups = split(self.analysis.table, names)
         columns = ["observed", "population", "std_error", "lower", "upper", "status"]
         return pd.DataFrame([self._row(cells, level) for cells in groups], index, columns)
 
     def _row(self, cells: np.ndarray, level: float) -> tuple[float | str, ...]:
-        table = self.setting.table
+        table = self.analysis.table
         draws = self.source.draws if isinstance(self.source, Bootstrap) else self.source
         frequency = table.frequency[cells].sum(axis=0)
         seen = float(frequency.sum())
         population = seen + float(self.unseen[cells].sum())
-        interval = BootstrapInterval(draws.totals(cells), self.setting.floor(cells), "", population)
+        interval = BootstrapInterval(
+            draws.totals(cells), self.analysis.floor(cells), "", population
+        )
         std_error, (lower, upper) = interval.std_error, interval.limits(level)
         if self.status is None:
             status = coverage(frequency, table.membership) or "ok"

@@ -9,8 +9,8 @@ from loglinear.made_up import ESSNET, SEX, expected, random_table, table_of
 from wcrc.errors import InputError
 
 
-def hanging(fit):
-    return [text for text in fit.warnings if text.startswith("The estimate hangs on")]
+def influential(fit):
+    return [text for text in fit.warnings if text.startswith("The estimate rests on")]
 
 
 @pytest.mark.parametrize("missed", [0.3, 1, 5, 30, 120])
@@ -18,7 +18,7 @@ def test_a_cell_filled_by_missed_links_is_named(missed):
     with pytest.warns(wcrc.WcrcWarning):
         fit = wcrc.select(table_of({**ESSNET, "011": missed}, ["census", "cis", "prd"]))
     assert fit.population > 1.1 * 26_625
-    assert "in cell 011 (on cis and prd only):" in hanging(fit)[0]
+    assert "in cell 011 (on cis and prd only):" in influential(fit)[0]
 
 
 def test_a_cell_that_a_small_share_of_missed_links_would_fill_is_named():
@@ -33,21 +33,21 @@ def test_a_cell_that_a_small_share_of_missed_links_would_fill_is_named():
         "001": 680,
     }
     fit = wcrc.select(table_of(counts))
-    assert "Missing 0.84% of the links" in hanging(fit)[0]
-    assert any(re.search("doesn't hang on a few persons gives 2[67],", w) for w in fit.warnings)
-    assert not hanging(wcrc.select(table_of(counts, weights="direct")))
+    assert "Missing 0.84% of the links" in influential(fit)[0]
+    assert any(re.search("doesn't rest on a few persons gives 2[67],", w) for w in fit.warnings)
+    assert not influential(wcrc.select(table_of(counts, weights="direct")))
 
 
 def test_a_tiny_overlap_warns():
-    assert "2 of the 12 persons" in hanging(wcrc.fit("~ .", table_of([4, 6, 2])))[0]
+    assert "2 of the 12 persons" in influential(wcrc.fit("~ .", table_of([4, 6, 2])))[0]
 
 
 def test_the_cell_is_found_wherever_it_lies():
     table = table_of([[900, 700, 800], [400, 300, 4]], covariates=SEX)
-    assert "cell 11 (on A and B; sex = M):" in hanging(wcrc.fit("~ (A + B)*sex", table))[0]
-    assert not hanging(wcrc.fit("~ .", table))
+    assert "cell 11 (on A and B; sex = M):" in influential(wcrc.fit("~ (A + B)*sex", table))[0]
+    assert not influential(wcrc.fit("~ .", table))
     numerator = table_of([900, 800, 60, 700, 50, 70, 3])
-    assert "cell 111 (on A, B and C):" in hanging(wcrc.fit("~ .^2", numerator))[0]
+    assert "cell 111 (on A, B and C):" in influential(wcrc.fit("~ .^2", numerator))[0]
 
 
 def test_a_thin_cell_that_carries_little_does_not_warn():

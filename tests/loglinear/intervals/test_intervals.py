@@ -55,19 +55,19 @@ def test_no_lower_limit_falls_below_what_is_known(kind):
 
 
 @pytest.mark.parametrize(("family", "mean"), [("poisson", 4), ("poisson", 90), ("gamma", 90)])
-def test_the_bootstrap_picks_the_model_that_fitting_every_rival_picks(family, mean):
+def test_the_bootstrap_picks_the_model_that_fitting_every_candidate_picks(family, mean):
     boot = wcrc.select(random_table(2, 3, SEX, mean, 0.2), family=family, keep=10)._bootstrap
-    setting = boot.setting
-    tables = np.random.default_rng(0).gamma(setting.y * 5, 0.2, (15, 14))
+    analysis = boot.analysis
+    tables = np.random.default_rng(0).gamma(analysis.y * 5, 0.2, (15, 14))
     for table, unseen in zip(tables, boot.refit(tables), strict=True):
-        fits = [solve(design, table, setting.family) for design in boot.rivals]
+        fits = [solve(design, table, analysis.family) for design in boot.candidates]
         scores = [
-            setting.family.penalty("bic", fit.design.width, setting.y.sum())
+            analysis.family.penalty("bic", fit.design.width, analysis.y.sum())
             - 2 * fit.log_likelihood
             for fit in fits
         ]
         assert unseen == pytest.approx(fits[np.argmin(scores)].unseen, rel=1e-3)
-    assert not np.allclose(boot.held.draws.populations, boot.draws.populations)
+    assert not np.allclose(boot.conditional.draws.populations, boot.draws.populations)
 
 
 def test_the_seed_decides_the_result_and_the_threads_do_not(monkeypatch):

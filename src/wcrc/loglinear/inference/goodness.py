@@ -5,14 +5,14 @@ import math
 import numpy as np
 import pandas as pd
 
+from wcrc.loglinear.analysis import Analysis
 from wcrc.loglinear.family import Family
-from wcrc.loglinear.setting import Setting
 from wcrc.loglinear.solution import Solution
 
 _POISSON = Family("poisson")
 
 
-def residuals(setting: Setting, solution: Solution) -> pd.DataFrame:
+def residuals(analysis: Analysis, solution: Solution) -> pd.DataFrame:
     """Return the table's frame with fitted values and three kinds of residual."""
     y, fitted = solution.y, solution.fitted
     deviances = solution.family.unit_deviances(y, fitted)
@@ -20,12 +20,12 @@ def residuals(setting: Setting, solution: Solution) -> pd.DataFrame:
         "fitted": fitted,
         "pearson_residual": _pearson(solution),
         "deviance_residual": np.sign(y - fitted) * np.sqrt(deviances),
-        "scaled_residual": _ratio(y - fitted, np.sqrt(fitted + setting.noisy.var(axis=0))),
+        "scaled_residual": _ratio(y - fitted, np.sqrt(fitted + analysis.replicates.var(axis=0))),
     }
-    return pd.concat([setting.table.to_frame(), pd.DataFrame(added)], axis=1)
+    return pd.concat([analysis.table.to_frame(), pd.DataFrame(added)], axis=1)
 
 
-def statistics(setting: Setting, solution: Solution) -> dict[str, float]:
+def statistics(analysis: Analysis, solution: Solution) -> dict[str, float]:
     """Return the deviance, Pearson's statistic, their degrees of freedom and the p-values."""
     from scipy.special import chdtrc
 
@@ -35,7 +35,7 @@ def statistics(setting: Setting, solution: Solution) -> dict[str, float]:
         "pearson": float((_pearson(solution) ** 2).sum()),
         "df": solution.df,
         "p_value": float(chdtrc(solution.df, solution.deviance)) if testable else math.nan,
-        "simulated_p_value": simulated_p_value(setting, solution),
+        "simulated_p_value": simulated_p_value(analysis, solution),
     }
 
 
@@ -44,19 +44,19 @@ def count_deviance(solution: Solution) -> float:
     return float(_POISSON.unit_deviances(solution.y, solution.fitted).sum())
 
 
-def simulated_p_value(setting: Setting, solution: Solution) -> float:
-    """Return the share of tables drawn from the fit, with the table's noise, that fit as badly.
+def simulated_p_value(analysis: Analysis, solution: Solution) -> float:
+    """Return the share of tables drawn from the fit, with any linkage error, that fit as badly.
 
     Unlike the chi-square test, this holds for sparse and for corrected tables.
     """
     if solution.df == 0:
         return math.nan
     design, fitted = solution.design, solution.fitted
-    counts = setting.stream(2).poisson(fitted, (setting.replications, len(fitted)))
-    tables = np.vstack([solution.y, np.maximum(counts + setting.noisy - setting.y, 0)])
-    start = _POISSON.fit(design, tables.mean(axis=0), tolerance=1e-4)[0][0]
+    counts = analysis.stream(2).poisson(fitted, (analysis.replications, len(fitted)))
+    tables = np.vstack([solution.y, np.maximum(counts + analysis.replicates - analysis.y, 0)])
+    start = _POISSON.estimate(design, tables.mean(axis=0), 1e-4)
     losses = _POISSON.fit(design, tables, tolerance=1e-4, start=start)[1]
-    excess = losses - _POISSON.least_loss(tables)
+    excess = losses - _POISSON.saturated_loss(tables)
     return float(np.mean(excess >= excess[0] - 1e-3))
 
 

@@ -1,0 +1,1 @@
+"""What follows a fit: coefficients, tests, groups, diagnostics and sensitivity."""
