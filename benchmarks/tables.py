@@ -1,7 +1,7 @@
 """What the weightings achieve: accuracy on the ESSnet lists and on made-up ones, and their cost.
 
 python benchmarks/tables.py identifier ../shared/data/essnet/*.csv
-python benchmarks/tables.py noise
+python benchmarks/tables.py coverage
 python benchmarks/tables.py posterior
 python benchmarks/tables.py speed a.csv b.csv --on KEY,KEY,… --covariate sex --truth person_id
 """
@@ -71,7 +71,7 @@ def independence(tables):
     return population
 
 
-def noise(args, rng):
+def coverage(args, rng):
     """The direct estimate against that of perfect links, and the audit's share of its interval."""
     for name, (share, arguments, mix) in SETTINGS.items():
         results = []
@@ -126,7 +126,7 @@ def speed(args, rng):
 
 
 def main():
-    parts = {part.__name__: part for part in (identifier, noise, posterior, speed)}
+    parts = {part.__name__: part for part in (identifier, coverage, posterior, speed)}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("part", choices=parts)
     parser.add_argument("files", nargs="*", type=Path)

@@ -13,7 +13,7 @@ import wcrc
 from spoilt import audit_of, by_hand, spoilt, true_table
 from wcrc.errors import InputError, LimitError
 from wcrc.tables.counts import distinct_rows
-from wcrc.tables.histories import membership, settle
+from wcrc.tables.histories import calibrate, membership
 
 SETTINGS = st.fixed_dictionaries(
     {
@@ -55,14 +55,14 @@ def test_an_error_free_linkage_has_weights_of_one(setting, covariates, share, we
 
 
 @given(st.integers(2, 4), st.integers(1, 5), st.integers(0, 10_000))
-def test_settling_removes_negatives_and_keeps_the_sizes(lists, cells, seed):
+def test_calibration_removes_negatives_and_keeps_the_sizes(lists, cells, seed):
     rng, on = np.random.default_rng(seed), membership(lists)
     true = rng.poisson(3, (cells, len(on))).astype(float)
     moves = np.eye(len(on)) - on @ np.eye(len(on))[2 ** np.arange(lists) - 1]
-    settled = settle(true + rng.normal(0, 3, true.shape) @ moves)
-    assert settled.min() >= 0
-    assert settled.sum(axis=0) @ on == pytest.approx(true.sum(axis=0) @ on)
-    assert (settle(true) == true).all()
+    calibrated = calibrate(true + rng.normal(0, 3, true.shape) @ moves)
+    assert calibrated.min() >= 0
+    assert calibrated.sum(axis=0) @ on == pytest.approx(true.sum(axis=0) @ on)
+    assert (calibrate(true) == true).all()
 
 
 @pytest.mark.parametrize("largest", [5, 2**40])
@@ -131,7 +131,7 @@ def test_the_summary_names_the_weighting_and_each_history(linkage):
         assert words in table._repr_html_()
 
 
-def test_a_table_can_be_pickled_with_its_noise(linkage):
+def test_a_table_can_be_pickled_with_its_bootstrap(linkage):
     table = wcrc.tabulate(linkage, "x", audit_of(linkage, 0.3))
     first, second = (
         each.noise.draw(np.random.default_rng(1), 3)

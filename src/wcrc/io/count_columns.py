@@ -21,7 +21,7 @@ _MOST_PERSONS = 1e15
 
 
 @dataclass(frozen=True)
-class Roles:
+class ColumnRoles:
     """The columns' names by role. `observed` is set for a table that `to_frame` wrote."""
 
     lists: list[str]
@@ -40,13 +40,13 @@ def with_plain_membership(source: Source, lists: Any, covariates: Any) -> Source
     for name in named or [name for name in frame.columns if name not in others]:
         member, empty = flags(frame[name]), frame[name].isna().to_numpy()
         if (member == 0).any() and (member >= 0).all() and text.name_key(name) not in _SEX_NAMES:
-            return replace(source, frame=frame)  # this table says no aloud, so a gap is unknown
+            return replace(source, frame=frame)  # this table writes its zeros, so a gap is unknown
         if not empty.all() and (empty | (member == 1) | frame[name].str.upper().isin(_TICKS)).all():
             ticked[name] = frame[name].mask(~empty, "1").fillna("0")
     return replace(source, frame=frame.assign(**ticked))
 
 
-def assign_roles(source: Source, lists: Any, covariates: Any, count: Any) -> Roles:
+def assign_roles(source: Source, lists: Any, covariates: Any, count: Any) -> ColumnRoles:
     """Take the roles that the caller named, and work out the others or refuse to."""
     frame = source.frame
     named_lists = _find(source, "lists", lists)
@@ -82,14 +82,16 @@ def assign_roles(source: Source, lists: Any, covariates: Any, count: Any) -> Rol
     if counted is None and count is None:
         _refuse_possible_count(source, free, [*found, *named_covariates])
     if covariates is not None:
-        return Roles(found, named_covariates, counted, observed, [])
-    idle = {} if observed else _idle(frame, found, free, counted is not None)
+        return ColumnRoles(found, named_covariates, counted, observed, [])
+    unusable = {} if observed else _unusable(frame, found, free, counted is not None)
     warnings = [
         f"{source.label}: column {name!r} was not taken as a covariate, as it {reason}. Name it "
         "in covariates (--covariates) if it is one."
-        for name, reason in idle.items()
+        for name, reason in unusable.items()
     ]
-    return Roles(found, [name for name in free if name not in idle], counted, observed, warnings)
+    return ColumnRoles(
+        found, [name for name in free if name not in unusable], counted, observed, warnings
+    )
 
 
 def read_membership(source: Source, name: str) -> np.ndarray:
@@ -217,10 +219,12 @@ def _refuse_possible_count(source: Source, free: Sequence[str], others: Sequence
             )
 
 
-def _idle(frame: pd.DataFrame, lists: list[str], free: list[str], counted: bool) -> dict[str, str]:
+def _unusable(
+    frame: pd.DataFrame, lists: list[str], free: list[str], counted: bool
+) -> dict[str, str]:
     """Return the columns that can't be meant as covariates, with the reason."""
     levels = {name: frame[name].nunique() for name in free}
-    idle = {
+    unusable = {
         name: "is constant or mostly empty"
         for name in free
         if levels[name] < 2 or frame[name].isna().mean() > 0.5
@@ -228,5 +232,5 @@ def _idle(frame: pd.DataFrame, lists: list[str], free: list[str], counted: bool)
     # A row's number, name or percentage tells rows apart that the other columns already do.
     varied = [name for name in free if counted and levels[name] >= max(0.7 * len(frame), 3)]
     if varied and not frame.duplicated([*lists, *(n for n in free if n not in varied)]).any():
-        idle |= dict.fromkeys(varied, "differs on nearly every row")
-    return idle
+        unusable |= dict.fromkeys(varied, "differs on nearly every row")
+    return unusable

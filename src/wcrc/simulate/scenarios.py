@@ -133,7 +133,7 @@ def load_persons(files: Sequence[Path] = ()) -> np.ndarray:
 def replicate(
     scenario: Scenario, persons: np.ndarray, rng: np.random.Generator, population: int = POPULATION
 ) -> Replication:
-    """Draw a population from `persons`, put it on the lists, spoil some keys, and link."""
+    """Draw a population from `persons`, put it on the lists, corrupt some keys, and link."""
     drawn = persons[rng.choice(len(persons), population, replace=False)]
     keys, sex = drawn[:, :3], drawn[:, 3]
     history = (rng.random((population, 1)) > scenario.chances.cumsum(axis=1)[sex, :-1]).sum(axis=1)

@@ -11,20 +11,21 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from wcrc.numerics.ratios import divide, normalise
 from wcrc.tables.counts import distinct_rows, find_rows
-from wcrc.tables.histories import bits, divide, membership, normalise
+from wcrc.tables.histories import bits, membership
 from wcrc.tables.tally import Tally
 
-_GUIDE_RECORDS = 10  # the weight of the guide in a history where no record is complete
-_FARTHER = 0.01  # how much less a history counts in the guide for each further list that it has
+_PRIOR_WEIGHT = 10  # the weight of the prior in a history where no record is complete
+_DECAY = 0.01  # how much less a history counts in the prior for each further list that it has
 _ITERATIONS = 1_000
 _TOLERANCE = 1e-11
 _LEAST_SHARE = 1e-6  # a smaller one is on its way to zero
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
-    """A tally's records, placed in the cells.
+class CellShares:
+    """The share of each covariate cell in a tally's records.
 
     Attributes
     ----------
@@ -38,7 +39,7 @@ class Cells:
     shares: sparse.csr_array
 
     @classmethod
-    def of(cls, tally: Tally) -> "Cells":
+    def of(cls, tally: Tally) -> "CellShares":
         keys, records = tally.records.keys, tally.records.sums[:, 0]
         kinds, kind = distinct_rows(keys[:, [1, 4]])
         entities = np.bincount(kind, records) / bits(kinds[:, 0], len(tally.lists)).sum(axis=1)
@@ -102,13 +103,13 @@ def share_out(
         kind = np.repeat(kind, options)
         cell = np.repeat(cell, options) * size + np.maximum(level[kind], 0) + option
     share = np.ones(len(kind))
-    unsure = np.bincount(kind)[kind] > 1
-    if unsure.any():
+    incomplete = np.bincount(kind)[kind] > 1
+    if incomplete.any():
         place = kinds[kind, 0] * cells + cell
-        complete = np.bincount(place[~unsure], entities[kind[~unsure]], cells << lists)
+        complete = np.bincount(place[~incomplete], entities[kind[~incomplete]], cells << lists)
         total = np.bincount(kinds[:, 0], entities, 1 << lists)
-        share[unsure] = _em(
-            kind[unsure], place[unsure], entities, complete.reshape(-1, cells), total
+        share[incomplete] = _em(
+            kind[incomplete], place[incomplete], entities, complete.reshape(-1, cells), total
         )
     shares = sparse.csr_array((share, (kind, cell)), (len(kinds), cells))
     shares.eliminate_zeros()
@@ -123,16 +124,16 @@ def _em(
     total: np.ndarray,
 ) -> np.ndarray:
     """Return the share of each `kind` that goes to each `place` among histories × cells."""
-    guide = _guide(complete)
-    # The guide only counts where most values are missing, so that empty cells stay empty elsewhere.
-    weight = _GUIDE_RECORDS * np.maximum(1 - 2 * divide(complete.sum(axis=1), total), 0)
-    fixed = (complete + weight[:, None] * guide).ravel()[place]
+    prior = _prior(complete)
+    # The prior only counts where most values are missing, so that empty cells stay empty elsewhere.
+    weight = _PRIOR_WEIGHT * np.maximum(1 - 2 * divide(complete.sum(axis=1), total), 0)
+    fixed = (complete + weight[:, None] * prior).ravel()[place]
     slot = np.unique(place, return_inverse=True)[1]
 
     def shares(frequency: np.ndarray) -> np.ndarray:
         return frequency / np.bincount(kind, frequency)[kind]
 
-    share = shares(guide.ravel()[place])
+    share = shares(prior.ravel()[place])
     for _ in range(_ITERATIONS):
         before, share = share, shares(fixed + np.bincount(slot, share * entities[kind])[slot])
         if np.abs(share - before).max() < _TOLERANCE:
@@ -140,16 +141,19 @@ def _em(
     return shares(np.where(share > _LEAST_SHARE, share, 0))
 
 
-def _guide(complete: np.ndarray) -> np.ndarray:
+def _prior(complete: np.ndarray) -> np.ndarray:
     """Return each history's distribution over the cells, from the nearest histories that hold it.
 
     For a covariate that only one list has, persons who aren't on that list are thus taken to be
     like those who are on it and have the same history otherwise.
     """
-    guide = complete.astype(float)
-    histories = np.arange(len(guide))
-    for k in range(len(guide).bit_length() - 1):
+    prior = complete.astype(float)
+    histories = np.arange(len(prior))
+    for k in range(len(prior).bit_length() - 1):
         without = histories[histories >> k & 1 == 0]
-        guide[without] += _FARTHER * guide[without | 1 << k]
+        prior[without] += _DECAY * prior[without | 1 << k]
     anywhere = normalise(complete.sum(axis=0) + 1e-6)
-    return normalise(normalise(guide) + 1e-9 * anywhere)
+    return normalise(normalise(prior) + 1e-9 * anywhere)
+
+
+Cells = CellShares

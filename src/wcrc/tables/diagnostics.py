@@ -3,19 +3,19 @@
 import numpy as np
 
 from wcrc.runtime import display
-from wcrc.tables.cells import Cells, levels_of
+from wcrc.tables.cells import CellShares, levels_of
 from wcrc.tables.histories import bits, membership
 from wcrc.tables.table import CaptureTable
-from wcrc.tables.weightings.direct import Direct
-from wcrc.tables.weightings.sequential import Sequential
+from wcrc.tables.weightings.direct import DirectEstimator
+from wcrc.tables.weightings.sequential import SequentialEstimator
 
 _FEW_RECORDS = 50
 _NOTABLE_SHARE = 0.1
-_LONELY = 0.05  # a level's overlap, as a share of what is usual
+_LEAST_OVERLAP = 0.05  # a level's overlap, as a share of what is usual
 _NAMED = 4
 
 
-def covariate_findings(cells: Cells, table: CaptureTable) -> tuple[dict[str, str], list[str]]:
+def covariate_findings(cells: CellShares, table: CaptureTable) -> tuple[dict[str, str], list[str]]:
     """Return the notes and the warnings about missing, conflicting and suspect values."""
     tally = cells.tally
     if not tally.covariates:
@@ -54,20 +54,22 @@ def _unlinked_levels(name: str, table: CaptureTable) -> list[str]:
     level = np.indices(shape)[list(table.covariates).index(name)].ravel()
     persons = np.bincount(level, table.frequency.sum(axis=1))
     overlap = np.bincount(level, table.frequency @ (table.membership.sum(axis=1) > 1))
-    lonely = overlap * persons.sum() < _LONELY * persons * overlap.sum()
-    if not lonely.any():
+    unlinked = overlap * persons.sum() < _LEAST_OVERLAP * persons * overlap.sum()
+    if not unlinked.any():
         return []
     # The levels aren't named: a rare one may be a single person's value.
     return [
-        f"In {lonely.sum():,} of the {len(lonely):,} levels of {name!r}, nearly everyone is on one "
-        f"list alone ({persons[lonely].sum():,.0f} persons), so the lists can't tell how many they "
-        "miss. If such a level is an error or stands for 'unknown', recode it or read it as "
-        "missing, with read_lists."
+        f"In {unlinked.sum():,} of the {len(unlinked):,} levels of {name!r}, nearly everyone is on "
+        f"one list alone ({persons[unlinked].sum():,.0f} persons), so the lists can't tell how "
+        "many they miss. If such a level is an error or stands for 'unknown', recode it or read it "
+        "as missing, with read_lists."
     ]
 
 
-def audit_findings(direct: Direct, table: CaptureTable) -> tuple[dict[str, str], list[str]]:
-    """Return the notes on what the audit found, and the warnings about where it is thin."""
+def audit_findings(
+    direct: DirectEstimator, table: CaptureTable
+) -> tuple[dict[str, str], list[str]]:
+    """Return the notes on what the audit found, and the warnings about where it is too small."""
     lists = direct.sample.lists
     audited = sum(one.audited.sum() for one in lists)
     outside = sum(one.counts[:, 0].sum() for one in lists)
@@ -78,13 +80,13 @@ def audit_findings(direct: Direct, table: CaptureTable) -> tuple[dict[str, str],
     warnings = []
     if audited < min(_FEW_RECORDS, records / 2):
         warnings.append(
-            f"The audit is thin: it has only {audited:,.0f} records, so the correction is rough "
-            "and its interval approximate. Audit more records."
+            f"The audit has only {audited:,.0f} records, so the correction is imprecise and "
+            "its interval approximate. Audit more records."
         )
-    return notes, warnings + _unaudited(direct, table) + _loose_histories(direct, table)
+    return notes, warnings + _unaudited(direct, table) + _imprecise_histories(direct, table)
 
 
-def sequential_findings(sequential: Sequential) -> tuple[dict[str, str], list[str]]:
+def sequential_findings(sequential: SequentialEstimator) -> tuple[dict[str, str], list[str]]:
     """Return a note on how the overlaps were estimated, and a warning if on few records."""
     if not sequential.by_ratio:
         return {"Overlaps": "from the direct estimate; the published ratio doesn't apply"}, []
@@ -95,47 +97,50 @@ def sequential_findings(sequential: Sequential) -> tuple[dict[str, str], list[st
         if one.audited.sum() < min(_FEW_RECORDS, one.size.sum() / 2)
     ]
     warning = (
-        "The audit is thin for the sequential weighting, each step of which uses the audited "
+        "The audit is small for the sequential weighting, each step of which uses the audited "
         f"records of one list: {_first(few)}. Use weights='direct', or audit more records."
     )
     return {}, [warning] if few else []
 
 
-def _unaudited(direct: Direct, table: CaptureTable) -> list[str]:
-    """Warn of the entities that no list's audit speaks for."""
+def _unaudited(direct: DirectEstimator, table: CaptureTable) -> list[str]:
+    """Warn of the entities of which no record was audited."""
     covered = np.zeros(table.observed.shape[1], bool)
-    silent = []
+    groups = []
     for name, one in zip(table.lists, direct.sample.lists, strict=True):
         covered[one.history[one.audited > 0] - 1] = True
         unanswered = one.size[~np.isin(one.stratum, one.stratum[one.audited > 0])].sum()
         if unanswered:
-            silent.append(f"{unanswered:,.0f} records of {name!r}")
+            groups.append(f"{unanswered:,.0f} records of {name!r}")
     observed = table.observed.sum(axis=0)
-    bare = np.flatnonzero(~covered & (observed >= max(10, 0.002 * observed.sum())))
-    silent += [f"the {observed[h]:,.0f} entities on {table.describe(h + 1)}" for h in bare.tolist()]
-    if not silent:
+    uncovered = np.flatnonzero(~covered & (observed >= max(10, 0.002 * observed.sum())))
+    groups += [
+        f"the {observed[h]:,.0f} entities on {table.describe(h + 1)}" for h in uncovered.tolist()
+    ]
+    if not groups:
         return []
     return [
-        f"The audit is thin: no answer stands for {_first(silent)}. Their errors are taken from "
-        "the rest of the audit. Audit some of those records."
+        f"No record was reviewed in these groups: {_first(groups)}. Their errors are predicted "
+        "from the rest of the audit. Audit some of those records."
     ]
 
 
-def _loose_histories(direct: Direct, table: CaptureTable) -> list[str]:
-    """Warn of histories whose frequency the audit knows far worse than chance would leave it."""
-    frequency, spread = table.frequency.sum(axis=0), direct.spread
-    loose = (spread > frequency / 3) & (spread > 2 * np.sqrt(frequency + 4))
+def _imprecise_histories(direct: DirectEstimator, table: CaptureTable) -> list[str]:
+    """Warn of histories whose standard error from the audit is far above their Poisson one."""
+    frequency, std_error = table.frequency.sum(axis=0), direct.std_error
+    imprecise = (std_error > frequency / 3) & (std_error > 2 * np.sqrt(frequency + 4))
     if len(table.lists) == 2:  # the lists' sizes are known, so only their overlap matters
-        loose &= membership(2).all(axis=1)
+        imprecise &= membership(2).all(axis=1)
     named = [
-        f"{table.describe(h + 1)} at {display.count(frequency[h].round())} ± {spread[h]:,.0f}"
-        for h in np.flatnonzero(loose).tolist()
+        f"{table.describe(h + 1)}, {display.count(frequency[h].round())} ± {std_error[h]:,.0f}"
+        for h in np.flatnonzero(imprecise).tolist()
     ]
     if not named:
         return []
     return [
-        f"The audit is thin: it leaves the persons on {_first(named)}. An estimate that rests on "
-        "such a frequency can be far off. Audit more records, or prefer a simpler model."
+        f"The audit leaves large standard errors on these frequencies: {_first(named)}. An "
+        "estimate that rests on one can be far off. Audit more records, or prefer a simpler "
+        "model."
     ]
 
 

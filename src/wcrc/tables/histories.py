@@ -1,6 +1,8 @@
-"""Histories as bit sets, and tables of them that keep to the lists' sizes."""
+"""Histories as bit sets, and the calibration of their frequencies to the lists' sizes."""
 
 import numpy as np
+
+from wcrc.numerics.ratios import divide
 
 _ROUNDING = 1e-7
 _ROUNDS = 25
@@ -16,21 +18,10 @@ def membership(lists: int) -> np.ndarray:
     return bits(np.arange(1, 1 << lists), lists)
 
 
-def divide(top: np.ndarray, bottom: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
-    """Return ``top / bottom``, or `otherwise` where `bottom` isn't positive."""
-    result = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise, float)
-    return np.divide(top, bottom, out=result, where=bottom > 0)
-
-
-def normalise(values: np.ndarray) -> np.ndarray:
-    """Return shares that add up to 1 along the last axis, or zeros."""
-    return divide(values, values.sum(axis=-1, keepdims=True))
-
-
-def settle(table: np.ndarray) -> np.ndarray:
+def calibrate(table: np.ndarray) -> np.ndarray:
     """Return a table (… × cells × histories) without negatives and with the same lists' sizes.
 
-    Clipping each cell on its own would add up to a bias, so the histories' totals are settled
+    Clipping each cell on its own would add up to a bias, so the histories' totals are calibrated
     first and then held. The sizes are kept within each cell too, as far as those totals allow.
     """
     on = membership(table.shape[-1].bit_length())

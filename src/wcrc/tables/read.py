@@ -11,7 +11,7 @@ from wcrc import limits
 from wcrc.errors import InputError, warn
 from wcrc.io import options
 from wcrc.io.count_columns import (
-    Roles,
+    ColumnRoles,
     assign_roles,
     read_counts,
     read_membership,
@@ -22,6 +22,7 @@ from wcrc.io.read import Source, read_source
 from wcrc.io.values.levels import encode_levels
 from wcrc.io.values.text import name_key
 from wcrc.runtime import display
+from wcrc.tables.cells import share_out
 from wcrc.tables.counts import distinct_rows
 from wcrc.tables.table import CaptureTable
 
@@ -115,7 +116,7 @@ def read_table(
 
 
 def _check_unseen(
-    table: Source, roles: Roles, persons: np.ndarray, seen: np.ndarray, chosen: bool
+    table: Source, roles: ColumnRoles, persons: np.ndarray, seen: np.ndarray, chosen: bool
 ) -> list[str]:
     """Refuse persons who are on no list, unless the caller's choice of lists explains them."""
     unseen = ~seen & (persons > 0)
@@ -134,7 +135,7 @@ def _check_unseen(
 
 
 def _covariates(
-    table: Source, roles: Roles, persons: np.ndarray
+    table: Source, roles: ColumnRoles, persons: np.ndarray
 ) -> tuple[dict[str, tuple[str, ...]], np.ndarray, list[str]]:
     """Return each covariate's levels, the codes as covariates × rows, and the warnings."""
     levels = {}
@@ -190,8 +191,6 @@ def _add_up(
     if not (codes < 0).any():
         where = np.ravel_multi_index([*codes, history - 1], (*shape, histories))
         return np.bincount(where, persons, math.prod(shape) * histories).reshape(-1, histories)
-    from wcrc.tables.cells import share_out
-
     pattern = np.ravel_multi_index(tuple(codes + 1), [size + 1 for size in shape])
     kinds, kind = distinct_rows(np.column_stack([history, pattern]))
     totals = np.bincount(kind, persons)
@@ -204,9 +203,9 @@ def _add_up(
 def _check_lists(table: CaptureTable, label: str, chosen: bool) -> list[str]:
     """Refuse an empty list, and warn of a column of 0 and 1 that may be a covariate."""
     by_history = table.frequency.sum(axis=0)
+    sizes = by_history @ table.membership
     warnings = []
-    for k, name in enumerate(table.lists):
-        size = by_history.sum(where=np.arange(1, len(by_history) + 1) >> k & 1 == 1)
+    for k, (name, size) in enumerate(zip(table.lists, sizes, strict=True)):
         if not size:
             raise InputError(
                 f"{label} has nobody on the list {name!r}. Remove its column, or name the other "

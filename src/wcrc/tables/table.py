@@ -16,8 +16,8 @@ from wcrc.tables import histories
 _ROWS_SHOWN = 32
 
 
-class Noise(Protocol):
-    """The uncertainty that correcting for linkage errors leaves in a table."""
+class Replicates(Protocol):
+    """The source of replicate tables, which carry the sampling error of a table's correction."""
 
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         """Return `size` tables that another audit or linkage of these same lists might have given.
@@ -41,8 +41,8 @@ class CaptureTable:
         for list k.
     weights : str
         The weighting that made `frequency`.
-    noise : Noise or None
-        None when the frequencies are taken as exact.
+    noise : Replicates or None
+        Draws replicates of `frequency`. None when the frequencies are taken as exact.
     notes : dict of str to str
         What the weighting rests on, and what was done about the covariates.
     sources : dict
@@ -57,7 +57,7 @@ class CaptureTable:
     observed: np.ndarray
     frequency: np.ndarray
     weights: str = "none"
-    noise: Noise | None = None
+    noise: Replicates | None = None
     notes: dict[str, str] = field(default_factory=dict)
     sources: dict[str, dict[str, str]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -140,3 +140,6 @@ class CaptureTable:
 
     def _repr_html_(self) -> str:
         return display.as_html(self._title(), self._rows(), self.warnings)
+
+
+Noise = Replicates

@@ -10,16 +10,16 @@ from wcrc.errors import InputError, check_choice, warn
 from wcrc.linkage.linkage import Linkage
 from wcrc.runtime import display
 from wcrc.tables import diagnostics, local
-from wcrc.tables.cells import Cells
+from wcrc.tables.cells import CellShares
 from wcrc.tables.counts import Counts
-from wcrc.tables.histories import settle
+from wcrc.tables.histories import calibrate
 from wcrc.tables.table import CaptureTable
-from wcrc.tables.weightings.audit_noise import AuditNoise, Estimator
-from wcrc.tables.weightings.direct import Direct
+from wcrc.tables.weightings.bootstrap import AuditBootstrap, TableEstimator
+from wcrc.tables.weightings.direct import DirectEstimator
 from wcrc.tables.weightings.error_model import fit_error_model
 from wcrc.tables.weightings.posterior import posterior
-from wcrc.tables.weightings.sample import Sample
-from wcrc.tables.weightings.sequential import Sequential
+from wcrc.tables.weightings.sample import ValidationSample
+from wcrc.tables.weightings.sequential import SequentialEstimator
 
 WEIGHTS = ("direct", "sequential", "posterior", "none")
 _BY_AUDIT = WEIGHTS[:2]
@@ -63,7 +63,7 @@ def tabulate(
     count = getattr(linkage, "tally", partial(local.tally_of, linkage))
     tally = count(names, used, chosen)
 
-    cells = Cells.of(tally)
+    cells = CellShares.of(tally)
     table = CaptureTable(
         lists=tally.lists,
         covariates=tally.covariates,
@@ -86,34 +86,40 @@ def tabulate(
     return replace(table, notes=table.notes | notes, warnings=[*dict.fromkeys(earlier), *own])
 
 
-def _by_audit(table: CaptureTable, cells: Cells, answers: Counts, planned: bool) -> CaptureTable:
+def _by_audit(
+    table: CaptureTable, cells: CellShares, answers: Counts, planned: bool
+) -> CaptureTable:
     if not len(answers.keys):
         raise InputError(
             "The audit has no audited record. Fill in the review sheet, or leave the audit out."
         )
-    sample = Sample.of(cells, answers, planned)
-    direct = Direct(sample, fit_error_model(sample))
-    estimator: Estimator = direct if table.weights == "direct" else Sequential(sample, direct)
-    noise = AuditNoise(sample, direct.models, estimator)
-    table = replace(table, frequency=settle(noise.estimate), noise=noise)
+    sample = ValidationSample.of(cells, answers, planned)
+    direct = DirectEstimator(sample, fit_error_model(sample))
+    estimator: TableEstimator = (
+        direct if table.weights == "direct" else SequentialEstimator(sample, direct)
+    )
+    bootstrap = AuditBootstrap(sample, direct.models, estimator)
+    table = replace(table, frequency=calibrate(bootstrap.estimate), noise=bootstrap)
     notes, warnings = diagnostics.audit_findings(direct, table)
-    if isinstance(estimator, Sequential):
+    if isinstance(estimator, SequentialEstimator):
         more_notes, more_warnings = diagnostics.sequential_findings(estimator)
         notes, warnings = notes | more_notes, warnings + more_warnings
     return replace(table, notes=notes, warnings=warnings)
 
 
 def _by_probabilities(
-    table: CaptureTable, cells: Cells, shifts: Counts, doubts: Counts
+    table: CaptureTable, cells: CellShares, shifts: Counts, doubts: Counts
 ) -> CaptureTable:
-    noise = posterior(cells, shifts, doubts)
+    replicates = posterior(cells, shifts, doubts)
     hidden = round(sum(cells.tally.unsearched.values()), 1)
     notes = {"Unsearched": f"{display.count(hidden)} matches outside the pairs"} if hidden else {}
     warning = (
         "The table is corrected by the match probabilities and not by an audit, so it is only as "
         "right as the linkage model. An audit (plan_audit or audit_from_id) would check it."
     )
-    return replace(table, frequency=noise.table, noise=noise, notes=notes, warnings=[warning])
+    return replace(
+        table, frequency=replicates.table, noise=replicates, notes=notes, warnings=[warning]
+    )
 
 
 def _check_covariates(covariates: Any, lists: Sequence[str]) -> list[str]:

@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from wcrc.tables.histories import membership, normalise
+from wcrc.numerics.ratios import normalise
+from wcrc.tables.histories import membership
 from wcrc.tables.weightings.error_model import ErrorModel
 from wcrc.tables.weightings.pooling import Pooling
-from wcrc.tables.weightings.sample import ListSample, Sample
+from wcrc.tables.weightings.sample import ListSample, ValidationSample
 
 _UNAUDITED = 0.5  # a group without answers is as uncertain as if it had this many
 _LEAST_VARIANCE = 1e-7
@@ -16,14 +17,14 @@ _NOBODY = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Direct:
+class DirectEstimator:
     """The estimator of the table, as a function of the audit's answers.
 
     The unknowns are the histories with two or more lists, and each list's records that are out of
     scope. The persons on one list alone follow from that list's size.
     """
 
-    sample: Sample
+    sample: ValidationSample
     models: list[ErrorModel]
 
     def __call__(
@@ -42,12 +43,12 @@ class Direct:
         return table
 
     @property
-    def borrowed(self) -> list[np.ndarray]:
-        """The answers that each list's thin groups borrow."""
-        return [model.borrowed for model in self.models]
+    def pseudo_counts(self) -> list[np.ndarray]:
+        """What the error model adds to each list's answers."""
+        return [model.pseudo_counts for model in self.models]
 
     @property
-    def spread(self) -> np.ndarray:
+    def std_error(self) -> np.ndarray:
         """The standard deviation of each history's total, under the error model."""
         variance = (self._effects * (self._least_squares[1] @ self._effects)).sum(axis=0)
         return np.sqrt(np.maximum(variance, 0))
@@ -103,8 +104,8 @@ class Direct:
         # A conflict on a false link split nobody between cells: go by the records' own values.
         own = sum(one.as_linked @ gain for one, gain in zip(sample.lists, self._gains, strict=True))
         offset = (1 - sample.real_conflicts) * (own - observed)
-        # A history that no list finds stays empty, whatever noise the others pass on to it.
-        estimates = [draws[0] for draws in self._pooling(sample.units[None], self.borrowed)]
+        # A history that no list finds stays empty, whatever error the others pass on to it.
+        estimates = [draws[0] for draws in self._pooling(sample.units[None], self.pseudo_counts)]
         found = np.zeros(len(self._effects), bool)
         for one, estimate in zip(sample.lists, estimates, strict=True):
             found[self._places(one)] |= estimate.sum(axis=0) > _NOBODY
@@ -117,8 +118,8 @@ class Direct:
 def _covariance(one: ListSample, model: ErrorModel) -> np.ndarray:
     """Return the covariance of a list's estimate under the error model, outcomes × outcomes."""
     least = _UNAUDITED if one.audited.any() else 1e-4
-    answers = np.maximum(one.audited + model.borrowed.sum(axis=1), least)
+    answers = np.maximum(one.audited + model.pseudo_counts.sum(axis=1), least)
     weight = one.size * (one.size - one.audited) / answers
-    weighted = weight[:, None] * model.cautious
-    covariance = np.diag(weighted.sum(axis=0)) - weighted.T @ model.cautious
+    weighted = weight[:, None] * model.smoothed
+    covariance = np.diag(weighted.sum(axis=0)) - weighted.T @ model.smoothed
     return covariance + _LEAST_VARIANCE * np.diag(1 + np.diag(covariance))

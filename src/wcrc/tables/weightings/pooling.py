@@ -1,27 +1,27 @@
-"""Each list's estimate of its records' true histories, in which thin groups borrow strength."""
+"""Each list's estimate of its records' true histories, by small-area estimation."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from wcrc.tables.histories import divide, normalise
+from wcrc.numerics.ratios import divide, normalise
 from wcrc.tables.weightings.error_model import ErrorModel
-from wcrc.tables.weightings.random_effects import Evidence, Proneness
-from wcrc.tables.weightings.sample import THIN, ListSample, Sample
+from wcrc.tables.weightings.random_effects import ErrorCounts, RandomEffects
+from wcrc.tables.weightings.sample import MIN_ANSWERS, ListSample, ValidationSample
 
-_PRIOR_ANSWERS = 8.0  # with this many answers of a kind, a level goes halfway its own way
+_PRIOR_ANSWERS = 8.0  # with this many answers of a kind, a level is shrunk halfway
 _SHIFT_ROUNDS = 30
 _SHIFT_RECORDS = 5.0
 _LEAST_SHIFT = 0.02
-_TRACE = 1e-13
+_EPSILON = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
 class Pooling:
     """Turns the audit's answers into each list's estimate of its records' true histories."""
 
-    sample: Sample
+    sample: ValidationSample
     models: list[ErrorModel]
 
     def __call__(
@@ -30,36 +30,40 @@ class Pooling:
         """Return, for each list, draws × cells × outcomes of records.
 
         `units` is the number of each kind of sampling unit in each draw, and `added` each list's
-        answers (draws × groups × outcomes) that are borrowed or might have been given.
+        answers (draws × groups × outcomes) that come from the error model or the prior.
         """
-        shared = self._shared(units, added)
+        pooled_rates = self._pooled(units, added)
         if len(self.sample.cells.observed) == 1:
-            return [(one.sample.size @ one.rates)[:, None] for one in shared]
-        factors = self._proneness(Evidence.join([one.evidence() for one in shared]), rng)
-        return [one.estimate(factors, self.sample.cells.tally.shape) for one in shared]
+            return [(one.sample.size @ one.rates)[:, None] for one in pooled_rates]
+        factors = self._random_effects(
+            ErrorCounts.join([one.error_counts() for one in pooled_rates]), rng
+        )
+        return [one.estimate(factors, self.sample.cells.tally.shape) for one in pooled_rates]
 
-    def _shared(self, units: np.ndarray, added: list[np.ndarray]) -> list["_Shared"]:
-        shared = []
+    def _pooled(self, units: np.ndarray, added: list[np.ndarray]) -> list["_PooledRates"]:
+        pooled_rates = []
         parts = zip(self.sample.lists, self.models, added, self._shifts, strict=True)
         for one, model, extra, shift in parts:
             answers = one.answers(units)
             rates = _rates(one, model, answers.sum(axis=1) + extra)
-            shared.append(_Shared(one, answers, rates, shift))
-        return shared
+            pooled_rates.append(_PooledRates(one, answers, rates, shift))
+        return pooled_rates
 
     @cached_property
     def _shifts(self) -> list[np.ndarray]:
         return list(map(_shift, self.sample.lists, self.models))
 
     @cached_property
-    def _proneness(self) -> Proneness:
-        borrowed = [model.borrowed for model in self.models]
-        evidence = [one.evidence() for one in self._shared(self.sample.units[None], borrowed)]
-        return Proneness.fit(Evidence.join(evidence), self.sample.cells.tally.shape)
+    def _random_effects(self) -> RandomEffects:
+        pseudo_counts = [model.pseudo_counts for model in self.models]
+        error_counts = [
+            one.error_counts() for one in self._pooled(self.sample.units[None], pseudo_counts)
+        ]
+        return RandomEffects.fit(ErrorCounts.join(error_counts), self.sample.cells.tally.shape)
 
 
 @dataclass(frozen=True, eq=False)
-class _Shared:
+class _PooledRates:
     """One list's answers, and the rates that all its cells share.
 
     Attributes
@@ -76,29 +80,29 @@ class _Shared:
 
     @cached_property
     def by_cell(self) -> np.ndarray:
-        """What the rates come to in each cell, if all are equally prone to errors."""
+        """What the rates come to in each cell, without the random effects."""
         return normalise(self.rates[:, None] * self.shift[:, None, :])
 
-    def evidence(self) -> Evidence:
+    def error_counts(self) -> ErrorCounts:
         """Return the errors seen and expected, counting those of one person once."""
         errors = self.sample.errors
-        once = errors / self.sample.witnesses[:, None]
+        once = errors / self.sample.cluster_sizes[:, None]
         chances, expected = (
             np.einsum("dcgt,gtk->dcgk", self.by_cell, kinds, optimize=True)
             for kinds in (errors, once)
         )
         expected *= self.answers.sum(axis=-1, keepdims=True)
-        return Evidence(np.tensordot(self.answers, once, 2), expected, chances)
+        return ErrorCounts(np.tensordot(self.answers, once, 2), expected, chances)
 
     def estimate(self, factors: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-        """Return the records with each outcome in each cell, given the cells' proneness."""
+        """Return the records with each outcome in each cell, given the random effects."""
         sizes, answers, rates = self.sample.sizes, self.answers, self.rates
         audited = answers.sum(axis=-1)
-        prone = 1 + np.tensordot(factors - 1, self.sample.errors, (2, 2))
-        by_cell = self._follow_levels(normalise(self.by_cell * prone), audited, shape)
-        # What the cells' rates get wrong about the audited records is put right in every cell, so
-        # the totals stay unbiased however much the cells have borrowed.
-        basis = np.where(self.sample.audited > 0, audited + _TRACE * sizes, sizes)
+        odds = 1 + np.tensordot(factors - 1, self.sample.errors, (2, 2))
+        by_cell = self._shrink_to_levels(normalise(self.by_cell * odds), audited, shape)
+        # Predict the unaudited records, then add the group's mean residual (a difference
+        # estimator). The totals thus stay unbiased however much the cells are shrunk.
+        basis = np.where(self.sample.audited > 0, audited + _EPSILON * sizes, sizes)
         fitted = np.einsum("dcg,dcgt->dgt", basis / basis.sum(axis=1, keepdims=True), by_cell)
         others = sizes - audited
         # The answers count as they are, except for what the error model changed in their group.
@@ -110,20 +114,22 @@ class _Shared:
             + (sizes / self.sample.size) @ changed
         )
 
-    def _follow_levels(
+    def _shrink_to_levels(
         self, by_cell: np.ndarray, audited: np.ndarray, shape: tuple[int, ...]
     ) -> np.ndarray:
         """Move each cell's rates towards the answers of its levels, and then towards its own."""
-        families = self.sample.families
-        seen = families.T @ self.answers
+        by_history = self.sample.by_history
+        seen = by_history.T @ self.answers
         layout = (len(seen), *shape, *seen.shape[2:])
         axes = range(1, len(shape) + 1)
         margins = [tuple(other for other in axes if other != axis) for axis in axes]
         for pooled in margins + [()] * (len(margins) > 1):
-            expected = families.T @ (audited[..., None] * by_cell)
-            tilt = _tilt(*(x.reshape(layout).sum(pooled, keepdims=True) for x in (seen, expected)))
-            tilt = np.broadcast_to(tilt, layout).reshape(seen.shape)
-            by_cell = normalise(by_cell * tilt[:, :, families.argmax(axis=1)])
+            expected = by_history.T @ (audited[..., None] * by_cell)
+            ratio = _shrunk_ratio(
+                *(x.reshape(layout).sum(pooled, keepdims=True) for x in (seen, expected))
+            )
+            ratio = np.broadcast_to(ratio, layout).reshape(seen.shape)
+            by_cell = normalise(by_cell * ratio[:, :, by_history.argmax(axis=1)])
         return by_cell
 
 
@@ -133,11 +139,13 @@ def _rates(one: ListSample, model: ErrorModel, counts: np.ndarray) -> np.ndarray
     A list that was hardly audited also borrows its share out of scope, which no other list could
     put right.
     """
-    likely = model.likely
-    lacking = np.maximum(THIN - one.in_family(one.audited), 0) * one.unsampled_part + _TRACE
-    outside = (counts[..., 0] + lacking * likely[:, 0]) / (counts.sum(axis=-1) + lacking)
-    guess = normalise(likely[:, 1:] + _TRACE * one.unchanged[:, 1:])
-    inside = normalise(counts[..., 1:] + _TRACE * guess)
+    fitted = model.fitted
+    lacking = (
+        np.maximum(MIN_ANSWERS - one.history_total(one.audited), 0) * one.unsampled_share + _EPSILON
+    )
+    outside = (counts[..., 0] + lacking * fitted[:, 0]) / (counts.sum(axis=-1) + lacking)
+    predicted = normalise(fitted[:, 1:] + _EPSILON * one.unchanged[:, 1:])
+    inside = normalise(counts[..., 1:] + _EPSILON * predicted)
     return np.concatenate([outside[..., None], (1 - outside[..., None]) * inside], axis=-1)
 
 
@@ -147,10 +155,12 @@ def _shift(one: ListSample, model: ErrorModel) -> np.ndarray:
     Cells share the way that true histories turn into observed ones, and not the reverse: in a
     group that the lists cover badly, a record that is alone is likelier to be truly alone.
     """
-    flows = one.families.T @ (one.size[:, None] * _rates(one, model, one.counts + model.borrowed))
+    flows = one.by_history.T @ (
+        one.size[:, None] * _rates(one, model, one.counts + model.pseudo_counts)
+    )
     overall, given = normalise(flows.sum(axis=0)), normalise(flows)
     relative = divide(given, overall)
-    observed = one.sizes @ one.families
+    observed = one.sizes @ one.by_history
     total = observed.sum(axis=1, keepdims=True) + _SHIFT_RECORDS
     shift = np.ones((len(observed), len(overall)))
     for _ in range(_SHIFT_ROUNDS if len(observed) > 1 else 0):
@@ -159,7 +169,7 @@ def _shift(one: ListSample, model: ErrorModel) -> np.ndarray:
     return np.maximum(shift, _LEAST_SHIFT)
 
 
-def _tilt(seen: np.ndarray, expected: np.ndarray) -> np.ndarray:
+def _shrunk_ratio(seen: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """Return seen / expected, shrunk towards 1, and the less so the worse the two agree."""
     freedom = np.maximum((expected > 0).sum(axis=-1, keepdims=True) - 1, 1)
     misfit = ((seen - expected) ** 2 / (expected + 0.5)).sum(axis=-1, keepdims=True) / freedom

@@ -1,28 +1,29 @@
-"""The posterior weighting: the table that the match probabilities expect, and its noise."""
+"""The posterior weighting: the table that the match probabilities expect, and its replicates."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from wcrc.tables.cells import Cells
+from wcrc.numerics.ratios import divide
+from wcrc.tables.cells import CellShares
 from wcrc.tables.counts import Counts, distinct_rows
-from wcrc.tables.histories import divide, settle
+from wcrc.tables.histories import calibrate
 
-_UNSEARCHED_SPREAD = 0.5  # the unsearched matches are an extrapolation, good to about this share
+_UNSEARCHED_CV = 0.5  # the unsearched matches are an extrapolation, good to about this share
 _MOST_FEEDBACK = 0.9
 _MOST_TAKEN = 0.95
 _ROUNDS = 10
 
 
 @dataclass(frozen=True, eq=False)
-class PosteriorNoise:
+class PosteriorReplicates:
     """Normal draws of the numbers of links that the match probabilities leave open.
 
     Attributes
     ----------
     table : float array, cells × histories
-    spread : float array, cells × joins
+    std_error : float array, cells × joins
         The standard deviation of the links that join two histories in a cell.
     joins : sparse array, joins × histories
         What one more such link does.
@@ -31,23 +32,23 @@ class PosteriorNoise:
     """
 
     table: np.ndarray
-    spread: np.ndarray
+    std_error: np.ndarray
     joins: sparse.csr_array
     shared: np.ndarray
 
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         """Return `size` tables that the true matching might give."""
-        links = self.spread * rng.standard_normal((size, *self.spread.shape))
-        apart = links.reshape(size * len(self.table), len(self.spread.T)) @ self.joins
+        links = self.std_error * rng.standard_normal((size, *self.std_error.shape))
+        apart = links.reshape(size * len(self.table), len(self.std_error.T)) @ self.joins
         together = np.tensordot(rng.standard_normal((size, len(self.shared))), self.shared, 1)
-        return settle(self.table + apart.reshape(together.shape) + together)
+        return calibrate(self.table + apart.reshape(together.shape) + together)
 
 
-def posterior(cells: Cells, shifts: Counts, doubts: Counts) -> PosteriorNoise:
-    """Return the expected table, as the centre of its noise."""
+def posterior(cells: CellShares, shifts: Counts, doubts: Counts) -> PosteriorReplicates:
+    """Return the expected table, as the centre of its replicates."""
     histories = cells.observed.shape[1]
     change = cells.add_up(shifts.keys[:, :2], shifts.sums[:, 0], shifts.keys[:, 2] - 1, histories)
-    table = settle(cells.observed + change)
+    table = calibrate(cells.observed + change)
 
     moves, move = distinct_rows(doubts.keys[:, 2:])
     variance = cells.add_up(doubts.keys[:, :2], doubts.sums[:, 0], move, len(moves))
@@ -57,10 +58,10 @@ def posterior(cells: Cells, shifts: Counts, doubts: Counts) -> PosteriorNoise:
     for k, name in enumerate(cells.tally.lists[1:], start=1):
         hidden = cells.tally.unsearched.get(name, 0.0)
         found = _unsearched(table, k, hidden)
-        table = settle(table + found)
-        shared.append(found * np.sqrt(1 / max(hidden, 1e-9) + _UNSEARCHED_SPREAD**2))
+        table = calibrate(table + found)
+        shared.append(found * np.sqrt(1 / max(hidden, 1e-9) + _UNSEARCHED_CV**2))
         shared.append(_feedback(table, k, variance * (moves[:, 0] == k)) @ joins)
-    return PosteriorNoise(table, np.sqrt(variance), joins, np.array(shared))
+    return PosteriorReplicates(table, np.sqrt(variance), joins, np.array(shared))
 
 
 def _joins(left: np.ndarray, right: np.ndarray, histories: int) -> sparse.csr_array:

@@ -1,4 +1,4 @@
-"""`Sample`: the audit of each list, laid out beside the records that it stands for."""
+"""`ValidationSample`: each list's audited records, by the groups that they were drawn from."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from wcrc import limits
-from wcrc.tables.cells import Cells
+from wcrc.tables.cells import CellShares
 from wcrc.tables.counts import Counts, distinct_rows, find_rows
 from wcrc.tables.histories import bits
 
-THIN = 10  # an estimate that rests on fewer audited records borrows the rest
+MIN_ANSWERS = 10  # an estimate that rests on fewer audited records borrows the rest
 LISTS = limits.Limit(
     12, "lists to correct by an audit", "Merge similar lists, or use weights='posterior'."
 )
@@ -32,11 +32,11 @@ class ListSample:
     history, stratum : int array
         Of each group.
     sizes : float array, cells × groups
-    doubts : float array, groups × lists
+    error_probabilities : float array, groups × lists
         The share that the match probabilities expect to be wrongly on or off each list.
     outcomes : int array
         The true histories that a record of this list can have, after 0 for out of scope.
-    witnesses : int array
+    cluster_sizes : int array
         For each outcome, how many audited records share an answer of that kind: with an identifier,
         all those of the person.
     group : int array
@@ -50,9 +50,9 @@ class ListSample:
     history: np.ndarray
     stratum: np.ndarray
     sizes: np.ndarray
-    doubts: np.ndarray
+    error_probabilities: np.ndarray
     outcomes: np.ndarray
-    witnesses: np.ndarray
+    cluster_sizes: np.ndarray
     group: np.ndarray
     placement: sparse.csr_array
     counts: np.ndarray
@@ -87,23 +87,23 @@ class ListSample:
         return self.sizes @ self.unchanged
 
     @cached_property
-    def families(self) -> np.ndarray:
+    def by_history(self) -> np.ndarray:
         """Groups × observed histories: 1 where the group has that history."""
         return (self.history[:, None] == np.unique(self.history)).astype(float)
 
     @cached_property
     def linked(self) -> np.ndarray:
         """Groups × lists: 1 where the group's entities are on that list."""
-        return bits(self.history, self.doubts.shape[1])
+        return bits(self.history, self.error_probabilities.shape[1])
 
     @cached_property
-    def unsampled_part(self) -> np.ndarray:
+    def unsampled_share(self) -> np.ndarray:
         """Each group's unaudited records, as a share of all records with its history."""
-        return (self.size - self.audited) / self.in_family(self.size)
+        return (self.size - self.audited) / self.history_total(self.size)
 
-    def in_family(self, values: np.ndarray) -> np.ndarray:
+    def history_total(self, values: np.ndarray) -> np.ndarray:
         """Return, for each group, the sum of `values` over the groups with its history."""
-        return values @ self.families @ self.families.T
+        return values @ self.by_history @ self.by_history.T
 
     def answers(self, units: np.ndarray) -> np.ndarray:
         """Return draws × cells × groups × outcomes, given each draw's number of each unit."""
@@ -111,7 +111,7 @@ class ListSample:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class ValidationSample:
     """The audit of all lists.
 
     Attributes
@@ -127,7 +127,7 @@ class Sample:
         Whether the records were drawn by a plan, and not by who has an identifier.
     """
 
-    cells: Cells
+    cells: CellShares
     lists: list[ListSample]
     units: np.ndarray
     truths: np.ndarray
@@ -136,7 +136,7 @@ class Sample:
     planned: bool
 
     @classmethod
-    def of(cls, cells: Cells, answers: Counts, planned: bool) -> "Sample":
+    def of(cls, cells: CellShares, answers: Counts, planned: bool) -> "ValidationSample":
         tally = cells.tally
         LISTS.check(len(tally.lists), "The table")
         groups = len(distinct_rows(tally.records.keys[:, :4])[0])
@@ -163,7 +163,7 @@ class Sample:
         return any(one.counts[:, 0].any() for one in self.lists)
 
 
-def _list_sample(cells: Cells, answers: Counts, k: int, planned: bool) -> ListSample:
+def _list_sample(cells: CellShares, answers: Counts, k: int, planned: bool) -> ListSample:
     records, lists = cells.tally.records, len(cells.tally.lists)
     keys, sums = (part[records.keys[:, 0] == k] for part in (records.keys, records.sums))
     totals = Counts.of(keys[:, 1:4], sums)
@@ -186,9 +186,9 @@ def _list_sample(cells: Cells, answers: Counts, k: int, planned: bool) -> ListSa
         sizes=cells.add_up(
             keys[:, [1, 4]], sums[:, 0], find_rows(groups, keys[:, 1:4]), len(groups)
         ),
-        doubts=totals.sums[:, 2:] / totals.sums[:, :1],
+        error_probabilities=totals.sums[:, 2:] / totals.sums[:, :1],
         outcomes=outcomes,
-        witnesses=np.ones_like(outcomes) if planned else np.bitwise_count(outcomes).clip(1),
+        cluster_sizes=np.ones_like(outcomes) if planned else np.bitwise_count(outcomes).clip(1),
         group=group,
         placement=sparse.csr_array((shares.data, place), (len(own), shares.shape[1] * flows)),
         counts=np.bincount(flow, answers.sums[unit, 0], flows).reshape(len(groups), -1) * 1.0,

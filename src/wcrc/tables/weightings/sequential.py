@@ -5,21 +5,22 @@ from functools import cached_property
 
 import numpy as np
 
-from wcrc.tables.histories import divide, membership, normalise, settle
-from wcrc.tables.weightings.direct import Direct
-from wcrc.tables.weightings.sample import THIN, ListSample, Sample
+from wcrc.numerics.ratios import divide, normalise
+from wcrc.tables.histories import calibrate, membership
+from wcrc.tables.weightings.direct import DirectEstimator
+from wcrc.tables.weightings.sample import MIN_ANSWERS, ListSample, ValidationSample
 
 
 @dataclass(frozen=True, eq=False)
-class Sequential:
+class SequentialEstimator:
     """The estimator of the table, as a function of the audit's answers.
 
     Each step needs the number of the next list's records that truly are on an earlier list. The
     published ratio gives it for a simple random audit. For any other, `direct` does.
     """
 
-    sample: Sample
-    direct: Direct
+    sample: ValidationSample
+    direct: DirectEstimator
 
     @cached_property
     def by_ratio(self) -> bool:
@@ -32,9 +33,9 @@ class Sequential:
         )
 
     @property
-    def borrowed(self) -> list[np.ndarray]:
-        """The answers that each list's thin groups borrow: none under the published ratio."""
-        return [answers * (not self.by_ratio) for answers in self.direct.borrowed]
+    def pseudo_counts(self) -> list[np.ndarray]:
+        """What the error model adds to each list's answers: nothing under the published ratio."""
+        return [answers * (not self.by_ratio) for answers in self.direct.pseudo_counts]
 
     def __call__(
         self, units: np.ndarray, added: list[np.ndarray], rng: np.random.Generator | None = None
@@ -43,8 +44,10 @@ class Sequential:
         cells, lists = self.sample.cells, len(self.sample.lists)
         on = membership(lists)
         ratio_alone = self.by_ratio and not any(lacking.any() for lacking in self._lacking[1:])
-        guide = cells.observed[None] if ratio_alone else settle(self.direct(units, added, rng))
-        sizes = cells.sizes(self.sample.real_conflicts) if self.by_ratio else guide @ on
+        by_direct = (
+            cells.observed[None] if ratio_alone else calibrate(self.direct(units, added, rng))
+        )
+        sizes = cells.sizes(self.sample.real_conflicts) if self.by_ratio else by_direct @ on
         sizes = np.broadcast_to(sizes, (len(units), len(cells.observed), lists))
         observed = np.pad(cells.observed, ((0, 0), (1, 0)))
 
@@ -55,7 +58,7 @@ class Sequential:
                 observed.reshape(len(observed), -1, 2, 1 << k).sum(1), 1, 0
             )
             weight = divide(total, unlinked + linked)
-            matches = guide @ (on[:, k] * on[:, :k].any(axis=1))
+            matches = by_direct @ (on[:, k] * on[:, :k].any(axis=1))
             if self.by_ratio:
                 links = (weight * linked).sum(axis=-1)
                 usual = divide(matches.sum(axis=1), links.sum(axis=1), 1.0)[:, None]
@@ -89,7 +92,7 @@ class Sequential:
             audited = one.answers(self.sample.units[None])[0].sum(axis=2)
             unaudited = (one.sizes - audited).sum(axis=1).round(6)
             lacking.append(
-                np.minimum(np.maximum(THIN - audited @ (_earlier(one) > 0), 0), unaudited)
+                np.minimum(np.maximum(MIN_ANSWERS - audited @ (_earlier(one) > 0), 0), unaudited)
             )
         return lacking
 

@@ -1,4 +1,4 @@
-"""The direct weighting and the audit's noise, against a known truth."""
+"""The direct weighting and its bootstrap, against a known truth."""
 
 import dataclasses
 
@@ -26,7 +26,7 @@ def audit_of_records(linkage, k, rows, strata=None):
 
 
 def repeat(linkage, share, covariates=(), weights="direct", times=60):
-    """Return the errors and the noise's standard deviations over many audits, and the coverage."""
+    """Return the errors and the bootstrap's standard errors over many audits, and the coverage."""
     true, rng, results = true_table(linkage, covariates), np.random.default_rng(0), []
     for seed in range(times):
         table = wcrc.tabulate(linkage, covariates, audit_of(linkage, share, seed), weights)
@@ -39,7 +39,7 @@ def repeat(linkage, share, covariates=(), weights="direct", times=60):
 
 @settings(max_examples=15)
 @given(st.integers(2, 5), st.sampled_from([[], ["x"], ["x", "y"]]), st.integers(0, 10_000))
-def test_a_complete_audit_gives_the_true_table_and_no_noise(lists, covariates, seed):
+def test_a_complete_audit_gives_the_true_table_and_no_variance(lists, covariates, seed):
     linkage = spoilt(300, [0.5] * lists, errors=0.3, seed=seed)
     table = wcrc.tabulate(linkage, covariates, audit_of(linkage, 1))
     true = true_table(linkage, covariates)
@@ -59,7 +59,7 @@ def test_one_audited_list_gives_the_stratified_expansion():
     assert table.frequency[0, 2] == pytest.approx(expansion @ (audit.matches[:, 0] >= 0), rel=1e-4)
 
 
-def test_the_table_is_unbiased_and_its_noise_is_the_real_spread():
+def test_the_table_is_unbiased_and_its_standard_errors_are_right():
     errors, spreads, coverage = repeat(spoilt(4_000, [0.7, 0.5, 0.3], errors=0.12), 0.2, ["x"])
     totals = errors.sum(axis=1)
     assert (np.abs(totals.mean(axis=0)) < 3 * totals.std(axis=0) / np.sqrt(len(totals))).all()
@@ -71,19 +71,19 @@ def test_a_table_too_large_to_redraw_often_keeps_its_spread(monkeypatch):
     linkage = spoilt(2_000, [0.7, 0.5, 0.3])
     noise = wcrc.tabulate(linkage, "x", audit_of(linkage, 0.2)).noise
     redrawn = noise.draw(np.random.default_rng(0), 1_000)
-    monkeypatch.setattr("wcrc.tables.weightings.audit_noise._NUMBERS_IN_ALL", 1)
+    monkeypatch.setattr("wcrc.tables.weightings.bootstrap._NUMBERS_IN_ALL", 1)
     mixed = noise.draw(np.random.default_rng(0), 1_000)
     assert np.mean(mixed.std(axis=0) / redrawn.std(axis=0)) == pytest.approx(1, abs=0.1)
     assert mixed.mean(axis=0) == pytest.approx(redrawn.mean(axis=0), abs=2)
 
 
-def test_the_sequential_noise_is_the_real_spread():
+def test_the_sequential_standard_errors_are_right():
     errors, spreads, coverage = repeat(spoilt(3_000, [0.7, 0.5]), 0.2, weights="sequential")
     assert spreads.mean() / errors.std() == pytest.approx(1, abs=0.25)
     assert coverage > 0.88
 
 
-def test_an_audit_that_saw_no_error_still_leaves_doubt():
+def test_an_audit_that_saw_no_error_still_has_variance():
     linkage = spoilt(10_000, [0.9, 0.9], errors=0.002)
     errors, spreads, coverage = repeat(linkage, 0.02, times=40)
     as_linked = wcrc.tabulate(linkage).observed - true_table(linkage)
@@ -126,8 +126,8 @@ def test_records_out_of_scope_leave_their_list(weights):
     assert "out of scope" in table.notes["Audit"]
 
 
-def test_a_thin_audit_is_reported():
+def test_a_small_audit_is_reported():
     linkage = spoilt(3_000, [0.7, 0.5, 0.3])
     warnings = wcrc.tabulate(linkage, audit=audit_of_records(linkage, 2, np.arange(30))).warnings
     assert any("only 30 records" in text for text in warnings)
-    assert any("no answer stands for" in text and "of 'a'" in text for text in warnings)
+    assert any("No record was reviewed" in text and "of 'a'" in text for text in warnings)

@@ -30,7 +30,7 @@ def test_two_lists_overlap_by_the_sum_of_the_probabilities():
     assert table.frequency == pytest.approx(np.array([[2.1, 1.1, 0.9], [2.4, 1.4, 0.6]]))
 
 
-def test_records_that_tie_count_as_matches_and_add_no_noise():
+def test_records_that_tie_count_as_matches_and_add_no_variance():
     pairs = [("b", j, "a", i, 0.25) for i in range(4) for j in range(4)]
     table = wcrc.tabulate(with_pairs(blank(a=9, b=9), pairs))
     assert table.observed[0].tolist() == [9, 9, 0]
@@ -55,7 +55,7 @@ def test_a_third_list_does_not_reach_a_doubtful_pair_twice(chance):
     assert table.frequency[0, [2, 4, 5, 6]] == pytest.approx(true, abs=45)
 
 
-def test_the_noise_is_that_of_independent_pairs():
+def test_the_variance_is_that_of_independent_pairs():
     chance = np.random.default_rng(0).uniform(size=400)
     pairs = [("b", i, "a", i, p) for i, p in enumerate(chance)]
     table = wcrc.tabulate(with_pairs(blank(a=5_000, b=5_000), pairs), "x")

@@ -1,4 +1,4 @@
-"""The uncertainty that an audit leaves: its answers are drawn again, and the table with them."""
+"""The sampling error of a table that an audit corrected, by the bootstrap."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,11 +6,12 @@ from typing import Protocol
 
 import numpy as np
 
-from wcrc.tables.histories import divide, settle
+from wcrc.numerics.ratios import divide
+from wcrc.tables.histories import calibrate
 from wcrc.tables.weightings.error_model import ErrorModel
-from wcrc.tables.weightings.sample import ListSample, Sample
+from wcrc.tables.weightings.sample import ListSample, ValidationSample
 
-_MOST_UNSEEN = 0.5  # Jeffreys's half an answer
+_JEFFREYS = 0.5  # the largest prior count of an outcome
 _UNAUDITED_ANSWERS = 4.0
 _MOST_DISPERSION = 3.0
 _NEGLIGIBLE = 1e-4
@@ -19,12 +20,12 @@ _NUMBERS_AT_ONCE = 1_000_000
 _NUMBERS_IN_ALL = 50_000_000
 
 
-class Estimator(Protocol):
+class TableEstimator(Protocol):
     """A table as a function of the audit's answers."""
 
     @property
-    def borrowed(self) -> list[np.ndarray]:
-        """For each list, the answers (groups × outcomes) to add to those that were given."""
+    def pseudo_counts(self) -> list[np.ndarray]:
+        """For each list, the pseudo-counts (groups × outcomes) to add to the answers."""
 
     def __call__(
         self, units: np.ndarray, added: list[np.ndarray], rng: np.random.Generator | None = None
@@ -36,23 +37,23 @@ class Estimator(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class AuditNoise:
+class AuditBootstrap:
     """A Bayesian bootstrap of the sampled persons or records.
 
     Every outcome also gets the number of answers that the error model expects, up to a half, so
-    that one which the audit didn't show is uncertain too. That adds to the spread of the draws and
-    not to their mean.
+    that one which the audit didn't show is uncertain too. That adds to the variance of the draws
+    and not to their mean.
     """
 
-    sample: Sample
+    sample: ValidationSample
     models: list[ErrorModel]
-    estimator: Estimator
+    estimator: TableEstimator
 
     @cached_property
     def estimate(self) -> np.ndarray:
-        """The table for the answers as given, before it is settled."""
-        borrowed = [answers[None] for answers in self.estimator.borrowed]
-        return self.estimator(self.sample.units[None], borrowed)[0]
+        """The table for the answers as given, before calibration."""
+        pseudo_counts = [answers[None] for answers in self.estimator.pseudo_counts]
+        return self.estimator(self.sample.units[None], pseudo_counts)[0]
 
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         """Return `size` tables that another audit of the same linkage might have given."""
@@ -61,16 +62,16 @@ class AuditNoise:
         count = max(min(size, _NUMBERS_IN_ALL // numbers), _LEAST_DRAWS)
         step = max(_NUMBERS_AT_ONCE // numbers, 1)
         changes = np.empty((max(size, count), *self.estimate.shape))
-        redrawn, mixed = np.split(changes, [count])
-        for batch in np.split(redrawn, range(step, count, step)):
+        replicates, mixed = np.split(changes, [count])
+        for batch in np.split(replicates, range(step, count, step)):
             weights = self.sample.units / self._dispersion
             units = self._dispersion * rng.standard_gamma(weights, (len(batch), len(weights)))
             batch[:] = self.estimator(units, self._added(units, rng), rng)
-        redrawn -= redrawn.mean(axis=0)
-        # A table too large to redraw so often gets the rest from pairs, which have the same spread.
+        replicates -= replicates.mean(axis=0)
+        # A table too large to redraw so often gets the rest from pairs, with the same variance.
         first, second = rng.integers(count, size=(2, len(mixed)))
-        mixed[:] = (redrawn[first] + redrawn[second]) / np.sqrt(2)
-        return settle(settle(self.estimate) + changes[:size])
+        mixed[:] = (replicates[first] + replicates[second]) / np.sqrt(2)
+        return calibrate(calibrate(self.estimate) + changes[:size])
 
     @cached_property
     def _dispersion(self) -> np.ndarray:
@@ -87,24 +88,24 @@ class AuditNoise:
     def _added(self, units: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
         """Draw each list's added answers.
 
-        The borrowed errors come from this same audit, so they rise and fall with those in `units`.
+        The pseudo-counts come from this same audit, so they rise and fall with those in `units`.
         """
         errors = self.sample.errors
         trend = divide(units @ errors, self.sample.units @ errors, 1.0)
         added = []
-        parts = zip(self.sample.lists, self.models, self.estimator.borrowed, strict=True)
-        for one, model, borrowed in parts:
-            borrowed = borrowed * (1 + np.tensordot(trend - 1, one.errors, (1, 2)))
-            mean = (borrowed.clip(0) + _unseen(one, model)) / one.witnesses
+        parts = zip(self.sample.lists, self.models, self.estimator.pseudo_counts, strict=True)
+        for one, model, pseudo_counts in parts:
+            pseudo_counts = pseudo_counts * (1 + np.tensordot(trend - 1, one.errors, (1, 2)))
+            mean = (pseudo_counts.clip(0) + _prior_counts(one, model)) / one.cluster_sizes
             # With many lists nearly all are too small to be worth drawing.
             notable = mean > _NEGLIGIBLE
             mean[notable] = rng.standard_gamma(mean[notable])
-            added.append(mean * one.witnesses)
+            added.append(mean * one.cluster_sizes)
         return added
 
 
-def _unseen(one: ListSample, model: ErrorModel) -> np.ndarray:
+def _prior_counts(one: ListSample, model: ErrorModel) -> np.ndarray:
     audited = one.audited[:, None]
-    expected = np.minimum(audited * model.cautious, _MOST_UNSEEN)
-    unseen = np.where(audited > 0, expected, _UNAUDITED_ANSWERS * model.cautious)
-    return unseen * (1 - audited / one.size[:, None])
+    expected = np.minimum(audited * model.smoothed, _JEFFREYS)
+    counts = np.where(audited > 0, expected, _UNAUDITED_ANSWERS * model.smoothed)
+    return counts * (1 - audited / one.size[:, None])
