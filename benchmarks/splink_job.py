@@ -147,6 +147,7 @@ def link(frames, keys, *, design=None, repeats=False, threshold=0.5):
         link_type="link_and_dedupe" if repeats else "link_only",
         comparisons=[compare[kind](alias[key]) for key, kind in design.comparisons.items()],
         blocking_rules_to_generate_predictions=rules(design.blocking),
+        retain_matching_columns=False,
     )
     linker = splink.Linker(inputs, settings, log_level="ERROR")
     training, clustering = linker.training, linker.clustering

@@ -1,6 +1,7 @@
 import importlib.util
 import os
 import shutil
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -19,6 +20,26 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Treat a file that the outside data lacks as `require` does: a user may have only some."""
+    try:
+        return (yield)
+    except Exception as error:
+        cause = error
+        while cause is not None and not isinstance(cause, FileNotFoundError):
+            cause = cause.__context__
+        file = Path(str(getattr(cause, "filename", "")))
+        require(
+            not any(file.is_relative_to(SHARED / part) for part in ("data", "reference")),
+            f"there is no {file} (docs/data.md)",
+        )
+        raise
+
+
+pytest_runtest_setup = pytest_runtest_call
 
 
 @pytest.fixture(scope="session")

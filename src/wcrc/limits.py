@@ -42,7 +42,7 @@ COLUMNS = Limit(5_000, "columns", "Keep the columns that the job needs, with a r
 FIELD_LENGTH = Limit(
     100_000, "bytes in one field", "Look for a quote that is never closed, or drop that column."
 )
-PACKING = Limit(
+COMPRESSION = Limit(
     200, "bytes for each compressed byte", "If it really is a table, unpack it or save it as CSV."
 )
 SHEET_CELLS = Limit(

@@ -71,12 +71,12 @@ def encode(
     tables = dict(zip(found, np.split(rank[merged], ends[:-1]), strict=True))
     codes = {key: tables[key][places] for key, (_, places) in found.items()}
     if must_overlap:
-        warnings += stranger_warnings(name, profiles, _sharing(tables, len(values)))
+        warnings += disjoint_warnings(name, profiles, _sharing(tables, len(values)))
     kind = next(iter(spellings.values())).kind
     return Coded(name, kind, values.take(order).cast(pa.string()), codes, tuple(warnings))
 
 
-def stranger_warnings(
+def disjoint_warnings(
     name: str, profiles: Mapping[str, Counter[str]], shares: Mapping[str, bool]
 ) -> list[str]:
     """Warn of each list that `shares` no value with another. Of just two, that is the second."""
@@ -96,3 +96,6 @@ def _sharing(used: Mapping[str, np.ndarray], size: int) -> dict[str, bool]:
         lists_with[codes] += 1  # once for each list, however often the code repeats
     lists_with[-1] = 0
     return {key: bool((lists_with[codes] > 1).any()) for key, codes in used.items()}
+
+
+stranger_warnings = disjoint_warnings

@@ -51,9 +51,9 @@ def apply(
     if option("recode") is not None:
         frame = recode(frame, name, option("recode"))
     if option("date_order") is not None:
-        frame = settle_dates(frame, name, option("date_order"))
+        frame = standardise_dates(frame, name, option("date_order"))
     if option("decimal") is not None:
-        frame = settle_numbers(frame, option("decimal"), decimal)
+        frame = standardise_numbers(frame, option("decimal"), decimal)
     return frame
 
 
@@ -91,7 +91,7 @@ def recode(frame: pd.DataFrame, name: str, tables: Any) -> pd.DataFrame:
     return frame
 
 
-def settle_dates(frame: pd.DataFrame, name: str, date_order: Any) -> pd.DataFrame:
+def standardise_dates(frame: pd.DataFrame, name: str, date_order: Any) -> pd.DataFrame:
     """Respell the date columns of list `name` so that they no longer need `date_order`."""
     order = check_choice("date_order", date_order, dates.ORDERS)
     frame = frame.copy(deep=False)
@@ -109,11 +109,13 @@ def settle_dates(frame: pd.DataFrame, name: str, date_order: Any) -> pd.DataFram
                 f"{column!r} of list {name!r} can't be in that order. Give each list its own, as "
                 f"in date_order={{{name!r}: 'mdy'}}."
             )
-        frame[column] = as_series(pa.chunked_array([dates.settle(values, order).take(places)]))
+        frame[column] = as_series(
+            pa.chunked_array([dates.disambiguate(values, order).take(places)])
+        )
     return frame
 
 
-def settle_numbers(frame: pd.DataFrame, decimal: Any, own: str | None) -> pd.DataFrame:
+def standardise_numbers(frame: pd.DataFrame, decimal: Any, own: str | None) -> pd.DataFrame:
     """Respell the columns of numbers with a decimal point and no thousands marks.
 
     Where the format has its `own` mark, as a frame of floats has, only commas call for a change.

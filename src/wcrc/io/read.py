@@ -143,7 +143,7 @@ def as_series(column: pa.ChunkedArray) -> pd.Series:
 
 
 def _name_columns(grid: Grid, label: str, expect: Sequence[str]) -> Grid:
-    """Tidy the names, drop columns that have neither a name nor values, and refuse twins."""
+    """Tidy the names, drop columns that have neither a name nor values, and refuse duplicates."""
     columns: dict[str, pa.ChunkedArray] = {}
     places: dict[str, int] = {}
     for place, (raw, column) in enumerate(zip(grid.names, grid.columns, strict=True)):

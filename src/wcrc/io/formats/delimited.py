@@ -14,7 +14,7 @@ import pyarrow.csv
 from wcrc import limits
 from wcrc.errors import InputError
 from wcrc.io.formats import grid as layout
-from wcrc.io.formats import margins
+from wcrc.io.formats import non_records
 from wcrc.io.values import arrays, text
 from wcrc.runtime import threads
 
@@ -50,11 +50,11 @@ def read_delimited(data: bytes, label: str, expect: Sequence[str]) -> layout.Gri
         raise InputError(f"{label} is empty. Give a file with a header and a row for each record.")
     # R quotes its header and all text, so there a bare NA is missing and a quoted one is a value.
     line = data[ends[header - 1] if header else 0 : ends[header]].strip()
-    like_r = line.startswith(b'"') and line.endswith(b'"')
-    names = _full_header(head[header], head[header + 1 :], like_r)
+    written_by_r = line.startswith(b'"') and line.endswith(b'"')
+    names = _full_header(head[header], head[header + 1 :], written_by_r)
     limits.COLUMNS.check(len(names), label)
     file = _File(data, label, separator, ends[header], header + 2, len(names))
-    columns = _parse(file, ["", "NA"] if like_r else [""])
+    columns = _parse(file, ["", "NA"] if written_by_r else [""])
     return layout.Grid(
         names,
         [pa.chunked_array(map(text.trim, column.chunks), arrays.TEXT) for column in columns],
@@ -64,7 +64,7 @@ def read_delimited(data: bytes, label: str, expect: Sequence[str]) -> layout.Gri
     )
 
 
-def unwrap(grid: layout.Grid, label: str, expect: Sequence[str]) -> layout.Grid:
+def split_single_column(grid: layout.Grid, label: str, expect: Sequence[str]) -> layout.Grid:
     """Split a table of one column that holds whole lines.
 
     A spreadsheet makes these when it opens a CSV file that has another separator than its own.
@@ -145,7 +145,7 @@ def find_separator(data: bytes, label: str) -> str:
     return best if count > 1 or lines < 3 else ","  # a single column, with a stray sign in it
 
 
-def _full_header(names: list[str], below: list[list[str]], like_r: bool) -> list[str]:
+def _full_header(names: list[str], below: list[list[str]], written_by_r: bool) -> list[str]:
     """Allow for a stray last separator, and for R's write.table not naming its row labels."""
     rows = [row for row in below if row]
     if not names[-1] and all(len(row) == len(names) - 1 for row in rows):
@@ -155,7 +155,9 @@ def _full_header(names: list[str], below: list[list[str]], like_r: bool) -> list
             return [*names, ""]
         labels = [row[0] for row in rows]
         counted = labels == [str(number + 1) for number in range(len(rows))]
-        if counted or (like_r and all(map(str.isdecimal, labels)) and len({*labels}) == len(rows)):
+        if counted or (
+            written_by_r and all(map(str.isdecimal, labels)) and len({*labels}) == len(rows)
+        ):
             return ["", *names]
     return names
 
@@ -237,12 +239,12 @@ def _checked(file: _File) -> Iterator[list[str]]:
     row, start, after_gap, note = file.first_row, file.start, False, None
     try:
         for fields, end in _records(file.data, file.start, file.separator):
-            record = _without_wrapping(file, fields)
+            record = _split_quoted_line(file, fields)
             cells = [value for cell in record if (value := cell.strip(text.PADDING))]
             if _BREAK.search(file.data, start, end):
                 _check_quotes(file, file.data[start:end].decode(), row)
             short = len(record) < file.width
-            if short and (margins.is_note(cells) or (len(cells) == 1 and (after_gap or note))):
+            if short and (non_records.is_note(cells) or (len(cells) == 1 and (after_gap or note))):
                 note = note or _ragged(file, row, len(record))  # fine if no record follows
             elif cells and note:
                 raise note
@@ -254,7 +256,7 @@ def _checked(file: _File) -> Iterator[list[str]]:
         raise limits.FIELD_LENGTH.refusal(f"{file.label}: row {row:,}") from None
 
 
-def _without_wrapping(file: _File, record: list[str]) -> list[str]:
+def _split_quoted_line(file: _File, record: list[str]) -> list[str]:
     """Split a whole line that a spreadsheet took for one cell, and so put in quotes."""
     if len(record) != 1 or not record[0].isprintable():
         return record

@@ -11,11 +11,11 @@ from pathlib import Path
 import pyarrow as pa
 
 from wcrc.errors import InputError, WcrcError
-from wcrc.io.formats import labelled, packed
-from wcrc.io.formats.delimited import read_delimited, unwrap
+from wcrc.io.formats import compression, labelled
+from wcrc.io.formats.delimited import read_delimited, split_single_column
 from wcrc.io.formats.encodings import to_utf8
 from wcrc.io.formats.grid import Grid
-from wcrc.io.formats.margins import drop_non_records
+from wcrc.io.formats.non_records import drop_non_records
 from wcrc.io.formats.typed import read_typed
 from wcrc.io.formats.workbooks import read_workbook
 
@@ -26,7 +26,7 @@ _BINARY_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".ods", ".parquet", ".feather")
 def stem(path: str | os.PathLike[str]) -> str:
     """Return a file's name without its folder, its format and any compression."""
     file = Path(path)
-    return Path(file.stem).stem if file.suffix.lower() in packed.SUFFIXES else file.stem
+    return Path(file.stem).stem if file.suffix.lower() in compression.SUFFIXES else file.stem
 
 
 def read_file(
@@ -43,16 +43,16 @@ def read_file(
     data = _read_bytes(file)
     checksum = hashlib.sha256(data).hexdigest()
     if suffix in labelled.SUFFIXES:
-        with _damage(label, f"a {suffix} file"):
+        with _refuse_damaged(label, f"a {suffix} file"):
             return labelled.read_labelled(file, label, encoding, sheet), True, checksum
-    if suffix in packed.SUFFIXES:
-        with _damage(label, f"a {suffix} archive"):
-            data = packed.unpack(data, suffix, label)
+    if suffix in compression.SUFFIXES:
+        with _refuse_damaged(label, f"a {suffix} archive"):
+            data = compression.decompress(data, suffix, label)
     if data.startswith(b"ARROW1\0") or data[:4] == data[-4:] == b"PAR1":
-        with _damage(label, "Parquet or Feather"):
+        with _refuse_damaged(label, "Parquet or Feather"):
             return read_typed(_arrow_table(data), label), True, checksum
     if data.startswith(_WORKBOOK):
-        with _damage(label, "a workbook"):
+        with _refuse_damaged(label, "a workbook"):
             grid = read_workbook(data, label, sheet, expect)
     elif suffix in _BINARY_SUFFIXES:
         raise InputError(
@@ -63,7 +63,7 @@ def read_file(
         data, guessed = to_utf8(data, label, encoding)
         grid = read_delimited(data, label, expect)
         grid = replace(grid, warnings=guessed + grid.warnings)
-    return drop_non_records(unwrap(grid, label, expect), label), False, checksum
+    return drop_non_records(split_single_column(grid, label, expect), label), False, checksum
 
 
 def _read_bytes(file: Path) -> bytes:
@@ -95,7 +95,7 @@ def _parquet_parts(folder: Path) -> list[Path]:
 
 def _read_parts(parts: list[Path], label: str) -> tuple[Grid, bool, str]:
     checksum, tables = hashlib.sha256(), []
-    with _damage(label, "a folder of Parquet files with the same columns"):
+    with _refuse_damaged(label, "a folder of Parquet files with the same columns"):
         for part in parts:
             checksum.update(data := _read_bytes(part))
             tables.append(_arrow_table(data))
@@ -114,7 +114,7 @@ def _arrow_table(data: bytes) -> pa.Table:
 
 
 @contextmanager
-def _damage(label: str, kind: str) -> Iterator[None]:
+def _refuse_damaged(label: str, kind: str) -> Iterator[None]:
     """Turn whatever another library makes of a damaged file into one clear error."""
     try:
         yield

@@ -12,7 +12,7 @@ from wcrc.io.values.text import PADDING, find_name
 
 HEAD_ROWS = 100  # the header must be among this many rows
 NUMBER = re.compile(r"[-+]?[\d.,\s]+")
-_MEASURE = re.compile(r"[-+]?\d[-+\d.,/:\sEeT]*|(?i:true|false|yes|no)")  # dates and flags too
+_NUMERIC = re.compile(r"[-+]?\d[-+\d.,/:\sEeT]*|(?i:true|false|yes|no)")  # dates and flags too
 _NO_NAMES = {"NA", "N/A", "NAN", "NULL", "NONE", "UNKNOWN", "MISSING", "#N/A"}
 _PREAMBLE_ROWS = 30
 
@@ -99,14 +99,14 @@ def _names_all(row: Sequence[str], used: set[int]) -> bool:
     return all(cells) and len(set(cells)) == len(cells) and not numbers
 
 
-def measured_columns(rows: Sequence[Sequence[str]], share: float) -> set[int]:
+def numeric_columns(rows: Sequence[Sequence[str]], share: float) -> set[int]:
     """Return the columns in which at least `share` of the values are numbers, dates or flags."""
-    measured = set()
+    numeric = set()
     for column, cells in enumerate(itertools.zip_longest(*rows, fillvalue="")):
         values = [value for cell in cells if (value := cell.strip(PADDING))]
-        if values and sum(map(bool, map(_MEASURE.fullmatch, values))) >= share * len(values):
-            measured.add(column)
-    return measured
+        if values and sum(map(bool, map(_NUMERIC.fullmatch, values))) >= share * len(values):
+            numeric.add(column)
+    return numeric
 
 
 def has_words(row: Sequence[str], columns: set[int]) -> bool:
@@ -114,7 +114,7 @@ def has_words(row: Sequence[str], columns: set[int]) -> bool:
     cells = [_cell(row, column) for column in columns]
     return len(set(cells)) == len(cells) > 0 and all(
         any(map(str.isalpha, cell))
-        and not _MEASURE.fullmatch(cell)
+        and not _NUMERIC.fullmatch(cell)
         and cell.upper() not in _NO_NAMES
         for cell in cells
     )
@@ -125,13 +125,13 @@ def _later_header(head: Sequence[Sequence[str]], places: list[int], used: set[in
     for above, place in itertools.pairwise(places[:_PREAMBLE_ROWS]):
         apart = place > above + 1
         if (apart or above == places[0]) and _names_all(head[place], used):
-            measured = measured_columns(head[place + 1 :], share=0.9)
+            numeric = numeric_columns(head[place + 1 :], share=0.9)
             titles = [head[title] for title in places if title < place]
-            if any(measured <= measured_columns([title], share=1) for title in titles[1:]):
+            if any(numeric <= numeric_columns([title], share=1) for title in titles[1:]):
                 return None  # records come first
             # Straight under a header, such words are units; under a title with a date, names.
             units = not apart and has_words(titles[0], used - {0})
-            if has_words(head[place], measured) and not units:
+            if has_words(head[place], numeric) and not units:
                 return place
     return None
 

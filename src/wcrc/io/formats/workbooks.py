@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from wcrc import limits
 from wcrc.errors import InputError, suggest
-from wcrc.io.formats import grid, packed
+from wcrc.io.formats import compression, grid
 from wcrc.io.formats.typed import cell_text, to_text
 from wcrc.io.values import arrays, text
 
@@ -88,7 +88,9 @@ def _check_size(data: bytes, label: str) -> None:
     if not data.startswith(b"PK"):
         return
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        packed.check_growth(sum(part.file_size for part in archive.infolist()), len(data), label)
+        compression.check_ratio(
+            sum(part.file_size for part in archive.infolist()), len(data), label
+        )
         for name in archive.namelist():
             if name.startswith("xl/worksheets/") and name.endswith(".xml"):
                 with archive.open(name) as part:

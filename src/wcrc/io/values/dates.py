@@ -138,7 +138,7 @@ def canonical(values: pa.Array, order: str | None, century: bool, times: bool) -
     return arrays.update(values, ~done, arrays.each(respell))
 
 
-def settle(values: pa.Array, order: str) -> pa.Array:
+def disambiguate(values: pa.Array, order: str) -> pa.Array:
     """Respell dates written in `order` so that they need no order, and lose nothing."""
 
     def respell(text: str) -> str:

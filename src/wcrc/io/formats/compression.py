@@ -14,23 +14,23 @@ from wcrc.errors import InputError
 
 _OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 SUFFIXES = (*_OPENERS, ".zip")
-_HARMLESS = 1 << 26  # bytes; so little may be packed however tightly
+_ALWAYS_ALLOWED = 1 << 26  # bytes; so little may be packed however tightly
 _BLOCK = 1 << 24
 
 
-def unpack(data: bytes, suffix: str, label: str) -> bytes:
+def decompress(data: bytes, suffix: str, label: str) -> bytes:
     """Return the one file that is packed in `data`."""
     packed, whole = io.BytesIO(data), io.BytesIO()
     with _only_member(packed, label) if suffix == ".zip" else _OPENERS[suffix](packed) as stream:
         while whole.write(stream.read(_BLOCK)):
-            check_growth(whole.tell(), packed.tell(), label)
+            check_ratio(whole.tell(), packed.tell(), label)
     return whole.getvalue()
 
 
-def check_growth(unpacked: int, packed: int, label: str) -> None:
+def check_ratio(unpacked: int, packed: int, label: str) -> None:
     """Refuse a small file that unpacks to far more than any table would."""
-    if unpacked > max(_HARMLESS, limits.PACKING.most * packed):
-        raise limits.PACKING.refusal(label)
+    if unpacked > max(_ALWAYS_ALLOWED, limits.COMPRESSION.most * packed):
+        raise limits.COMPRESSION.refusal(label)
 
 
 def _only_member(packed: io.BytesIO, label: str) -> Any:
