@@ -1,10 +1,10 @@
 """What a planned audit achieves: precision, bias, coverage, and the candidate search's recall.
 
-    python benchmarks/audit.py weak --shared ../shared --linker joint --linkages 25
-    python benchmarks/audit.py good --shared ../shared
+    python benchmarks/audit.py weak --linker joint --linkages 25
+    python benchmarks/audit.py good
     python benchmarks/audit.py wrong
     python benchmarks/audit.py scope
-    python benchmarks/audit.py search --shared ../shared
+    python benchmarks/audit.py search
 
 Each linkage is audited afresh `--replications` / `--linkages` times.
 """
@@ -14,22 +14,22 @@ import dataclasses
 import time
 import warnings
 from collections import defaultdict
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+import outside
 import wcrc
-from wcrc.audit.access import LocalAccess
 from wcrc.audit.identifier.values import titles_of
-from wcrc.audit.review.candidates import Searcher
+from wcrc.audit.review.candidates import CandidateSearch
+from wcrc.io.batches import columns_of
 from wcrc.simulate.studies.de_wolf_setting import KEYS, POPULATION, TRUTH, load_setting
 
 SEVEN_KEYS = ["pername1", "pername2", "sex", "dob_day", "dob_mon", "dob_year", "enumpc"]
 
 
 def essnet(args, *names):
-    return {name: args.shared / "data" / "essnet" / f"{name}.csv" for name in names}
+    return {name: outside.path("data", "essnet", f"{name}.csv") for name in names}
 
 
 def perfect(linkage):
@@ -180,7 +180,7 @@ def scope(args, rng):
 
 def search(args, rng):
     """How often the true match is among four candidates, for matches that the linker missed."""
-    dblp = {name: args.shared / "data" / "dblp_acm" / f"{name}.csv" for name in ("dblp", "acm")}
+    dblp = outside.files("dblp_acm", "dblp", "acm")
     cases = (
         (essnet(args, "cis", "prd"), TRUTH, KEYS, SEVEN_KEYS),
         (essnet(args, "cis", "prd"), TRUTH, SEVEN_KEYS, SEVEN_KEYS),
@@ -192,8 +192,10 @@ def search(args, rng):
         match = pd.Index(first).get_indexer(second)
         linked = linkage.members[linkage.entity_of[linkage.names[1]], 0]
         rows = rng.permutation(np.flatnonzero((match >= 0) & (match != linked)))[:1000]
-        start, access, (other, own) = time.process_time(), LocalAccess(linkage), linkage.names
-        searcher = Searcher.of(access, [titles_of(access.columns, name) for name in shown])
+        start, (other, own) = time.process_time(), linkage.names
+        searcher = CandidateSearch.of(
+            linkage, [titles_of(columns_of(linkage.lists), name) for name in shown]
+        )
         best = searcher.candidates([searcher.records(own, rows)], other, 4)
         found = (np.array(best) == match[rows, None]).any(axis=1)
         print(
@@ -206,7 +208,6 @@ def main():
     parts = {part.__name__: part for part in (weak, good, wrong, scope, search)}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("part", choices=parts)
-    parser.add_argument("--shared", type=Path, default=Path("../shared"))
     parser.add_argument("--replications", type=int, default=400)
     parser.add_argument("--linkages", type=int, help="default: one for each replication")
     parser.add_argument("--linker", choices=["agreement", "joint", "classic"], default="agreement")

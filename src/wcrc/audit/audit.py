@@ -1,15 +1,18 @@
 """`Audit`: sampled records, each with its true match on every other list."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from wcrc.audit.design.design import Design, Stratifier, check_linkage
+from wcrc.audit.design.design import SamplingDesign, Stratifier, check_linkage
+from wcrc.audit.design.frame import Unmatched, sampling_frame, sampling_frames
 from wcrc.audit.inference import rates
-from wcrc.engine.pieces import total
 from wcrc.errors import check_level
-from wcrc.linkage.linkage import Linkage
+from wcrc.io.batches import sizes_of
+from wcrc.linkage.batches import AnyLinkage, Batch, DistributedLinkage, Together, batches
 from wcrc.runtime import display
 
 DISAGREEMENT_COLUMNS = [
@@ -67,11 +70,11 @@ class Audit:
     )
 
     @property
-    def design(self) -> Design | None:
+    def design(self) -> SamplingDesign | None:
         """How the sample was drawn; None if it was not planned."""
         return None if self.stratifier is None else self.stratifier.design
 
-    def error_rates(self, linkage: Linkage, level: float = 0.95) -> pd.DataFrame:
+    def error_rates(self, linkage: AnyLinkage, level: float = 0.95) -> pd.DataFrame:
         """Estimate the share of links that are false, and of matches that were missed.
 
         Parameters
@@ -89,13 +92,46 @@ class Audit:
             estimated ``count`` of such pairs. NaN where the answers can't tell.
         """
         check_linkage(linkage, self.fingerprint)
-        return rates.error_rates(self, linkage, check_level(level))
+        level = check_level(level)
+        return rates.error_rates(self.names, self.sampled, *self._counts(linkage), level)
 
-    def summary(self, linkage: Linkage | None = None) -> str:
+    def summary(self, linkage: AnyLinkage | None = None) -> str:
         """Return the counts, disagreements and warnings as text; with `linkage`, error rates."""
         return display.as_text("Audit", self._rows(linkage), self.warnings)
 
-    def _rows(self, linkage: Linkage | None = None) -> display.Rows:
+    @property
+    def _together(self) -> Together:
+        return self.matches
+
+    def _within(self, batch: Batch, unmatched: Unmatched) -> "Audit":
+        """Return the answers about one batch, which must keep `_together` whole."""
+        audit = self
+        if batch.rows is not None:
+            matches = np.column_stack([batch.own_rows(*own) for own in enumerate(self.matches.T)])
+            position = pd.Index(self.names).get_indexer(self.records["list"])
+            row = matches[np.arange(len(position)), position]
+            strata = self.strata and {
+                name: self.strata[name][own]
+                for name, own in zip(self.names, batch.rows, strict=True)
+            }
+            records = self.records.assign(row=row)[row >= 0]
+            audit = replace(self, records=records, matches=matches[row >= 0], strata=strata)
+        if self.stratifier is None or self.strata is not None:
+            return audit
+        design = self.stratifier.design
+        frame = sampling_frame(batch.linkage, design.covariates, design.keys, unmatched)
+        return replace(audit, strata=self.stratifier.by_row(frame, sizes_of(batch.linkage.lists)))
+
+    def _counts(self, linkage: AnyLinkage) -> tuple[np.ndarray, np.ndarray]:
+        if self.stratifier is None:
+            strata = self.strata and {name: self.strata[name] for name in self.names}
+            sizes = sampling_frames(linkage, (), ()).reduce(partial(rates.count_records, strata))
+        else:
+            sizes = rates.planned_records(self.stratifier.sums)
+        stratified = bool(self.strata or self.stratifier)
+        return sizes, rates.count_outcomes(linkage, self.records, self.matches, stratified)
+
+    def _rows(self, linkage: AnyLinkage | None = None) -> display.Rows:
         rows = summary_rows(self, linkage)
         for number, lines in self.disagreements.groupby("question"):
             given = [f"{a.answer} ({a.file}, row {a.file_row})" for a in lines.itertuples()]
@@ -110,21 +146,79 @@ class Audit:
         return display.as_html("Audit", self._rows(), self.warnings)
 
 
-def summary_rows(audit: Audit, linkage: Linkage | None = None) -> list[tuple[str, str]]:
+@dataclass(frozen=True, eq=False, repr=False)
+class DistributedAudit:
+    """The audit from an identifier, on a cluster.
+
+    Its answers grow with the lists, so it holds only the way to find them in each batch.
+
+    Attributes
+    ----------
+    names, fingerprint, sampled, design, warnings
+        As in `Audit`.
+    """
+
+    linkage: DistributedLinkage
+    warnings: list[str]
+    _together: str
+    _within: Callable[[Batch, Unmatched], Audit]
+    sampled: str = "persons"
+    design: None = None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.linkage.names
+
+    @property
+    def fingerprint(self) -> str:
+        return self.linkage.fingerprint
+
+    def error_rates(self, linkage: AnyLinkage, level: float = 0.95) -> pd.DataFrame:
+        """As `Audit.error_rates`."""
+        check_linkage(linkage, self.fingerprint)
+        level, within = check_level(level), self._within
+        sizes, found = batches(self.linkage, together=self._together).reduce(
+            lambda batch: within(batch, None)._counts(batch.linkage)
+        )
+        return rates.error_rates(self.names, self.sampled, sizes, found, level)
+
+    def summary(self, linkage: AnyLinkage | None = None) -> str:
+        """As `Audit.summary`."""
+        return display.as_text("Audit", self._rows(linkage), self.warnings)
+
+    def _rows(self, linkage: AnyLinkage | None = None) -> display.Rows:
+        return summary_rows(self, linkage)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+
+AnyAudit = Audit | DistributedAudit
+
+
+def summary_rows(audit: AnyAudit, linkage: AnyLinkage | None = None) -> list[tuple[str, str]]:
     """Return the labelled values of `Audit.summary`."""
-    counts, outside = total(
-        (list_counts(audit.records, audit.names), (~audit.records["in_scope"].astype(bool)).sum())
-    )
-    rows = [("Records answered", by_list(counts, audit.names))]
+    if isinstance(audit, DistributedAudit):
+        names, within = audit.names, audit._within
+        counts = batches(audit.linkage, together=audit._together).reduce(
+            lambda batch: list_counts(within(batch, None).records, names)
+        )
+        return [("Records answered", by_list(counts, names)), *_rate_rows(audit, linkage)]
+    rows = [("Records answered", by_list(list_counts(audit.records, audit.names), audit.names))]
     if audit.design is not None:
         rows += [
             ("Design", audit.design.describe()),
             ("Non-response", f"{len(audit.unanswered):,}"),
         ]
-    if outside:
+    if outside := (~audit.records["in_scope"].astype(bool)).sum():
         rows.append(("Out of scope", f"{outside:,}"))
     if len(audit.disagreements):
         rows.append(("Disagreements", f"{audit.disagreements['question'].nunique():,}"))
+    return rows + _rate_rows(audit, linkage)
+
+
+def _rate_rows(audit: AnyAudit, linkage: AnyLinkage | None) -> list[tuple[str, str]]:
+    rows = []
     if linkage is not None:
         overall = audit.error_rates(linkage).head(2).itertuples()
         for line, whole in zip(overall, ("links", "matches"), strict=True):

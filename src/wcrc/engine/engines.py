@@ -1,14 +1,25 @@
-"""Engines other than the local one, found by name so that no stage imports them."""
+"""The engines by name. Each is a package, imported only when it is asked for."""
 
 from importlib import import_module
-from types import ModuleType
+from typing import Any, cast
 
+from wcrc.engine.protocol import Engine
 from wcrc.errors import check_choice
 
-ENGINES = ("local", "spark")
+_PACKAGES = {"local": "wcrc", "spark": "wcrc.spark"}
+ENGINES = tuple(_PACKAGES)
 
 
-def remote(engine: str) -> ModuleType | None:
-    """Return the package that runs the linkage stages for `engine`, or None for ``"local"``."""
-    name = check_choice("engine", engine, ENGINES)
-    return None if name == "local" else import_module(f"wcrc.{name}")
+def get(engine: str) -> Engine:
+    """Return the engine of this name."""
+    return cast(Engine, import_module(_PACKAGES[check_choice("engine", engine, ENGINES)]))
+
+
+def is_distributed(engine: str) -> bool:
+    """Tell whether the engine of this name keeps the records on a cluster."""
+    return check_choice("engine", engine, ENGINES) != "local"
+
+
+def remote(engine: str) -> Any:
+    """Return `get` of a distributed engine, and else None."""
+    return get(engine) if is_distributed(engine) else None

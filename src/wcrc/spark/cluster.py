@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from wcrc import __version__, errors
+from wcrc.engine.protocol import add
 from wcrc.errors import DependencyError, InputError, WcrcError
 from wcrc.spark.rows import Rows, add_up, numbered, owner
 
@@ -223,24 +224,6 @@ def summed(asked: Rows) -> Rows:
     """Answer each row with the total of the column ``sums`` for its key."""
     index, _ = numbered(asked["key"])
     return Rows(sums=add_up(index, asked["sums"])[index])
-
-
-def add(first: Any, second: Any) -> Any:
-    """Add two parts of a `pieces.total`, or of anything alike. None is nothing."""
-    if first is None or second is None:
-        return second if first is None else first
-    if isinstance(first, dict):
-        sums = first.copy()
-        for key, value in second.items():
-            sums[key] = add(sums.get(key), value)
-        return sums
-    if isinstance(first, tuple | list):
-        parts = [add(*two) for two in zip(first, second, strict=True)]
-        return first._make(parts) if hasattr(first, "_make") else type(first)(parts)
-    if isinstance(first, np.ndarray) and first.shape != second.shape:
-        shape = np.maximum(first.shape, second.shape)
-        first, second = (np.pad(a, [(0, n) for n in shape - a.shape]) for a in (first, second))
-    return first + second
 
 
 def _collect(rdd: Any) -> list[Any]:

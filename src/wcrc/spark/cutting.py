@@ -54,11 +54,6 @@ class Piece:
         lists, members = PartOfLists.of(self.records, codings), self.tables["members"]["members"]
         return Linkage(lists=lists, members=members, **frames, **fields)
 
-    def whole_rows(self, position: np.ndarray, row: np.ndarray) -> np.ndarray:
-        """Return the rows in the whole lists of some of the piece's records."""
-        starts = np.cumsum([0, *map(len, self.rows)])
-        return np.concatenate(self.rows)[starts[position] + row]
-
     def own_rows(self, position: int, rows: np.ndarray) -> np.ndarray:
         """Return the piece's numbers for rows of a whole list, or -1 for those that it lacks."""
         return pd.Index(self.rows[position]).get_indexer(rows).astype(np.int32)

@@ -2,30 +2,30 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from wcrc.audit.audit import Audit
 from wcrc.linkage import fingerprint, quality
+from wcrc.linkage.batches import Batch, DistributedLinkage, Together
 from wcrc.linkage.linkage import Linkage
 from wcrc.runtime import display
-from wcrc.spark import audits, cutting, session
-from wcrc.spark.access import SparkAccess
+from wcrc.spark import cutting, session, storage
 from wcrc.spark.cluster import Spread
 from wcrc.spark.codings import as_frame
 from wcrc.spark.cutting import Cut, Piece
 from wcrc.spark.lists import SparkLists
-from wcrc.spark.replay import Replay, either, replay
-from wcrc.tables.local import tally_of
+from wcrc.spark.replay import SpreadBatches, either, replay
+from wcrc.spark.rows import Rows
+from wcrc.tables.local import tally
 from wcrc.tables.tally import Tally
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class SparkLinkage:
+class SparkLinkage(DistributedLinkage):
     """A `Linkage` whose records, entities and pairs are on a Spark cluster.
 
     It lasts as long as its session: `save` it to keep it. The audit, `tabulate` and `estimate` take
@@ -49,11 +49,6 @@ class SparkLinkage:
     model: dict[str, Any]
     warnings: list[str]
     _cuts: dict[str | None, Cut] = field(default_factory=dict)
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The lists' names."""
-        return tuple(self.lists)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -81,13 +76,9 @@ class SparkLinkage:
     def records(self) -> Any:
         """As `Linkage.records`, in a Spark DataFrame. Entities' numbers ascend, but with gaps."""
         cut = self.cut()
-        frames = self.on_pieces(cut, _records, report=lambda _: 0).spread
+        opened = self._opener(cut)
+        frames = SpreadBatches(cut.pieces).map(lambda own: _records(own, opened(own))).spread
         return session.data_frame(frames, "list string, row long, entity long, probability double")
-
-    @property
-    def access(self) -> SparkAccess:
-        """The audit's way to the records."""
-        return SparkAccess(self)
 
     def summary(self, truth: str | None = None) -> str:
         """As `Linkage.summary`."""
@@ -103,37 +94,29 @@ class SparkLinkage:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """As `Linkage.save`. The executors write the tables, so they must all see `path`."""
-        from wcrc.spark.storage import save
+        storage.save(self, self.lists, self.tables, path)
 
-        save(self, path)
-
-    def audit_from_id(self, column: str) -> audits.IdentifierAudit:
-        """Do the work of `wcrc.audit_from_id`."""
-        return audits.IdentifierAudit.of(self, column)
-
-    def tally(
-        self,
-        covariates: Sequence[str],
-        audit: "Audit | audits.IdentifierAudit | None",
-        weights: str,
-    ) -> Tally:
+    def tally(self, covariates: Sequence[str], audit: Any, weights: str) -> Tally:
         """Do the counting for `wcrc.tabulate`."""
-        design = None if audit is None else audit.design
-        cut, audited = audits.by_piece(self, audit)
+        return tally(self, covariates, audit, weights)
 
-        def count(piece: Piece, linkage: Linkage, own: Audit | None) -> Tally:
-            return tally_of(linkage, covariates, audits.with_strata(own, linkage), weights)
-
-        wanted = [*covariates, *(design.covariates if design else ())]
-        tally = self.on_pieces(cut, count, audited, covariates=wanted).result
-        notes = [*tally.warnings]
-        if cut.dropped.any() and weights != "none":
-            notes.append(
-                f"Doubtful pairs form a web too large for one executor, so the weakest, worth "
-                f"{display.count(cut.dropped.sum())} matches, count as matches outside the pairs. "
-                "That widens the interval. Add keys, or raise spark.wcrc.partitionRows."
-            )
-        return replace(tally, sources=self.lists.sources, warnings=notes)
+    def batches(self, covariates: Sequence[str], together: Together) -> SpreadBatches:
+        columns = [together] if isinstance(together, str) else []
+        if isinstance(together, np.ndarray):
+            layout, (record, k) = self.lists.layout, np.nonzero(together >= 0)
+            ids = layout.ids(k, together[record, k])
+            ties = Rows(i=ids, j=ids[np.searchsorted(record, record)])
+            held = self.tables.cluster.places.map(lambda at: ties.take(layout.home(ids) == at))
+            cut = cutting.cut(self.lists, self.tables, held)
+        else:
+            cut = self.cut(together)
+        note = (
+            f"Doubtful pairs form a web too large for one executor, so the weakest, worth "
+            f"{display.count(cut.dropped.sum())} matches, count as matches outside the pairs. "
+            "That widens the interval. Add keys, or raise spark.wcrc.partitionRows."
+        )
+        notes, opened = (note,) * bool(cut.dropped.any()), self._opener(cut, columns, covariates)
+        return SpreadBatches(cut.pieces).map(lambda piece: Batch(opened(piece), piece.rows, notes))
 
     def cut(self, column: str | None = None) -> Cut:
         """Return the linkage in pieces. The records with one value of `column` stay together."""
@@ -147,34 +130,23 @@ class SparkLinkage:
             self._cuts[column] = cutting.cut(self.lists, self.tables, ties)
         return self._cuts[column]
 
-    def on_pieces(
-        self,
-        cut: Cut,
-        work: Callable[..., Any],
-        *others: Spread,
-        columns: Iterable[str] = (),
-        covariates: Iterable[str] = (),
-        **joining: Any,
-    ) -> Replay:
-        """Call `work` with each piece and its `Linkage`, which can code the named columns."""
+    def _opener(
+        self, cut: Cut, columns: Iterable[str] = (), covariates: Iterable[str] = ()
+    ) -> Callable[[Piece], Linkage]:
+        """Return what makes a `Linkage` of a piece, which can code the named columns."""
         codings, unsearched = self.lists.codings(columns, covariates), dict(self.unsearched)
         for name, dropped in zip(self.names, cut.dropped.tolist(), strict=True):
             if dropped:
                 unsearched[name] = unsearched.get(name, 0.0) + dropped
         fields = {"method": self.method, "keys": self.keys, "model": self.model}
         fields["unsearched"] = unsearched
-
-        def run(piece: Piece, *values: Any) -> Any:
-            return work(piece, piece.linkage(fields, codings), *values)
-
-        return replay(cut.pieces, run, *others, **joining)
+        return lambda piece: piece.linkage(fields, codings)
 
     def _whole(self, work: Callable[[Linkage], Any], column: str | None = None) -> Any:
         """Return the result of local code that takes all its sums from `pieces.total`."""
-        columns = [] if column is None else [column]
-        return self.on_pieces(
-            self.cut(column), lambda _, linkage: work(linkage), columns=columns, join=either
-        ).result
+        cut = self.cut(column)
+        opened = self._opener(cut, [] if column is None else [column])
+        return replay(cut.pieces, lambda piece: work(opened(piece)), join=either).result
 
     def _title(self) -> str:
         return f"Linkage of {len(self.lists)} lists ({self.method}), on Spark"
@@ -187,6 +159,11 @@ class SparkLinkage:
 
     def _repr_html_(self) -> str:
         return display.as_html(self._title(), self._rows(), self.warnings)
+
+
+def load(path: str | os.PathLike[str]) -> SparkLinkage:
+    """Open a saved linkage of either engine on Spark. All executors must see the folder `path`."""
+    return SparkLinkage(**storage.load(path))
 
 
 def _records(piece: Piece, linkage: Linkage) -> pa.Table:

@@ -10,15 +10,14 @@ import pandas as pd
 import pyarrow as pa
 
 from wcrc import limits
-from wcrc.io.lists import Lists
+from wcrc.io.batches import DistributedLists
 from wcrc.io.values import arrays
 from wcrc.io.values.levels import encode_levels
 from wcrc.io.values.spelling import decide, profile
-from wcrc.runtime import display
 from wcrc.spark.cluster import Spread
 from wcrc.spark.codings import Codings, Levels, PartOfLists, Spellings, as_frame, distinct_values
 from wcrc.spark.layout import Layout
-from wcrc.spark.replay import replay
+from wcrc.spark.replay import SpreadBatches, replay
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class Shard:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SparkLists:
+class SparkLists(DistributedLists):
     """The counterpart of `Lists` on a cluster.
 
     Attributes
@@ -49,27 +48,18 @@ class SparkLists:
     warnings: tuple[str, ...]
     _known: Codings = field(default_factory=Codings)
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.columns)
-
-    def __len__(self) -> int:
-        return len(self.columns)
-
-    def __repr__(self) -> str:
-        rows = [
-            (n, f"{size:,} records: {', '.join(self.columns[n])}") for n, size in self.sizes.items()
-        ]
-        return str(display.as_text(f"{len(self)} lists on Spark", rows, self.warnings))
-
     @property
-    def sizes(self) -> dict[str, int]:
-        """Each list's number of records."""
+    def sizes(self) -> dict[str, int]:  # type: ignore[override]
         return dict(zip(self, self.layout.sizes, strict=True))
 
-    def column(self, name: str) -> dict[str, str]:
-        """Return how each list that has the column `name` spells it, or refuse the name."""
-        empty = Lists({key: pd.DataFrame(columns=names) for key, names in self.columns.items()})
-        return {key: str(column.name) for key, column in empty.column(name).items()}
+    def batches(self, name: str, columns: Sequence[str]) -> SpreadBatches:
+        layout, position = self.layout, list(self).index(name)
+
+        def frame(shard: Shard) -> pd.DataFrame:
+            rows = layout.rows(position, shard.place)
+            return as_frame(shard.tables[name].select(list(columns))).set_axis(rows)
+
+        return SpreadBatches(self.shards).map(frame)
 
     def codings(self, columns: Iterable[str] = (), covariates: Iterable[str] = ()) -> Codings:
         """Return what `PartOfLists` needs to encode these `columns` and `covariates`."""

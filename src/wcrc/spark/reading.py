@@ -12,18 +12,17 @@ import pyarrow as pa
 from wcrc import limits
 from wcrc.errors import InputError, check_choice, warn
 from wcrc.io import options
-from wcrc.io.formats.grid import Grid
 from wcrc.io.lists import Lists, name_sources
 from wcrc.io.read import read_source
 from wcrc.io.values import arrays
-from wcrc.io.values.missing import mark_missing
+from wcrc.io.values.missing import blank_markers, find_markers
 from wcrc.spark import session, sources
 from wcrc.spark.cluster import Cluster, Spread
 from wcrc.spark.codings import as_frame
 from wcrc.spark.layout import Layout
 from wcrc.spark.lists import Shard, SparkLists
-from wcrc.spark.replay import either, replay
-from wcrc.spark.sources import Run, Source
+from wcrc.spark.replay import SpreadBatches, either, replay
+from wcrc.spark.sources import RowRun, SparkSource
 
 ROWS = limits.Limit(2**31 - 1, "records", "Split the population, by region for example.")
 _OPTIONS = ("columns", "recode", "missing", "date_order", "decimal", "encoding", "sheet")
@@ -59,10 +58,17 @@ def read_lists(lists: Any, **reading: Any) -> SparkLists:
     cluster = session.cluster_for(spark, sum(sizes.values()))
     layout = Layout(tuple(sizes.values()), cluster.partitions)
     received = [_send_home(cluster, layout, k, source) for k, source in enumerate(opened.values())]
-    recipes = [
-        _Recipe(name, replace(source, rdd=None, runs=[]), chosen[name])
-        for name, source in opened.items()
-    ]
+    recipes = []
+    for (name, source), parts in zip(opened.items(), received, strict=True):
+        markers: list[list[str]] = [[] for _ in source.columns]
+        notes: list[str] = []
+        if not source.marked:
+            held = SpreadBatches(parts).map(partial(_columns, source.columns))
+            asked = options.markers(chosen[name]["missing"])
+            markers, notes = find_markers(held, source.columns, source.label, asked, source.typed)
+        recipes.append(
+            _Recipe(name, replace(source, rdd=None, runs=[]), chosen[name], markers, notes)
+        )
     done = replay(cluster.places, partial(_tidy, recipes), *received, report=_describe, join=either)
     cluster.spent += [source.rdd for source in opened.values()]
     columns, marked = done.result
@@ -73,7 +79,9 @@ def read_lists(lists: Any, **reading: Any) -> SparkLists:
     return SparkLists(columns, layout, shards, origins, (*earlier.warnings, *notes))
 
 
-def _open(spark: Any, name: str, given: Any, option: Mapping[str, Any], is_read: bool) -> Source:
+def _open(
+    spark: Any, name: str, given: Any, option: Mapping[str, Any], is_read: bool
+) -> SparkSource:
     if sources.is_for_spark(given):
         return sources.open_source(spark, name, given, option["encoding"])
     missing = () if is_read and option["missing"] is None else options.markers(option["missing"])
@@ -88,12 +96,12 @@ def _open(spark: Any, name: str, given: Any, option: Mapping[str, Any], is_read:
     return replace(source, origin=read.origin, decimal=read.decimal, warnings=read.warnings)
 
 
-def _send_home(cluster: Cluster, layout: Layout, position: int, source: Source) -> Spread:
+def _send_home(cluster: Cluster, layout: Layout, position: int, source: SparkSource) -> Spread:
     starts = np.cumsum([0, *(run.rows for run in source.runs)]).tolist()
     start_of, label = dict(zip(source.runs, starts, strict=False)), source.label
 
     def parcels(
-        _: int, runs: Iterable[tuple[Run, pa.Table]]
+        _: int, runs: Iterable[tuple[RowRun, pa.Table]]
     ) -> Iterator[tuple[int, int, pa.Table]]:
         for run, table in runs:
             if run not in start_of:
@@ -112,20 +120,21 @@ class _Recipe:
     """What remains to be done to one list on the executors."""
 
     name: str
-    source: Source
+    source: SparkSource
     option: Mapping[str, Any]
+    markers: list[list[str]]
+    notes: list[str]
 
     def apply(self, parts: list[pa.Table]) -> tuple[pa.Table, list[str]]:
-        source, notes = self.source, []
-        empty = pa.schema([(column, arrays.TEXT) for column in source.columns]).empty_table()
-        table = pa.concat_tables([empty, *parts]).combine_chunks()
-        if not source.marked:
-            markers = options.markers(self.option["missing"])
-            grid = Grid(source.columns, table.columns)
-            grid = mark_missing(grid, source.label, markers, source.typed)
-            table, notes = pa.table(grid.columns, names=grid.names), grid.warnings
-        frame = options.apply(as_frame(table), self.name, self.option.get, source.decimal)
-        return _as_table(frame), notes
+        names = self.source.columns
+        table = pa.table(blank_markers(_columns(names, parts), self.markers), names=names)
+        frame = options.apply(as_frame(table), self.name, self.option.get, self.source.decimal)
+        return _as_table(frame), self.notes
+
+
+def _columns(names: list[str], parts: list[pa.Table]) -> list[pa.ChunkedArray]:
+    empty = pa.schema([(name, arrays.TEXT) for name in names]).empty_table()
+    return pa.concat_tables([empty, *parts]).combine_chunks().columns
 
 
 def _tidy(recipes: list[_Recipe], place: int, *received: list[pa.Table]) -> tuple[Shard, list[str]]:

@@ -7,8 +7,9 @@ from functools import partial
 from typing import Any
 
 from wcrc.engine.pieces import attempt
+from wcrc.engine.protocol import add
 from wcrc.errors import WcrcError, WcrcWarning
-from wcrc.spark.cluster import Spread, add
+from wcrc.spark.cluster import Spread
 
 Join = Callable[[Any, Any], Any]
 
@@ -32,6 +33,19 @@ class Replay:
 
     result: Any
     spread: Spread
+
+
+@dataclass(frozen=True)
+class SpreadBatches:
+    """A `Spread` as `Batches`."""
+
+    spread: Spread
+
+    def map(self, kernel: Callable[[Any], Any]) -> "SpreadBatches":
+        return SpreadBatches(self.spread.map(lambda own: None if own is None else kernel(own)))
+
+    def reduce(self, kernel: Callable[[Any], Any], combine: Join = add) -> Any:
+        return replay(self.spread, kernel, join=combine).result
 
 
 def replay(

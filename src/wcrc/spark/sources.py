@@ -34,7 +34,7 @@ _CHARSETS = {"utf-8": "UTF-8", "utf-8-sig": "UTF-8", "ascii": "UTF-8", "iso8859-
 _BROKEN = "wcrc_broken_line"
 
 
-class Run(NamedTuple):
+class RowRun(NamedTuple):
     """What the driver knows of some consecutive rows."""
 
     order: tuple[str, int, int]  # the file, the part of it, and the run in that part
@@ -47,14 +47,14 @@ class Run(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Source:
+class SparkSource:
     """A list that has been counted.
 
     Attributes
     ----------
     rdd
-        Pairs of a `Run` and its Arrow table.
-    runs : list of Run
+        Pairs of a `RowRun` and its Arrow table.
+    runs : list of RowRun
         In the list's order.
     typed : bool
         Whether the format can leave a value out.
@@ -67,7 +67,7 @@ class Source:
     label: str
     columns: list[str]
     rdd: Any
-    runs: list[Run]
+    runs: list[RowRun]
     typed: bool = True
     marked: bool = False
     origin: dict[str, str] | None = None
@@ -87,7 +87,7 @@ def is_for_spark(given: Any) -> bool:
     return bool(_TEXT.search(str(given)) or _PARQUET.search(str(given))) or not _is_file(given)
 
 
-def open_source(spark: Any, name: str, given: Any, encoding: str | None) -> Source:
+def open_source(spark: Any, name: str, given: Any, encoding: str | None) -> SparkSource:
     """Count the rows of a Spark DataFrame, or of CSV or Parquet files."""
     from py4j.protocol import Py4JJavaError
     from pyspark.errors import PySparkException
@@ -109,19 +109,19 @@ def open_source(spark: Any, name: str, given: Any, encoding: str | None) -> Sour
         ) from None
 
 
-def from_driver(spark: Any, label: str, table: pa.Table) -> Source:
+def from_driver(spark: Any, label: str, table: pa.Table) -> SparkSource:
     """Hand a list that the driver has read to the executors."""
     cuts = np.array_split(np.arange(len(table)), table.nbytes // _RUN_BYTES + 1)
-    items = [(Run(("", 0, at), len(rows), 0), table.take(rows)) for at, rows in enumerate(cuts)]
+    items = [(RowRun(("", 0, at), len(rows), 0), table.take(rows)) for at, rows in enumerate(cuts)]
     rdd = spark.sparkContext.parallelize(items, len(items))
-    return Source(label, table.column_names, rdd, [run for run, _ in items], marked=True)
+    return SparkSource(label, table.column_names, rdd, [run for run, _ in items], marked=True)
 
 
 def _is_file(path: Any) -> bool:
     return os.path.isfile(os.path.expanduser(path))  # noqa: PTH111, PTH113 (pathlib's can raise)
 
 
-def _open_files(spark: Any, given: Any, label: str, encoding: str | None) -> Source:
+def _open_files(spark: Any, given: Any, label: str, encoding: str | None) -> SparkSource:
     local = Path(os.path.expanduser(given))  # noqa: PTH111
     here = os.path.exists(local)  # noqa: PTH110
     # To Spark, a path is a pattern, and is on the cluster's own file system unless it says not.
@@ -195,7 +195,7 @@ def _count(
     origin: dict[str, str] | None = None,
     in_files: bool = False,
     separator: str | None = None,
-) -> Source:
+) -> SparkSource:
     from pyspark import StorageLevel
     from pyspark.sql import functions
 
@@ -216,7 +216,7 @@ def _count(
             f"{label}: {garbled:,} values have bytes that are not UTF-8, and Spark lost those "
             "letters. Save the file as UTF-8, or give its encoding."
         )
-    return Source(
+    return SparkSource(
         label,
         names,
         rdd,
@@ -248,7 +248,7 @@ def _pack(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
 
 def _runs(
     names: list[str], in_files: bool, separator: str | None, partition: int, packed: Iterator[Any]
-) -> Iterator[tuple[Run, pa.Table]]:
+) -> Iterator[tuple[RowRun, pa.Table]]:
     for (file, start), batches in itertools.groupby(packed, lambda row: row[:2]):
         sizes = ((len(row[2]), row[2]) for row in batches)
         filled = itertools.accumulate(sizes, lambda last, new: (last[0] + new[0], new[1]))
@@ -259,14 +259,14 @@ def _runs(
 
 def _run(
     order: tuple[str, int, int], raw: pa.Table, names: list[str], separator: str | None
-) -> tuple[Run, pa.Table]:
+) -> tuple[RowRun, pa.Table]:
     columns = [to_text(column).combine_chunks() for column in raw.columns[: len(names)]]
     table, cells = pa.table(columns, names=names), [arrays.raw(column) for column in columns]
     lengths = [np.diff(bounds) for _, bounds in cells]
     checksum = 0
     for part in [*(data for data, _ in cells), *lengths]:
         checksum = zlib.crc32(part.data, checksum)
-    run = Run(order, len(table), checksum, longest=max(int(sizes.max()) for sizes in lengths))
+    run = RowRun(order, len(table), checksum, longest=max(int(sizes.max()) for sizes in lengths))
     if separator is None:
         return run, table
     filled = np.any(lengths, axis=0)

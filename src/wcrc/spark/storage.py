@@ -15,30 +15,28 @@ from wcrc.io import store
 from wcrc.io.values import arrays
 from wcrc.linkage import storage
 from wcrc.spark import session
-from wcrc.spark.cluster import gather
+from wcrc.spark.cluster import Spread, gather
 from wcrc.spark.cutting import Tables
 from wcrc.spark.layout import Layout
-from wcrc.spark.linkage import SparkLinkage
 from wcrc.spark.lists import Shard, SparkLists
 from wcrc.spark.replay import replay
 from wcrc.spark.rows import Rows
 
 
-def save(linkage: SparkLinkage, path: str | os.PathLike[str]) -> None:
+def save(linkage: Any, lists: SparkLists, tables: Spread, path: str | os.PathLike[str]) -> None:
     """Write `linkage`, with its lists, to the folder `path`."""
-    lists = linkage.lists
     described = [
         {"name": name, "rows": size, "source": lists.sources.get(name)}
         for name, size in lists.sizes.items()
     ]
     with store.staging(_folder(path)) as scratch:
         work = partial(_write, scratch, lists.layout)
-        checksums = replay(lists.shards, work, linkage.tables).result
+        checksums = replay(lists.shards, work, tables).result
         store.publish(scratch, storage.fields(linkage, described, lists.warnings), checksums)
 
 
-def load(path: str | os.PathLike[str]) -> SparkLinkage:
-    """Open a saved linkage of either engine on Spark. All executors must see the folder `path`."""
+def load(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Return the fields of a saved linkage of either engine."""
     folder = _folder(path)
     manifest = store.read_manifest(folder)
     try:
@@ -68,7 +66,7 @@ def load(path: str | os.PathLike[str]) -> SparkLinkage:
     sources = {entry["name"]: entry["source"] for entry in manifest["lists"] if entry["source"]}
     lists = SparkLists(columns, layout, shards, sources, tuple(manifest["reading_warnings"]))
     tables = held.map(_as_tables).keep()
-    return SparkLinkage(lists=lists, tables=tables, pairs=done.result.get("pairs"), **own)
+    return {"lists": lists, "tables": tables, "pairs": done.result.get("pairs"), **own}
 
 
 def _folder(path: str | os.PathLike[str]) -> Path:

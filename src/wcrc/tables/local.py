@@ -1,4 +1,4 @@
-"""The tally of a linkage that is held in memory."""
+"""The tally of a linkage, counted batch by batch."""
 
 import math
 from collections.abc import Sequence
@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from wcrc import limits
-from wcrc.audit.audit import Audit
-from wcrc.audit.design.frame import frame_of
+from wcrc.audit.audit import AnyAudit, Audit
+from wcrc.audit.design.frame import Unmatched, count_unmatched, sampling_frame
 from wcrc.errors import InputError
+from wcrc.linkage.batches import AnyLinkage, Batch, batches
 from wcrc.linkage.entity_values import by_entity
 from wcrc.linkage.linkage import Linkage
 from wcrc.linkage.quality import pair_entities
@@ -22,17 +23,39 @@ from wcrc.tables.tally import Part, Tally, count_answers, count_records
 from wcrc.tables.weightings.expected import count_expected
 
 
-def tally_of(
-    linkage: Linkage, covariates: Sequence[str], audit: Audit | None, weights: str
+def tally(
+    linkage: AnyLinkage, covariates: Sequence[str], audit: AnyAudit | None, weights: str
 ) -> Tally:
     """Count what the weighting `weights` needs. `audit` is None unless that weighting uses it."""
+    coded, together, within, unmatched = [*covariates], None, None, None
+    if audit is not None:
+        coded += audit.design.covariates if audit.design else ()
+        together, within, unmatched = audit._together, audit._within, count_unmatched(linkage)
+
+    def count(batch: Batch) -> Tally:
+        answers = None if within is None else within(batch, unmatched)
+        own = tally_of(batch.linkage, covariates, answers, weights, unmatched)
+        return replace(own, warnings=[*own.warnings, *batch.warnings * (weights != "none")])
+
+    whole = batches(linkage, covariates=coded, together=together).reduce(count)
+    return replace(whole, sources=linkage.lists.sources)
+
+
+def tally_of(
+    linkage: Linkage,
+    covariates: Sequence[str],
+    audit: Audit | None,
+    weights: str,
+    unmatched: Unmatched = None,
+) -> Tally:
+    """Return the `tally` of one batch."""
     part, levels, notes = part_of(linkage, covariates)
     answers = shifts = doubts = None
     if audit is not None:
         if audit.strata is not None:
             part = replace(part, strata=by_entity(linkage, audit.strata))
         if linkage.pairs is not None:
-            part = replace(part, chances=frame_of(linkage, (), ()).chance)
+            part = replace(part, chances=sampling_frame(linkage, (), (), unmatched).chance)
         answers = _answers(linkage, part, audit)
     elif weights == "posterior":
         shifts, doubts = count_expected(part, *pair_entities(linkage))

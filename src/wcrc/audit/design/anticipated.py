@@ -9,7 +9,7 @@ from wcrc.audit.design.classes import Sums, add_by
 
 # The weight of the match probabilities against the rough model. Only the joint model's allow for
 # one record ruling out another; the others are far off where the keys are weak.
-_TRUST = {"joint": 0.9, "other": 0.5, "none": 0.0}
+_MODEL_WEIGHT = {"joint": 0.9, "other": 0.5, "none": 0.0}
 # Keys that leave many matches in doubt also leave the joint model ill determined. At this variance
 # for each match, its weight is halfway down to that of the others.
 _WEAK_KEYS = 0.02
@@ -30,7 +30,7 @@ _COMMON_HISTORIES = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class Anticipated:
     """The true histories expected in some groups of records, each group on one list.
 
     Attributes
@@ -45,11 +45,11 @@ class Outlook:
     histories: np.ndarray
     expected: np.ndarray
 
-    def merged(self, group: np.ndarray) -> "Outlook":
+    def merged(self, group: np.ndarray) -> "Anticipated":
         """Join the groups that have the same number in `group`."""
-        return Outlook(self.sums.merged(group), self.histories, add_by(group, self.expected))
+        return Anticipated(self.sums.merged(group), self.histories, add_by(group, self.expected))
 
-    def after(self, group: np.ndarray, found: np.ndarray) -> "Outlook":
+    def after(self, group: np.ndarray, found: np.ndarray) -> "Anticipated":
         """Learn from answers: each one's group and true history, which is empty if out of scope."""
         bits = 1 << np.arange(found.shape[1])
         size, counts = self.sums.size[:, None], np.zeros_like(self.expected)
@@ -58,7 +58,7 @@ class Outlook:
         shares = (_PRIOR_RECORDS * self.expected / size + counts) / (_PRIOR_RECORDS + answered)
         return replace(self, expected=shares * size)
 
-    def wary(self, answers: int) -> "Outlook":
+    def with_error_floor(self, answers: int) -> "Anticipated":
         """Expect in every group at least the errors that so many `answers` can't rule out."""
         size, inside = self.sums.size[:, None], self.expected.sum(axis=1, keepdims=True)
         usual = self.expected.max(axis=1, keepdims=True)
@@ -96,14 +96,14 @@ class Outlook:
         return max(float(self.sums.leverage * (size / drawn - 1) @ unbiased), 0.0)
 
 
-def outlook_of(sums: Sums, probabilities: str, out_of_scope: np.ndarray) -> Outlook:
+def anticipate(sums: Sums, probabilities: str, out_of_scope: np.ndarray) -> Anticipated:
     """Mix the match probabilities with a rough model, under which any record may be wrong.
 
     `probabilities` says where they come from: "joint", "other" or "none". `out_of_scope` is the
     share of each list that is no member of the population.
     """
     size, position = sums.size, sums.position
-    histories, trust = _histories(sums), _trust(sums, probabilities)
+    histories, trust = _histories(sums), _model_weight(sums, probabilities)
     rough = _with_errors(sums, sums.chance if probabilities == "joint" else sums.linked)
     shares = sum(
         weight * _independent(chance / size[:, None], histories, position)
@@ -113,15 +113,17 @@ def outlook_of(sums: Sums, probabilities: str, out_of_scope: np.ndarray) -> Outl
     prone = sums.alone + 0.02 * size
     outside = out_of_scope * sums.on_list.sum(axis=0) / add_by(position, prone)
     inside = np.maximum(size - outside[position] * prone, 0.2 * size)
-    return Outlook(sums, histories, inside[:, None] * shares)
+    return Anticipated(sums, histories, inside[:, None] * shares)
 
 
-def _trust(sums: Sums, probabilities: str) -> float:
+def _model_weight(sums: Sums, probabilities: str) -> float:
     if probabilities != "joint":
-        return _TRUST[probabilities]
+        return _MODEL_WEIGHT[probabilities]
     matches = np.where(sums.on_list > 0, 0, sums.chance)
     doubt = (matches * (1 - matches / sums.size[:, None])).sum() / max(matches.sum(), 1)
-    return _TRUST["other"] + (_TRUST["joint"] - _TRUST["other"]) / (1 + (doubt / _WEAK_KEYS) ** 2)
+    return _MODEL_WEIGHT["other"] + (_MODEL_WEIGHT["joint"] - _MODEL_WEIGHT["other"]) / (
+        1 + (doubt / _WEAK_KEYS) ** 2
+    )
 
 
 def _with_errors(sums: Sums, linked: np.ndarray) -> np.ndarray:

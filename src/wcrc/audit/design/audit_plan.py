@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from wcrc.audit.audit import Audit, by_list, list_counts
-from wcrc.audit.design.forecast import Choice, Forecast
-from wcrc.audit.design.sample import Sample
+from wcrc.audit.design.forecast import Allocation, Forecast
+from wcrc.audit.design.sample import AuditSample
 from wcrc.audit.identifier.truth import true_answers
 from wcrc.audit.identifier.values import column_names
 from wcrc.errors import EstimationError, InputError, check_count, warn
@@ -34,9 +34,9 @@ class AuditPlan:
     warnings : list of str
     """
 
-    _sample: Sample
+    _sample: AuditSample
     _forecast: Forecast
-    _choice: Choice
+    _choice: Allocation
     warnings: list[str] = field(default_factory=list)
 
     @cached_property
@@ -192,9 +192,9 @@ class AuditPlan:
                 ),
             ),
         ]
-        if not self._forecast.out_of_scope.any() and (thin := self._sample.thin_for_scope()):
+        if not self._forecast.out_of_scope.any() and (few := self._sample.undersampled_lists()):
             note = (
-                f"none expected. Too few unlinked records are drawn to find any ({thin}), so "
+                f"none expected. Too few unlinked records are drawn to find any ({few}), so "
                 "give out_of_scope (--out-of-scope) if you suspect some"
             )
             rows.append(("Out of scope", note))

@@ -1,6 +1,6 @@
 """Classes of records with like chances of a linkage error, and the sums that describe them.
 
-A class depends on its record alone and the sums add up, so both can be found part by part.
+A class depends on its record alone and the sums add up, so both can be found batch by batch.
 Review sheets refer to the classes: any change to `_classify` needs a new `design.VERSION`.
 """
 
@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from wcrc.audit.access import Access
 from wcrc.audit.design import variance
-from wcrc.audit.design.frame import Frame
+from wcrc.audit.design.frame import SamplingFrame
+from wcrc.engine.protocol import Batches
 
 # Off the round numbers, where tied records would sit on an edge and rounding could move them.
 _DOUBT_EDGES = np.array([0.00093, 0.0047, 0.0137, 0.041, 0.117, 0.293, 0.553, 0.787, 0.927])
@@ -76,18 +76,16 @@ class Classes:
     leverage: pd.Series
 
     @classmethod
-    def survey(
-        cls, access: Access, covariates: tuple[str, ...], keys: tuple[str, ...]
-    ) -> "Classes":
+    def survey(cls, frames: Batches[SamplingFrame], covariates: tuple[str, ...]) -> "Classes":
         """Go through all the records."""
         leverage = pd.Series([], dtype=float)
         if covariates:
-            cells, counts = access.over_frames(covariates, keys, _count_cells, _added)
+            cells, counts = frames.reduce(_count_cells, _added)
             if (known := cells >= 0).any():
                 by_cell = variance.leverage(counts[known, 1:], counts[known, 0])
                 leverage = pd.Series(by_cell, cells[known])
-        job = partial(_count_classes, leverage=leverage)
-        codes, sums = access.over_frames(covariates, keys, job, _added)
+        count = partial(_count_classes, leverage=leverage)
+        codes, sums = frames.reduce(count, _added)
         on_list, linked, chance, tied = np.split(sums[:, 2:], 4, axis=1)
         return cls(codes, Sums(on_list, linked, chance, tied, sums[:, 0], sums[:, 1]), leverage)
 
@@ -101,7 +99,7 @@ class Classes:
         """A check on the classes that occur and their sizes."""
         return zlib.crc32(np.r_[self.codes, self.sums.size].astype("<i8").tobytes())
 
-    def of(self, frame: Frame) -> np.ndarray:
+    def of(self, frame: SamplingFrame) -> np.ndarray:
         """Return the place of each record's class among the `codes`."""
         return pd.Index(self.codes).get_indexer(_classify(frame, _leverage(frame, self.leverage)))
 
@@ -113,7 +111,7 @@ def add_by(group: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.column_stack([np.bincount(group, column) for column in values.T])
 
 
-def _classify(frame: Frame, leverage: np.ndarray) -> np.ndarray:
+def _classify(frame: SamplingFrame, leverage: np.ndarray) -> np.ndarray:
     """Return each record's class: its list, history, leverage, ties, missing keys and doubt."""
     lists = frame.linked.shape[1]
     family = frame.position.astype(np.int64) << lists
@@ -126,25 +124,25 @@ def _classify(frame: Frame, leverage: np.ndarray) -> np.ndarray:
     return family << _DETAIL_BITS | detail | np.searchsorted(_DOUBT_EDGES, gap)
 
 
-def _leverage(frame: Frame, by_cell: pd.Series) -> np.ndarray:
+def _leverage(frame: SamplingFrame, by_cell: pd.Series) -> np.ndarray:
     """A record that is in no cell gets the leverage of the whole."""
     if by_cell.empty:
         return np.ones(len(frame.cell))
     return np.append(by_cell.to_numpy(), 1.0)[by_cell.index.get_indexer(frame.cell)]
 
 
-def _count_cells(frame: Frame) -> Keyed:
+def _count_cells(frame: SamplingFrame) -> Keyed:
     """Count each covariate cell's persons, and its records on each list."""
     return _summed(frame.cell, 1 / frame.linked.sum(axis=1), *_on_list(frame))
 
 
-def _count_classes(frame: Frame, leverage: pd.Series) -> Keyed:
+def _count_classes(frame: SamplingFrame, leverage: pd.Series) -> Keyed:
     own, alone = _leverage(frame, leverage), frame.linked.sum(axis=1) == 1
     by_list = (*_on_list(frame), *frame.linked.T, *frame.chance.T, *frame.tied.T)
     return _summed(_classify(frame, own), alone, own**2, *by_list)
 
 
-def _on_list(frame: Frame) -> list[np.ndarray]:
+def _on_list(frame: SamplingFrame) -> list[np.ndarray]:
     return [frame.position == k for k in range(frame.linked.shape[1])]
 
 

@@ -1,4 +1,4 @@
-"""`Design`: all that it takes to draw a sample again from its linkage."""
+"""`SamplingDesign`: all that it takes to draw a sample again from its linkage."""
 
 import base64
 import binascii
@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from wcrc.audit.access import Access
 from wcrc.audit.design.classes import Classes, Sums
-from wcrc.audit.design.frame import Frame
+from wcrc.audit.design.frame import SamplingFrame
+from wcrc.engine.protocol import Batches
 from wcrc.errors import InputError
-from wcrc.linkage.linkage import Linkage
+from wcrc.linkage.batches import AnyLinkage
 
 VERSION = 1
 _PREFIX = "wcrc"
@@ -23,7 +23,7 @@ _LONGEST_TEXT = 10_000_000
 
 
 @dataclass(frozen=True)
-class Design:
+class SamplingDesign:
     """A stratified sample of a linkage's records. Review sheets carry it as a code.
 
     Attributes
@@ -58,7 +58,7 @@ class Design:
         return f"{_PREFIX}{VERSION}_{base64.b32encode(packed).decode().rstrip('=').lower()}"
 
     @classmethod
-    def from_code(cls, code: str, source: str) -> "Design":
+    def from_code(cls, code: str, source: str) -> "SamplingDesign":
         """Return the design that `code` spells. `source` names its place in a message."""
         head, _, body = code.lower().partition("_")
         if head.removeprefix(_PREFIX).isdecimal() and head != f"{_PREFIX}{VERSION}":
@@ -91,7 +91,7 @@ class Design:
         kind = "simple random" if self.simple else f"optimal, {len(self.waves[0]):,} strata"
         return kind + (f", {len(self.waves)} waves" if len(self.waves) > 1 else "")
 
-    def continues(self, other: "Design") -> bool:
+    def continues(self, other: "SamplingDesign") -> bool:
         """Return whether this is `other`, or `other` with later waves."""
         return replace(self, waves=self.waves[: len(other.waves)]) == other
 
@@ -100,13 +100,15 @@ class Design:
 class Stratifier:
     """Puts records into a design's strata. Nothing in it grows with the number of records."""
 
-    design: Design
+    design: SamplingDesign
     classes: Classes
 
     @classmethod
-    def again(cls, access: Access, design: Design, source: str) -> "Stratifier":
+    def rebuild(
+        cls, frames: Batches[SamplingFrame], design: SamplingDesign, source: str
+    ) -> "Stratifier":
         """Rebuild the classes that `design` was made on, or refuse a linkage that gives others."""
-        classes = Classes.survey(access, design.covariates, design.keys)
+        classes = Classes.survey(frames, design.covariates)
         if classes.checksum != design.checksum:
             raise InputError(
                 f"{source} belongs to another linkage, with the same links but other match "
@@ -119,11 +121,11 @@ class Stratifier:
         """By stratum."""
         return self.classes.sums.merged(np.array(self.design.strata))
 
-    def of(self, frame: Frame) -> np.ndarray:
+    def of(self, frame: SamplingFrame) -> np.ndarray:
         """Return each record's stratum. The frame must have the design's covariates and keys."""
         return np.array(self.design.strata, np.int16)[self.classes.of(frame)]
 
-    def by_row(self, frame: Frame, sizes: dict[str, int]) -> dict[str, np.ndarray]:
+    def by_row(self, frame: SamplingFrame, sizes: dict[str, int]) -> dict[str, np.ndarray]:
         """Return `Audit.strata` for the frame of lists with these `sizes`."""
         stratum = self.of(frame)
         strata = {name: np.full(size, -1, np.int32) for name, size in sizes.items()}
@@ -134,7 +136,7 @@ class Stratifier:
 
 def check_linkage(linkage: Any, fingerprint: str = "", source: str = "The audit") -> None:
     """Refuse what is no linkage, or not the one with `fingerprint`."""
-    if not isinstance(linkage, Linkage) and not hasattr(linkage, "access"):
+    if not isinstance(linkage, AnyLinkage):
         raise InputError(
             f"An audit needs a Linkage, not {type(linkage).__name__}. "
             "Make one with wcrc.link, or read a saved one with wcrc.load."

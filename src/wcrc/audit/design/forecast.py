@@ -8,12 +8,12 @@ from statistics import NormalDist
 import numpy as np
 
 from wcrc.audit.design import allocation
-from wcrc.audit.design.anticipated import Outlook, outlook_of
+from wcrc.audit.design.anticipated import Anticipated, anticipate
 from wcrc.audit.design.classes import Classes, Sums, add_by
 
 
 @dataclass(frozen=True, eq=False)
-class Earlier:
+class EarlierWaves:
     """The earlier waves: their strata and sample sizes, and each answer's stratum and history."""
 
     strata: np.ndarray
@@ -33,7 +33,7 @@ class Earlier:
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class Allocation:
     """The stratum of each class, the records drawn so far from each, and what to expect."""
 
     strata: np.ndarray
@@ -60,14 +60,14 @@ class Forecast:
     out_of_scope : float array
         The share of each list that is expected to be out of scope.
     simple : bool
-    earlier : Earlier or None
+    earlier : EarlierWaves or None
     """
 
     classes: Classes
     probabilities: str
     out_of_scope: np.ndarray
     simple: bool
-    earlier: Earlier | None = None
+    earlier: EarlierWaves | None = None
 
     @property
     def sums(self) -> Sums:
@@ -95,25 +95,31 @@ class Forecast:
         """The number of records that are left to draw."""
         return int(self.sums.size.sum() - (0 if self.earlier is None else self.earlier.drawn.sum()))
 
-    def choose(self, size: int) -> Choice:
+    def choose(self, size: int) -> Allocation:
         """Return the design that adds `size` records."""
         if self.earlier is None:
-            group, outlook = self._groups[0], self._groups[1].wary(size)
-            joined = outlook.sums.position if self.simple else allocation.form_strata(outlook, size)
-            strata, outlook = joined[group], outlook.merged(joined)
+            group, anticipated = self._groups[0], self._groups[1].with_error_floor(size)
+            joined = (
+                anticipated.sums.position
+                if self.simple
+                else allocation.form_strata(anticipated, size)
+            )
+            strata, anticipated = joined[group], anticipated.merged(joined)
             before = lost = np.zeros(joined.max() + 1, np.int64)
         else:
             strata, before = self.earlier.strata, self.earlier.drawn
-            outlook = self._learned(self.earlier).wary(len(self.earlier.stratum) + size)
+            anticipated = self._learned(self.earlier).with_error_floor(
+                len(self.earlier.stratum) + size
+            )
             lost = before - np.bincount(self.earlier.stratum, minlength=len(before))
         total = int(before.sum()) + size
-        drawn = allocation.allocate(outlook, total, before, proportional=self.simple)
+        drawn = allocation.allocate(anticipated, total, before, proportional=self.simple)
         # Non-response makes no stratum worse than one that has a single answer.
         answers = np.maximum(drawn - lost, 1)
         if self.simple:
-            outlook, answers = self._by_history(answers)
-        estimate, noise = outlook.estimate(), outlook.audit_variance(answers)
-        return Choice(
+            anticipated, answers = self._by_history(answers)
+        estimate, noise = anticipated.estimate(), anticipated.audit_variance(answers)
+        return Allocation(
             strata,
             drawn,
             population=float(estimate.population[0]),
@@ -122,21 +128,23 @@ class Forecast:
         )
 
     @cached_property
-    def _groups(self) -> tuple[np.ndarray, Outlook]:
+    def _groups(self) -> tuple[np.ndarray, Anticipated]:
         group = allocation.first_groups(self.classes.families, self.sums.position, self.sums.size)
-        return group, outlook_of(self.sums.merged(group), self.probabilities, self.out_of_scope)
+        return group, anticipate(self.sums.merged(group), self.probabilities, self.out_of_scope)
 
-    def _merged(self, label: np.ndarray) -> Outlook:
-        """Return the outlook for any labels of the classes that keep the first groups whole."""
-        group, outlook = self._groups
-        return outlook.merged(label[np.unique(group, return_index=True)[1]])
+    def _merged(self, label: np.ndarray) -> Anticipated:
+        """Return the anticipated for any labels of the classes that keep the first groups whole."""
+        group, anticipated = self._groups
+        return anticipated.merged(label[np.unique(group, return_index=True)[1]])
 
-    def _learned(self, earlier: Earlier) -> Outlook:
+    def _learned(self, earlier: EarlierWaves) -> Anticipated:
         return self._merged(earlier.strata).after(earlier.stratum, earlier.found)
 
-    def _by_history(self, answers: np.ndarray) -> tuple[Outlook, np.ndarray]:
+    def _by_history(self, answers: np.ndarray) -> tuple[Anticipated, np.ndarray]:
         """A simple sample is grouped by history afterwards, each group getting its due share."""
-        outlook = self._groups[1]
-        outlook = outlook.merged(allocation.histories_of(outlook.sums)).wary(answers.sum())
-        rate = answers / outlook.sums.on_list.sum(axis=0)
-        return outlook, rate[outlook.sums.position] * outlook.sums.size
+        anticipated = self._groups[1]
+        anticipated = anticipated.merged(
+            allocation.histories_of(anticipated.sums)
+        ).with_error_floor(answers.sum())
+        rate = answers / anticipated.sums.on_list.sum(axis=0)
+        return anticipated, rate[anticipated.sums.position] * anticipated.sums.size

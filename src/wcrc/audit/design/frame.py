@@ -1,19 +1,22 @@
 """The sampling frame: what is known of each record before anyone has reviewed it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from wcrc.engine.pieces import total
+from wcrc.engine.protocol import Batches
+from wcrc.errors import InputError
 from wcrc.io.lists import Coded
+from wcrc.linkage.batches import AnyLinkage, Batch, batches
 from wcrc.linkage.linkage import Linkage
 from wcrc.linkage.quality import pair_entities
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class SamplingFrame:
     """The records that can be drawn, or any part of them. Merged duplicates are not among them.
 
     Attributes
@@ -42,8 +45,42 @@ class Frame:
     cell: np.ndarray
 
 
-def frame_of(linkage: Linkage, covariates: Sequence[str], keys: Sequence[str]) -> Frame:
-    """Describe every record of `linkage`."""
+# For each list after the first: its records without a match, the earlier entities without one, and
+# those entities by list. All are expected numbers.
+Unmatched = list[tuple[float, float, np.ndarray]] | None
+
+
+def sampling_frames(
+    linkage: AnyLinkage, covariates: Sequence[str], keys: Sequence[str]
+) -> Batches[SamplingFrame]:
+    """Return the sampling frame of a linkage, in batches."""
+    if keys and linkage.method != "joint" and not isinstance(linkage, Linkage):
+        raise InputError(
+            f"On Spark, an audit can use the keys only of a linkage that `link` made, and this "
+            f"one is {linkage.method!r}. Open it with wcrc.load, on one machine."
+        )
+    describe = partial(_describe, covariates, keys, count_unmatched(linkage))
+    return batches(linkage, covariates=covariates).map(describe)
+
+
+def count_unmatched(linkage: AnyLinkage) -> Unmatched:
+    """Return the totals that `sampling_frame` needs for a batch; None if there is only one."""
+    if isinstance(linkage, Linkage) or linkage.pairs is None:
+        return None
+    return batches(linkage).reduce(lambda batch: _totals(batch.linkage, _steps(batch.linkage)))
+
+
+def _describe(
+    covariates: Sequence[str], keys: Sequence[str], unmatched: Unmatched, batch: Batch
+) -> SamplingFrame:
+    frame = sampling_frame(batch.linkage, covariates, keys, unmatched)
+    return replace(frame, row=batch.whole_rows(frame.position, frame.row))
+
+
+def sampling_frame(
+    linkage: Linkage, covariates: Sequence[str], keys: Sequence[str], unmatched: Unmatched = None
+) -> SamplingFrame:
+    """Describe every record of a linkage, or of one batch of it."""
     present = linkage.members >= 0
     position, entity = np.nonzero(present.T)
     row, linked = linkage.members[entity, position], present[entity]
@@ -69,18 +106,17 @@ def frame_of(linkage: Linkage, covariates: Sequence[str], keys: Sequence[str]) -
     for coded in map(linkage.lists.covariate, covariates):
         level = codes(coded)
         cell = np.where((cell >= 0) & (level >= 0), cell * len(coded.values) + level, -1)
-    return Frame(position, row, linked, _chances(linkage, position, entity), incomplete, tied, cell)
+    chance = _chances(linkage, position, entity, unmatched)
+    return SamplingFrame(position, row, linked, chance, incomplete, tied, cell)
 
 
-def _chances(linkage: Linkage, position: np.ndarray, entity: np.ndarray) -> np.ndarray:
-    present = linkage.members >= 0
-    chance = present[entity].astype(float)
-    if linkage.pairs is None:
-        return chance
+def _steps(linkage: Linkage) -> list[tuple[np.ndarray, ...]]:
+    """For each later list, by entity: its chance of being joined, and of lacking a partner.
+
+    It lacks one either as a free record of that list, or as a vacant entity of the earlier lists.
+    """
+    present, steps = linkage.members >= 0, []
     step, own, other, probability = pair_entities(linkage)
-    # Matches that the search didn't reach lie among those who still lack a partner: the free
-    # records of the later list, and the vacant entities of the earlier ones.
-    steps = []
     for k in range(1, len(linkage.names)):
         joins, joined = (
             np.bincount(side[step == k], probability[step == k], len(present))
@@ -88,8 +124,25 @@ def _chances(linkage: Linkage, position: np.ndarray, entity: np.ndarray) -> np.n
         )
         free = np.maximum(1 - joins, 0) * present[:, k]
         steps.append((joined, free, np.maximum(1 - joined, 0) * present[:, :k].any(axis=1)))
-    totals = total([(free.sum(), vacant.sum(), vacant @ present) for _, free, vacant in steps])
+    return steps
 
+
+def _totals(linkage: Linkage, steps: list[tuple[np.ndarray, ...]]) -> list:
+    present = linkage.members >= 0
+    return [(free.sum(), vacant.sum(), vacant @ present) for _, free, vacant in steps]
+
+
+def _chances(
+    linkage: Linkage, position: np.ndarray, entity: np.ndarray, unmatched: Unmatched
+) -> np.ndarray:
+    present = linkage.members >= 0
+    chance = present[entity].astype(float)
+    if linkage.pairs is None:
+        return chance
+    step, own, other, probability = pair_entities(linkage)
+    steps = _steps(linkage)
+    totals = unmatched or _totals(linkage, steps)
+    # Matches that the search didn't reach lie among those who still lack a partner.
     for k, name in enumerate(linkage.names[1:], start=1):
         (joined, free, vacant), (all_free, all_vacant, by_list) = steps[k - 1], totals[k - 1]
         hidden = linkage.unsearched.get(name, 0.0)
@@ -105,7 +158,7 @@ def _chances(linkage: Linkage, position: np.ndarray, entity: np.ndarray) -> np.n
 
 
 def _ties(values: list[np.ndarray], position: np.ndarray, lists: int) -> np.ndarray:
-    """Return `Frame.tied`, given each key's codes."""
+    """Return `SamplingFrame.tied`, given each key's codes."""
     known = np.logical_and.reduce([codes >= 0 for codes in values])
     key, own = np.zeros(known.sum(), np.int64), position[known]
     for codes in values:

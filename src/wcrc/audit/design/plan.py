@@ -6,23 +6,24 @@ from numbers import Real
 
 import numpy as np
 
-from wcrc.audit.access import access_to
 from wcrc.audit.audit import Audit
 from wcrc.audit.design.audit_plan import AuditPlan
 from wcrc.audit.design.classes import Classes
-from wcrc.audit.design.design import Design, Stratifier, check_linkage
-from wcrc.audit.design.forecast import Earlier, Forecast
-from wcrc.audit.design.sample import Sample
+from wcrc.audit.design.design import SamplingDesign, Stratifier, check_linkage
+from wcrc.audit.design.forecast import EarlierWaves, Forecast
+from wcrc.audit.design.frame import sampling_frames
+from wcrc.audit.design.sample import AuditSample
 from wcrc.audit.identifier.values import column_names
 from wcrc.errors import InputError, check_choice, check_count, warn
-from wcrc.linkage.linkage import Linkage
+from wcrc.io.batches import sizes_of
+from wcrc.linkage.batches import AnyLinkage
 from wcrc.runtime.randomness import Seed, generator
 
 _DESIGNS = ("optimal", "simple")
 
 
 def plan_audit(
-    linkage: Linkage,
+    linkage: AnyLinkage,
     size: int = 200,
     *,
     covariates: str | Sequence[str] | None = None,
@@ -64,21 +65,22 @@ def plan_audit(
     AuditPlan
     """
     check_linkage(linkage)
-    access = access_to(linkage)
-    if empty := [name for name, rows in access.sizes.items() if not rows]:
+    if empty := [name for name, rows in sizes_of(linkage.lists).items() if not rows]:
         raise InputError(f"List {empty[0]!r} has no records to audit. Leave it out.")
     simple = None if design is None else check_choice("design", design, _DESIGNS) == "simple"
     if after is None:
         names, keys = column_names(covariates), column_names(on) or tuple(linkage.keys)
-        classes, earlier = Classes.survey(access, names, keys), None
+        frames = sampling_frames(linkage, names, keys)
+        classes, earlier = Classes.survey(frames, names), None
         number = int(generator(seed).integers(2**32))
-        base = Design(
+        base = SamplingDesign(
             linkage.fingerprint, names, keys, classes.checksum, (), bool(simple), number, ()
         )
     else:
         base = _first_design(after, covariates, on, simple)
         check_linkage(linkage, base.fingerprint)
-        classes = Stratifier.again(access, base, "The audit").classes
+        frames = sampling_frames(linkage, base.covariates, base.keys)
+        classes = Stratifier.rebuild(frames, base, "The audit").classes
         earlier = _earlier(after, base)
 
     if out_of_scope is None and earlier is not None:
@@ -99,7 +101,7 @@ def plan_audit(
     chosen = replace(base, strata=tuple(choice.strata.tolist()), waves=waves)
     warn(notes)
     return AuditPlan(
-        _sample=Sample.draw(linkage, access, Stratifier(chosen, classes)),
+        _sample=AuditSample.draw(linkage, frames, Stratifier(chosen, classes)),
         _forecast=forecast,
         _choice=choice,
         warnings=[*linkage.warnings, *notes],
@@ -123,7 +125,7 @@ def _first_design(
     covariates: str | Sequence[str] | None,
     on: str | Sequence[str] | None,
     simple: bool | None,
-) -> Design:
+) -> SamplingDesign:
     if not isinstance(after, Audit) or after.design is None:
         raise InputError(
             "A further wave builds on a planned audit. For `after`, give what read_audit or "
@@ -143,8 +145,8 @@ def _first_design(
     return first
 
 
-def _earlier(after: Audit, design: Design) -> Earlier:
-    return Earlier(
+def _earlier(after: Audit, design: SamplingDesign) -> EarlierWaves:
+    return EarlierWaves(
         strata=np.array(design.strata),
         drawn=np.array(design.waves[-1]),
         stratum=after.records["stratum"].to_numpy(),

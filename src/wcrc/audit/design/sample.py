@@ -1,4 +1,4 @@
-"""`Sample`: the records that a design draws from its linkage."""
+"""`AuditSample`: the records that a design draws from its linkage."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wcrc.audit.access import Access, LocalAccess, members_of
 from wcrc.audit.audit import Audit
-from wcrc.audit.design.design import Design, Stratifier
-from wcrc.audit.design.frame import Frame
+from wcrc.audit.design.design import SamplingDesign, Stratifier
+from wcrc.audit.design.frame import SamplingFrame
+from wcrc.engine.protocol import Batches
+from wcrc.io.batches import sizes_of
+from wcrc.linkage.batches import AnyLinkage, members_of
 from wcrc.linkage.keys.hashing import mix
 from wcrc.linkage.linkage import Linkage
 
@@ -20,14 +22,14 @@ _WORRYING_NON_RESPONSE = 0.1
 _FEW_FOR_SCOPE = 20
 
 
-def ticket(seed: int, position: np.ndarray, row: np.ndarray) -> np.ndarray:
-    """Return each record's lottery number; no two are equal. A stratum gives its lowest."""
+def random_numbers(seed: int, position: np.ndarray, row: np.ndarray) -> np.ndarray:
+    """Return each record's permanent random number. A stratum's sample is its lowest."""
     record = (position.astype(np.uint64) << np.uint64(48)) + row.astype(np.uint64)
     return mix(mix(record) ^ mix(np.array([seed], np.uint64)))
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class AuditSample:
     """The records of all waves, in the order of review.
 
     Attributes
@@ -40,7 +42,7 @@ class Sample:
         The stratum of every row of each list, or -1 for a merged duplicate; None on a cluster.
     """
 
-    linkage: Linkage
+    linkage: AnyLinkage
     stratifier: Stratifier
     position: np.ndarray
     row: np.ndarray
@@ -50,25 +52,26 @@ class Sample:
     strata: dict[str, np.ndarray] | None
 
     @classmethod
-    def draw(cls, linkage: Linkage, access: Access, stratifier: Stratifier) -> "Sample":
+    def draw(
+        cls, linkage: AnyLinkage, frames: Batches[SamplingFrame], stratifier: Stratifier
+    ) -> "AuditSample":
         design = stratifier.design
-        over_frames = partial(access.over_frames, design.covariates, design.keys)
-        drawn = over_frames(partial(_draw, stratifier), partial(_join, design))
+        drawn = frames.reduce(partial(_draw, stratifier), partial(_join, design))
         stratum, position, row = drawn
         rank = np.arange(len(row)) - np.searchsorted(stratum, stratum)
         wave = (np.array(design.waves)[:, stratum] <= rank).sum(axis=0)
         # A fresh shuffle: the order then tells a reviewer nothing, and a sheet that is left
         # half done is still a random sample.
-        order = np.lexsort((ticket(design.seed + 1, position, row), wave))
+        order = np.lexsort((random_numbers(design.seed + 1, position, row), wave))
         stratum, position, row = drawn[:, order]
         strata = None
-        if isinstance(access, LocalAccess):
-            strata = stratifier.by_row(access.frame(design.covariates, design.keys), access.sizes)
-        members = members_of(access, position, row)
+        if isinstance(linkage, Linkage):
+            strata = frames.reduce(partial(stratifier.by_row, sizes=sizes_of(linkage.lists)))
+        members = members_of(linkage, position, row)
         return cls(linkage, stratifier, position, row, stratum, wave[order], members, strata)
 
     @property
-    def design(self) -> Design:
+    def design(self) -> SamplingDesign:
         return self.stratifier.design
 
     @property
@@ -113,15 +116,15 @@ class Sample:
             **more,
         )
 
-    def thin_for_scope(self, answered: np.ndarray | bool = True) -> str:
+    def undersampled_lists(self, answered: np.ndarray | bool = True) -> str:
         """Name the lists with too few unlinked records to show how many are out of scope."""
-        sums, thin = self.stratifier.sums, []
+        sums, few = self.stratifier.sums, []
         alone = (self.members >= 0).sum(axis=1) == 1
         for k, name in enumerate(self.linkage.names):
             reviewed = (alone & answered & (self.position == k)).sum()
             if reviewed < min(_FEW_FOR_SCOPE, sums.alone[sums.position == k].sum() / 2):
-                thin.append(f"{reviewed} of {name!r}")
-        return ", ".join(thin)
+                few.append(f"{reviewed} of {name!r}")
+        return ", ".join(few)
 
     def _non_response(self, answered: np.ndarray) -> list[str]:
         notes = []
@@ -149,27 +152,27 @@ class Sample:
         return notes
 
     def _scope(self, answered: np.ndarray, in_scope: np.ndarray) -> list[str]:
-        if in_scope.all() or not (thin := self.thin_for_scope(answered)):
+        if in_scope.all() or not (few := self.undersampled_lists(answered)):
             return []
         return [
             "Some records are out of scope, but too few unlinked records were reviewed to tell how "
-            f"many each list holds ({thin}). Draw a second wave, which will look there."
+            f"many each list holds ({few}). Draw a second wave, which will look there."
         ]
 
 
-def _draw(stratifier: Stratifier, frame: Frame) -> np.ndarray:
+def _draw(stratifier: Stratifier, frame: SamplingFrame) -> np.ndarray:
     return _lowest(stratifier.design, stratifier.of(frame), frame.position, frame.row)
 
 
-def _join(design: Design, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def _join(design: SamplingDesign, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return _lowest(design, *np.c_[first, second])
 
 
 def _lowest(
-    design: Design, stratum: np.ndarray, position: np.ndarray, row: np.ndarray
+    design: SamplingDesign, stratum: np.ndarray, position: np.ndarray, row: np.ndarray
 ) -> np.ndarray:
-    """Return the stratum, list and row of each stratum's lowest tickets, in ascending order."""
-    numbers, wanted = ticket(design.seed, position, row), design.waves[-1]
+    """Return the stratum, list and row of each stratum's lowest random numbers, in order."""
+    numbers, wanted = random_numbers(design.seed, position, row), design.waves[-1]
     ends = np.bincount(stratum, minlength=len(wanted)).cumsum()
     parts = []
     for count, own in zip(wanted, np.split(stratum.argsort(kind="stable"), ends[:-1]), strict=True):

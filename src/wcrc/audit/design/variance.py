@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# A thin covariate cell is steadied by this many persons who are like the whole population.
-_STEADYING_PERSONS = 10
+# Each covariate cell is shrunk towards the whole population, with this prior weight in persons.
+_PRIOR_PERSONS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ def leverage(sizes: np.ndarray, persons: np.ndarray) -> np.ndarray:
     """Return how far one missed link moves N in each cell, against the cells taken together."""
     all_sizes = np.maximum(sizes.sum(axis=0, keepdims=True), 1)
     all_persons = persons.sum(keepdims=True)
-    share = _STEADYING_PERSONS / all_persons
+    share = _PRIOR_PERSONS / all_persons
     cells = independence(sizes + share * all_sizes, persons + share * all_persons)
     return cells.per_person / independence(all_sizes, all_persons).per_person
 

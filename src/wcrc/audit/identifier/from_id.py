@@ -1,15 +1,19 @@
 """`audit_from_id`: an audit from a trusted identifier that some persons have."""
 
 import itertools
+from dataclasses import dataclass
+from functools import partial
+from typing import overload
 
 import numpy as np
 import pandas as pd
 
-from wcrc.audit.audit import Audit
-from wcrc.audit.identifier.gaps import fill_gaps
-from wcrc.engine.pieces import total
+from wcrc.audit.audit import AnyAudit, Audit, DistributedAudit
+from wcrc.audit.identifier.gaps import count_gaps, fill_gaps, judge_gaps
 from wcrc.errors import InputError, warn
+from wcrc.io.lists import Coded
 from wcrc.io.values.text import find_name
+from wcrc.linkage.batches import AnyLinkage, Batch, batches
 from wcrc.linkage.entity_values import by_entity
 from wcrc.linkage.linkage import Linkage
 
@@ -17,7 +21,11 @@ _TELLING_LINKS = 10
 _LEAST_AGREEMENT = 0.02  # of the links that have the identifier on both sides
 
 
-def audit_from_id(linkage: Linkage, column: str) -> Audit:
+@overload
+def audit_from_id(linkage: Linkage, column: str) -> Audit: ...
+@overload
+def audit_from_id(linkage: AnyLinkage, column: str) -> AnyAudit: ...
+def audit_from_id(linkage: AnyLinkage, column: str) -> AnyAudit:
     """Take the true matches of the records that have a trusted identifier.
 
     Parameters
@@ -39,33 +47,57 @@ def audit_from_id(linkage: Linkage, column: str) -> Audit:
     """
     if not isinstance(column, str):
         raise InputError(f"The identifier must be the name of one column, not {column!r}.")
-    if hasattr(linkage, "audit_from_id"):  # a linkage on a cluster
-        return linkage.audit_from_id(column)
-    if not isinstance(linkage, Linkage):
+    if not isinstance(linkage, AnyLinkage):
         raise InputError(
             f"audit_from_id needs a Linkage, not {type(linkage).__name__}. Call link first."
         )
-    coded = linkage.lists.encode(column, fold=True)
-    ids, usage = _without_repeats(by_entity(linkage, coded.codes))
-    lacking = np.count_nonzero((ids < 0) & (linkage.members >= 0))
-    usage, agreement, lacking = total((usage, _agreement(ids), lacking))
+    identified = batches(linkage, together=column).map(partial(_Identified.of, column))
+    usage, agreement, lacking, gaps, spelling = identified.reduce(_Identified.counts)
 
     _require_everywhere(linkage.names, usage[0], column)
-    notes = [*coded.warnings, *_repeats(linkage.names, usage, column)]
+    notes = [*spelling, *_repeats(linkage.names, usage, column)]
     _require_shared(linkage.names, agreement, column)
-    ids, gaps = fill_gaps(linkage, ids, coded.values, column)
-    notes += gaps
+    distrust, about_gaps = judge_gaps(linkage, gaps, column)
+    notes += about_gaps
     if lacking and find_name(column, linkage.keys):
         notes.append(
             f"{column!r} is also a linking key, so the audited persons were easier to link than "
             "the rest, and the audit understates the errors. Link again without that column."
         )
-
-    matches = np.full((len(coded.values), len(linkage.names)), -1, np.int32)
-    entity, position = np.nonzero(ids >= 0)
-    matches[ids[entity, position], position] = linkage.members[entity, position]
     warn(notes)
-    return audit_of_persons(linkage, matches, notes)
+    if isinstance(linkage, Linkage):
+        return identified.reduce(lambda whole: whole.audit(distrust, notes))
+    return DistributedAudit(
+        linkage, notes, column, lambda batch, _: _Identified.of(column, batch).audit(distrust, [])
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Identified:
+    """A batch with the results of `_without_repeats`."""
+
+    linkage: Linkage
+    coded: Coded
+    ids: np.ndarray
+    usage: np.ndarray
+
+    @classmethod
+    def of(cls, column: str, batch: Batch) -> "_Identified":
+        coded = batch.linkage.lists.encode(column, fold=True)
+        return cls(batch.linkage, coded, *_without_repeats(by_entity(batch.linkage, coded.codes)))
+
+    def counts(self) -> tuple:
+        lacking = np.count_nonzero((self.ids < 0) & (self.linkage.members >= 0))
+        gaps, warnings = count_gaps(self.linkage, self.ids), dict.fromkeys(self.coded.warnings)
+        return self.usage, _agreement(self.ids), lacking, gaps, warnings
+
+    def audit(self, distrust: dict[int, np.ndarray], warnings: list[str]) -> Audit:
+        linkage, values = self.linkage, self.coded.values
+        ids = fill_gaps(linkage, self.ids, values, distrust)
+        matches = np.full((len(values), len(linkage.names)), -1, np.int32)
+        entity, position = np.nonzero(ids >= 0)
+        matches[ids[entity, position], position] = linkage.members[entity, position]
+        return audit_of_persons(linkage, matches, warnings)
 
 
 def audit_of_persons(linkage: Linkage, matches: np.ndarray, warnings: list[str]) -> Audit:

@@ -7,13 +7,14 @@ a stranger's, which has an identifier as often as any record does. Too few of th
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from wcrc.engine.pieces import total
 from wcrc.errors import InputError
+from wcrc.linkage.batches import AnyLinkage
 from wcrc.linkage.linkage import Linkage
 from wcrc.linkage.quality import record_probabilities
 
@@ -91,34 +92,46 @@ class _Links:
         return np.clip((self.false_links - below) / np.maximum(self.by_grade, 1), 0, 1)
 
 
-def fill_gaps(
-    linkage: Linkage, ids: np.ndarray, values: pa.Array, column: str
-) -> tuple[np.ndarray, list[str]]:
-    """Return `ids` with its gaps filled across trusted links, and the warnings.
-
-    `ids` (entities × lists) holds codes into `values`.
-    """
+def count_gaps(linkage: Linkage, ids: np.ndarray) -> list[dict[str, Any]]:
+    """Return what the identifiers, entities × lists, say of each list. Batches' counts add up."""
     probability = np.nan_to_num(record_probabilities(linkage))
-    examined = [_examine(linkage, ids, k, probability[:, k]) for k in range(ids.shape[1])]
-    counts = total([vars(links) for links, _, _ in examined])
-    filled, notes = ids.copy(), []
-    for k, (_, entities, identifiers) in enumerate(examined):
-        links, name = _Links(**counts[k]), linkage.names[k]
+    return [vars(_examine(linkage, ids, k, own)[0]) for k, own in enumerate(probability.T)]
+
+
+def judge_gaps(
+    linkage: AnyLinkage, counts: list[dict[str, Any]], column: str
+) -> tuple[dict[int, np.ndarray], list[str]]:
+    """Return `_Links.distrust` for each list that has gaps, and the warnings."""
+    distrust, notes = {}, []
+    for k, name in enumerate(linkage.names):
+        links = _Links(**counts[k])
         # Other linkers' probabilities aren't calibrated well enough to go by.
         excess = links.excess if linkage.method == "joint" else 0.0
         if links.chance < _PROOF or excess >= _PROVING_EXCESS:
             notes.append(_allow_or_refuse(links, name, column))
-            # Equally likely links are picked by a hash, so that the rows' order doesn't count.
-            lots = pd.util.hash_array(values.take(identifiers).to_numpy(False)) / 2.0**64
-            trusted = lots >= links.distrust[_grade(probability[entities, k])]
-            filled[entities[trusted], k] = identifiers[trusted]
+            distrust[k] = links.distrust
         elif links.chance < _HINT or excess > _HINTING_EXCESS:
             notes.append(
                 f"{links.one_sided:,} links have {column!r} on one side and not on list "
                 f"{name!r}. They count as false links. If the identifier is merely missing on "
                 "those records, the estimate is too high: fill it in, or use plan_audit."
             )
-    return filled, notes
+    return distrust, notes
+
+
+def fill_gaps(
+    linkage: Linkage, ids: np.ndarray, values: pa.Array, distrust: dict[int, np.ndarray]
+) -> np.ndarray:
+    """Return `ids`, which are codes into `values`, with the gaps filled across trusted links."""
+    filled = ids.copy()
+    for k, shares in distrust.items():
+        probability = np.nan_to_num(record_probabilities(linkage)[:, k])
+        _, entities, identifiers = _examine(linkage, ids, k, probability)
+        # Equally likely links are picked by a hash, so that the rows' order doesn't count.
+        lots = pd.util.hash_array(values.take(identifiers).to_numpy(False)) / 2.0**64
+        trusted = lots >= shares[_grade(probability[entities])]
+        filled[entities[trusted], k] = identifiers[trusted]
+    return filled
 
 
 def _grade(probability: np.ndarray) -> np.ndarray:

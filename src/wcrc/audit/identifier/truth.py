@@ -1,28 +1,28 @@
 """An audit's answers from a column that identifies persons."""
 
-import operator
 from functools import partial
 
 import numpy as np
 
-from wcrc.audit.access import access_to, fetch
-from wcrc.audit.design.sample import UNKNOWN, Sample
+from wcrc.audit.design.sample import UNKNOWN, AuditSample
 from wcrc.audit.identifier.values import Column, count_shapes, titles_of
 from wcrc.errors import InputError
+from wcrc.io.batches import columns_of, fetch, list_batches, sizes_of
 from wcrc.io.values.spelling import decide
+from wcrc.linkage.batches import members_of
 
 
-def true_answers(sample: Sample, truth: str) -> tuple[np.ndarray, np.ndarray, list[str]]:
+def true_answers(sample: AuditSample, truth: str) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Return each sampled record's matches, whether it is in scope, and what to warn of."""
-    access, names = access_to(sample.linkage), sample.linkage.names
-    titles = titles_of(access.columns, truth)
+    lists, names = sample.linkage.lists, sample.linkage.names
+    titles = titles_of(columns_of(lists), truth)
     if lacking := [name for name in names if name not in titles]:
         raise InputError(
             f"List {lacking[0]!r} has no column {truth!r}. Name a column that identifies the "
             "persons on every list."
         )
     profiles = {
-        name: access.over_blocks(name, [title], partial(count_shapes, title), operator.add)
+        name: list_batches(lists, name, [title]).reduce(partial(count_shapes, title))
         for name, title in titles.items()
     }
     spellings, notes = decide(truth, profiles)
@@ -30,14 +30,14 @@ def true_answers(sample: Sample, truth: str) -> tuple[np.ndarray, np.ndarray, li
     person = np.empty(len(sample.row), object)
     for k, name in enumerate(names):
         rows = sample.row[sample.position == k]
-        records = fetch(access, name, [titles[name]], rows)
+        records = fetch(lists, name, [titles[name]], rows)
         person[sample.position == k] = column.texts(name, records.loc[rows])
 
     matches = np.full((len(person), len(names)), -1, np.int32)
     for k, name in enumerate(names):
-        found = column.find(access, name, person)
+        found = column.find(lists, name, person)
         if len(found):
-            members = access.members_of(name, found["row"].to_numpy())
+            members = members_of(sample.linkage, k, found["row"].to_numpy())
             # Of a person's repeats on a list, the best linked is the record; the rest are surplus.
             found = found.assign(reach=(members >= 0).sum(axis=1))[members[:, k] == found["row"]]
             best = found.sort_values("reach", ascending=False, kind="stable")
@@ -51,7 +51,7 @@ def true_answers(sample: Sample, truth: str) -> tuple[np.ndarray, np.ndarray, li
             "Name a column that has a different value for each person."
         )
 
-    if blanks := sum(access.sizes[name] - profiles[name]["rows"] for name in names):
+    if blanks := sum(sizes_of(lists)[name] - profiles[name]["rows"] for name in names):
         notes.append(
             f"{blanks:,} records have no {truth!r}, so no match with them can be found. For an "
             "identifier that only some persons have, use audit_from_id."

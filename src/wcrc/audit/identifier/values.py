@@ -1,4 +1,4 @@
-"""Reading a column in one spelling, part by part, and finding the records that have a value."""
+"""Reading a column in one spelling, batch by batch, and finding the records that have a value."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from wcrc.audit.access import Access
 from wcrc.errors import InputError, suggest
+from wcrc.io.batches import AnyLists, list_batches
 from wcrc.io.values import arrays
 from wcrc.io.values.spelling import Spelling, decide, normalise, profile
 from wcrc.io.values.text import find_name
@@ -55,16 +55,16 @@ class Column:
         values, places = self.coded(name, records)
         return values.fill_null("").to_numpy(zero_copy_only=False)[places]
 
-    def find(self, access: Access, name: str, values: Iterable[str]) -> pd.DataFrame:
+    def find(self, lists: AnyLists, name: str, values: Iterable[str]) -> pd.DataFrame:
         """Return the ``value`` and ``row`` of the records of a list that have one of `values`."""
-        job = partial(self._having, name, sorted({*values} - {""}))
-        return access.over_blocks(name, [self.titles[name]], job, _first_rows)
+        having = partial(self._having, name, sorted({*values} - {""}))
+        return list_batches(lists, name, [self.titles[name]]).reduce(having, _first_rows)
 
-    def _having(self, name: str, wanted: list[str], block: pd.DataFrame) -> pd.DataFrame:
-        values, places = self.coded(name, block)
+    def _having(self, name: str, wanted: list[str], batch: pd.DataFrame) -> pd.DataFrame:
+        values, places = self.coded(name, batch)
         hit = arrays.among(values, wanted)[places]
         value = values.take(places[hit]).to_numpy(zero_copy_only=False)
-        return _first_rows(pd.DataFrame({"value": value, "row": block.index[hit]}))
+        return _first_rows(pd.DataFrame({"value": value, "row": batch.index[hit]}))
 
 
 def titles_of(columns: Mapping[str, Sequence[str]], column: str) -> dict[str, str]:

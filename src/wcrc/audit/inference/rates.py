@@ -1,20 +1,15 @@
 """The rates of false and missed links that an audit shows, with intervals."""
 
 import itertools
-from functools import partial
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from wcrc.audit.access import Access, access_to, members_of
-from wcrc.audit.design.frame import Frame
-from wcrc.engine.pieces import total
-from wcrc.linkage.linkage import Linkage
+from wcrc.audit.design.classes import Sums
+from wcrc.audit.design.frame import SamplingFrame
+from wcrc.linkage.batches import AnyLinkage, members_of
 from wcrc.runtime.randomness import generator
-
-if TYPE_CHECKING:
-    from wcrc.audit.audit import Audit
 
 _DRAWS = 4000
 # What a record is to another list: its link is right; its link is false, and it has a match
@@ -26,18 +21,18 @@ _COUNTS_AS = np.array(
 )
 
 
-def error_rates(audit: "Audit", linkage: Linkage, level: float) -> pd.DataFrame:
-    """See `Audit.error_rates`."""
+def error_rates(
+    names: tuple[str, ...], sampled: str, sizes: np.ndarray, found: np.ndarray, level: float
+) -> pd.DataFrame:
+    """Return `Audit.error_rates`, from what `count_records` and `count_outcomes` give."""
     rng, totals = generator(0), {}
-    access = access_to(linkage)
-    sizes, found = total((_sizes(audit, access), _found(audit, access)))
-    for pair in itertools.combinations(range(len(audit.names)), 2):
-        views = [_View(sizes[:, j, k], found[:, j, k]) for j, k in (pair, pair[::-1])]
+    for pair in itertools.combinations(range(len(names)), 2):
+        views = [_ListAnswers(sizes[:, j, k], found[:, j, k]) for j, k in (pair, pair[::-1])]
         # Each list gets a share by its design's precision, which the answers can't sway.
         shares = np.array([view.precision for view in views])
-        if audit.sampled == "persons":
+        if sampled == "persons":
             shares = shares * (np.arange(2) == shares.argmax())
-        label = " and ".join(audit.names[k] for k in pair)
+        label = " and ".join(names[k] for k in pair)
         if shares.any():
             parts = [
                 (share / shares.sum(), v) for share, v in zip(shares, views, strict=True) if share
@@ -59,29 +54,26 @@ def error_rates(audit: "Audit", linkage: Linkage, level: float) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["lists", "error", "rate", "lower", "upper", "count"])
 
 
-def _sizes(audit: "Audit", access: Access) -> np.ndarray:
+def count_records(strata: Mapping[str, np.ndarray] | None, frame: SamplingFrame) -> np.ndarray:
     """Count the records: strata × own list × other list × (not linked to it, linked)."""
-    if audit.stratifier is None:
-        return access.over_frames((), (), partial(_count_records, audit), np.add)
-    sums = audit.stratifier.sums
+    lists, stratum = frame.linked.shape[1], np.zeros(len(frame.row), np.int64)
+    for k, own in enumerate((strata or {}).values()):
+        stratum[frame.position == k] = own[frame.row[frame.position == k]]
+    return _count(stratum, frame.position, frame.linked, (lists, lists, 2))
+
+
+def planned_records(sums: Sums) -> np.ndarray:
+    """Return `count_records` from the sums of a plan's strata."""
     links = np.stack([sums.size[:, None] - sums.linked, sums.linked], axis=-1)
     return (sums.on_list > 0)[:, :, None, None] * links[:, None]
 
 
-def _count_records(audit: "Audit", frame: Frame) -> np.ndarray:
-    lists, strata = len(audit.names), audit.strata or {}
-    stratum = np.zeros(len(frame.row), np.int64)
-    for name, own in strata.items():
-        here = frame.position == audit.names.index(name)
-        stratum[here] = own[frame.row[here]]
-    return _count(stratum, frame.position, frame.linked, (lists, lists, 2))
-
-
-def _found(audit: "Audit", access: Access) -> np.ndarray:
+def count_outcomes(
+    linkage: AnyLinkage, records: pd.DataFrame, match: np.ndarray, stratified: bool
+) -> np.ndarray:
     """Count the answers: strata × own list × other list × outcomes."""
-    records, match, lists = audit.records, audit.matches, len(audit.names)
-    position = pd.Index(audit.names).get_indexer(records["list"])
-    link = members_of(access, position, records["row"].to_numpy())
+    lists, position = len(linkage.names), pd.Index(linkage.names).get_indexer(records["list"])
+    link = members_of(linkage, position, records["row"].to_numpy())
     outcome = np.where(
         link >= 0,
         np.select([match == link, match >= 0], [_RIGHT, _MISPLACED], _FALSE),
@@ -90,7 +82,7 @@ def _found(audit: "Audit", access: Access) -> np.ndarray:
     # The rates are about the population: a record out of scope counts for nothing.
     outside = ~records["in_scope"].to_numpy(bool)
     outcome[outside] = np.where(link[outside] >= 0, _OUTSIDE, _ALONE)
-    stratum = records["stratum"].to_numpy(np.int64) * bool(audit.strata or audit.stratifier)
+    stratum = records["stratum"].to_numpy(np.int64) * stratified
     return _count(stratum, position, outcome, (lists, lists, len(_COUNTS_AS)))
 
 
@@ -106,7 +98,7 @@ def _count(
     return counts
 
 
-class _View:
+class _ListAnswers:
     """One list's answers about another list, in groups by stratum and by being linked to it.
 
     Attributes
@@ -139,7 +131,7 @@ class _View:
         )
 
 
-def _totals(parts: list[tuple[float, _View]], rng: np.random.Generator) -> np.ndarray:
+def _totals(parts: list[tuple[float, _ListAnswers]], rng: np.random.Generator) -> np.ndarray:
     """Return the four totals of `_COUNTS_AS`: first the estimate, then draws around it.
 
     The draws are a Bayesian bootstrap of each group. On its own that would call a group with no

@@ -11,22 +11,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wcrc.audit.access import Access, access_to
 from wcrc.audit.audit import DISAGREEMENT_COLUMNS, Audit
-from wcrc.audit.design.design import Design, Stratifier, check_linkage
-from wcrc.audit.design.sample import UNKNOWN, Sample
+from wcrc.audit.design.design import SamplingDesign, Stratifier, check_linkage
+from wcrc.audit.design.frame import sampling_frames
+from wcrc.audit.design.sample import UNKNOWN, AuditSample
 from wcrc.audit.review import layout
 from wcrc.audit.review.filled import NO_MATCH, OUT_OF_SCOPE, Answers, Sheet, answers_of, refuse
 from wcrc.errors import InputError, warn
 from wcrc.io.formats.grid import name_rows
-from wcrc.linkage.linkage import Linkage
+from wcrc.io.formats.typed import is_frame
+from wcrc.linkage.batches import AnyLinkage
 
 Given = Mapping[tuple[int, int], int]
 _QUESTIONS_NAMED = 12
 _IN_WORDS = {NO_MATCH: layout.NONE, UNKNOWN: layout.UNSURE, OUT_OF_SCOPE: layout.OUTSIDE}
 
 
-def read_audit(files: Any, linkage: Linkage) -> Audit:
+def read_audit(files: Any, linkage: AnyLinkage) -> Audit:
     """Read filled-in review sheets, or the answers that the review page saved.
 
     A record counts as non-response if any of its questions is unanswered or "can't tell". Where
@@ -51,9 +52,8 @@ def read_audit(files: Any, linkage: Linkage) -> Audit:
     """
     check_linkage(linkage)
     sheets = _sheets(_distinct(files))
-    access = access_to(linkage)
-    sample = _sample(sheets, linkage, access)
-    reviewers = [answers_of(sheet, sample, access) for sheet in sheets]
+    sample = _sample(sheets, linkage)
+    reviewers = [answers_of(sheet, sample) for sheet in sheets]
     for answers in reviewers:
         problems = [
             f"{name_rows(answers.rows_of(pair))}: {why}"
@@ -77,9 +77,7 @@ def read_audit(files: Any, linkage: Linkage) -> Audit:
 
 def _distinct(files: Any) -> list[Any]:
     """A file that is named twice must not vote twice."""
-    many = (
-        isinstance(files, Iterable) and not isinstance(files, str) and not hasattr(files, "columns")
-    )
+    many = isinstance(files, Iterable) and not isinstance(files, str) and not is_frame(files)
     by_identity: dict[object, Any] = {}
     for file in files if many else [files]:
         is_path = isinstance(file, str | os.PathLike)
@@ -104,10 +102,10 @@ def _sheets(files: list[Any]) -> list[Sheet]:
     ]
 
 
-def _sample(sheets: list[Sheet], linkage: Linkage, access: Access) -> Sample:
+def _sample(sheets: list[Sheet], linkage: AnyLinkage) -> AuditSample:
     """Draw the sample again, from the design of the latest wave among the sheets."""
     designs = {
-        where: Design.from_code(code, where)
+        where: SamplingDesign.from_code(code, where)
         for sheet in sheets
         for code, where in sheet.codes().items()
     }
@@ -120,10 +118,11 @@ def _sample(sheets: list[Sheet], linkage: Linkage, access: Access) -> Sample:
                 f"{where} and {source} come from different plans, whose samples can't be joined. "
                 "Read one plan's sheets, and enlarge an audit by a further wave."
             )
-    return Sample.draw(linkage, access, Stratifier.again(access, latest, source))
+    frames = sampling_frames(linkage, latest.covariates, latest.keys)
+    return AuditSample.draw(linkage, frames, Stratifier.rebuild(frames, latest, source))
 
 
-def _matches(sample: Sample, given: Given) -> tuple[np.ndarray, np.ndarray]:
+def _matches(sample: AuditSample, given: Given) -> tuple[np.ndarray, np.ndarray]:
     """Return the answers as matches, records × lists, and whether each record is in scope."""
     matches = sample.blank()
     for key, meant in given.items():
@@ -131,7 +130,7 @@ def _matches(sample: Sample, given: Given) -> tuple[np.ndarray, np.ndarray]:
     return matches, (matches != OUT_OF_SCOPE).all(axis=1)
 
 
-def _contradictions(sample: Sample, given: Given) -> Iterator[tuple[tuple[int, int], str]]:
+def _contradictions(sample: AuditSample, given: Given) -> Iterator[tuple[tuple[int, int], str]]:
     """Yield the pairs of sampled records whose answers make them one person, and yet differ."""
     matches, in_scope = _matches(sample, given)
     claims = defaultdict(list)
@@ -152,7 +151,7 @@ def _contradictions(sample: Sample, given: Given) -> Iterator[tuple[tuple[int, i
             yield (first, second), why
 
 
-def _combine(sample: Sample, reviewers: list[Answers]) -> tuple[Given, pd.DataFrame]:
+def _combine(sample: AuditSample, reviewers: list[Answers]) -> tuple[Given, pd.DataFrame]:
     """Return the answers that stand, and a line for each reviewer's answer that is in dispute."""
     votes: dict[tuple[int, int], list[int]] = defaultdict(list)
     for answers in reviewers:

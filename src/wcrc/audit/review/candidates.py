@@ -13,8 +13,9 @@ import pandas as pd
 from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
-from wcrc.audit.access import Access, fetch
 from wcrc.audit.identifier.values import Column
+from wcrc.io.batches import fetch, list_batches, sizes_of
+from wcrc.linkage.batches import AnyLinkage, members_of
 
 Texts = Sequence[str] | np.ndarray
 # The level of each similarity from 0 to 100: different, alike, nearly equal, equal.
@@ -37,7 +38,7 @@ def similarity(first: Texts, second: Texts) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Records:
+class ReviewRecords:
     """Some records of one list.
 
     Attributes
@@ -52,7 +53,7 @@ class Records:
     values: np.ndarray
 
     @classmethod
-    def of(cls, name: str, frame: pd.DataFrame, columns: list[Column]) -> "Records":
+    def of(cls, name: str, frame: pd.DataFrame, columns: list[Column]) -> "ReviewRecords":
         written, values = np.full((2, len(columns), len(frame)), "", object)
         for at, column in enumerate(columns):
             if name in column.titles:
@@ -62,41 +63,47 @@ class Records:
 
 
 @dataclass(frozen=True, eq=False)
-class Searcher:
+class CandidateSearch:
     """Finds candidates, by weights that it learns from a few thousand records of each list.
 
     Attributes
     ----------
     columns : list of Column
-    usual : dict of str to Records
+    reference : dict of str to ReviewRecords
         Records from all over each list.
     links : int array, entities × lists
         The entities of some of those records.
     """
 
-    access: Access
+    linkage: AnyLinkage
     columns: list[Column]
-    usual: dict[str, Records]
+    reference: dict[str, ReviewRecords]
     links: np.ndarray
 
     @classmethod
-    def of(cls, access: Access, titles: Sequence[dict[str, str]]) -> "Searcher":
+    def of(cls, linkage: AnyLinkage, titles: Sequence[dict[str, str]]) -> "CandidateSearch":
         """Prepare to search the columns that have these `titles` on each list."""
         frames, links = {}, []
-        for name, size in access.sizes.items():
+        for k, (name, size) in enumerate(sizes_of(linkage.lists).items()):
             rows = np.linspace(0, size - 1, min(size, _RECORDS_LEARNED_FROM)).astype(np.int64)
-            frames[name] = fetch(access, name, [own[name] for own in titles if name in own], rows)
-            links.append(access.members_of(name, rows[:: len(access.sizes)]))
+            frames[name] = fetch(
+                linkage.lists, name, [own[name] for own in titles if name in own], rows
+            )
+            links.append(members_of(linkage, k, rows[:: len(linkage.names)]))
         columns = [Column.sampled(own, frames) for own in titles]
-        usual = {name: Records.of(name, frame, columns) for name, frame in frames.items()}
-        return cls(access, columns, usual, np.unique(np.concatenate(links), axis=0))
+        reference = {name: ReviewRecords.of(name, frame, columns) for name, frame in frames.items()}
+        return cls(linkage, columns, reference, np.unique(np.concatenate(links), axis=0))
 
-    def records(self, name: str, rows: np.ndarray) -> Records:
+    def records(self, name: str, rows: np.ndarray) -> ReviewRecords:
         """Return some rows of a list, in the order given."""
         titles = [column.titles[name] for column in self.columns if name in column.titles]
-        return Records.of(name, fetch(self.access, name, titles, rows).loc[rows], self.columns)
+        return ReviewRecords.of(
+            name, fetch(self.linkage.lists, name, titles, rows).loc[rows], self.columns
+        )
 
-    def candidates(self, wanted: Sequence[Records], other: str, count: int) -> list[np.ndarray]:
+    def candidates(
+        self, wanted: Sequence[ReviewRecords], other: str, count: int
+    ) -> list[np.ndarray]:
         """Return up to `count` rows of the list `other`, best first, for each wanted record."""
         evidence = [
             _Evidence(
@@ -107,13 +114,14 @@ class Searcher:
             for at, column in enumerate(self.columns)
             if other in column.titles and any(records.name in column.titles for records in wanted)
         ]
-        asked, k = sum(len(records.rows) for records in wanted), list(self.usual).index(other)
+        asked, k = sum(len(records.rows) for records in wanted), list(self.reference).index(other)
         titles = [one.column.titles[other] for one in evidence]
+        others = list_batches(self.linkage.lists, other, titles)
         for spare in _SPARE:
             search = _Search(other, evidence, asked, spare * count)
-            rows = self.access.over_blocks(other, titles, search.best_in, search.best_of)[2]
+            rows = others.reduce(search.best_in, search.best_of)[2]
             # A merged duplicate stands for its original.
-            originals = self.access.members_of(other, rows)[:, k].reshape(asked, -1)
+            originals = members_of(self.linkage, k, rows)[:, k].reshape(asked, -1)
             best = [pd.unique(own)[:count] for own in originals]
             if min(map(len, best)) == count or originals.shape[1] < search.count:
                 break
@@ -123,18 +131,18 @@ class Searcher:
     def _linked(self) -> dict[str, np.ndarray]:
         """Each list's values on the `links`, columns × entities."""
         linked = {}
-        for name, rows in zip(self.usual, self.links.T, strict=True):
+        for name, rows in zip(self.reference, self.links.T, strict=True):
             linked[name] = np.full((len(self.columns), len(rows)), "", object)
             linked[name][:, rows >= 0] = self.records(name, rows[rows >= 0]).values
         return linked
 
-    def _weights(self, wanted: Records, other: str, at: int) -> np.ndarray:
+    def _weights(self, wanted: ReviewRecords, other: str, at: int) -> np.ndarray:
         """Return log(m / u) in one column, records × levels, with u from the record's own value."""
         left, right = self._linked[wanted.name][at], self._linked[other][at]
         both = (left != "") & (right != "")
         m = np.bincount(similarity(left[both], right[both]), minlength=4) + _PRIOR_LINKS
-        values, usual = wanted.values[at], self.usual[other].values[at]
-        index, distinct = pd.factorize(usual[usual != ""])
+        values, reference = wanted.values[at], self.reference[other].values[at]
+        index, distinct = pd.factorize(reference[reference != ""])
         levels = _LEVEL[_percent(process.cdist, values, distinct)]
         # A level is as rare as all that come at least so near.
         counts = np.bincount(index).astype(np.float32)
@@ -164,17 +172,17 @@ class _Evidence:
 
 @dataclass(frozen=True, eq=False)
 class _Search:
-    """Scores parts of a list. A result has three rows: the wanted record, a score and a row."""
+    """Scores batches of a list. A result has three rows: the wanted record, a score and a row."""
 
     name: str
     evidence: list[_Evidence]
     wanted: int
     count: int
 
-    def best_in(self, block: pd.DataFrame) -> np.ndarray:
-        block = block.sort_index()
-        rows = block.index.to_numpy(np.int64)
-        coded = [one.column.coded(self.name, block) for one in self.evidence]
+    def best_in(self, batch: pd.DataFrame) -> np.ndarray:
+        batch = batch.sort_index()
+        rows = batch.index.to_numpy(np.int64)
+        coded = [one.column.coded(self.name, batch) for one in self.evidence]
         values = [distinct.fill_null("").to_pylist() for distinct, _ in coded]
         found = []
         for first in range(0, self.wanted, _WANTED_AT_ONCE):

@@ -5,8 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from wcrc.audit.access import Access
-from wcrc.audit.design.sample import UNKNOWN, Sample
+from wcrc.audit.design.sample import UNKNOWN, AuditSample
 from wcrc.audit.review import layout
 from wcrc.audit.review.pointers import Pointer, follow
 from wcrc.errors import InputError
@@ -107,11 +106,11 @@ class _Reading(NamedTuple):
     meant: int | Pointer
 
 
-def answers_of(sheet: Sheet, sample: Sample, access: Access) -> Answers:
+def answers_of(sheet: Sheet, sample: AuditSample) -> Answers:
     """Return the sheet's answers, or refuse it with all that is wrong in it."""
     readings, problems = _readings(sheet, sample)
     pointers = [one.meant for one in readings if isinstance(one.meant, Pointer)]
-    found = follow(access, pointers)
+    found = follow(sample.linkage, pointers)
     answers = Answers(sheet.label, warnings=list(sheet.warnings))
     for at, number, key, meant in readings:
         if isinstance(meant, Pointer):
@@ -156,7 +155,7 @@ def _whole(text: str) -> int | None:
     return int(re.sub(r"\D", "", text)) if len(text) < 16 and _GROUPED.fullmatch(text) else None
 
 
-def _readings(sheet: Sheet, sample: Sample) -> tuple[list[_Reading], list[tuple[int, str]]]:
+def _readings(sheet: Sheet, sample: AuditSample) -> tuple[list[_Reading], list[tuple[int, str]]]:
     """Return what the lines with an answer say, and what is wrong with any line."""
     names = sample.linkage.names
     readings, problems, questions = [], [], defaultdict(list)

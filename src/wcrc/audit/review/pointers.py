@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from wcrc.audit.access import Access, fetch
 from wcrc.audit.identifier.values import Column
+from wcrc.io.batches import AnyLists, columns_of, fetch, sizes_of
 from wcrc.io.values.spelling import Spelling
 from wcrc.io.values.text import find_name, fold_one, name_key
+from wcrc.linkage.batches import AnyLinkage, members_of
 
 _ROWS_BACK = 2  # one who counts from 1, and counts the header too
 _MUCH_MORE_ALIKE = 2  # columns
@@ -33,10 +34,11 @@ class Target(NamedTuple):
     doubt: str = ""
 
 
-def follow(access: Access, pointers: Sequence[Pointer]) -> dict[Pointer, Target | str]:
+def follow(linkage: AnyLinkage, pointers: Sequence[Pointer]) -> dict[Pointer, Target | str]:
     """Return each pointer's target, or the reason that it has none."""
     found: dict[Pointer, Target | str] = {}
-    for k, (name, size) in enumerate(access.sizes.items()):
+    lists = linkage.lists
+    for k, (name, size) in enumerate(sizes_of(lists).items()):
         rows: dict[Pointer, list[int]] = {}
         by_title = defaultdict(list)
         for pointer in {pointer for pointer in pointers if pointer.list == name}:
@@ -44,17 +46,17 @@ def follow(access: Access, pointers: Sequence[Pointer]) -> dict[Pointer, Target 
                 rows[pointer] = [pointer.row]
             elif pointer.column is None:
                 found[pointer] = f"{name!r} has only the rows 0 to {size - 1}"
-            elif title := find_name(pointer.column, access.columns[name]):
+            elif title := find_name(pointer.column, columns_of(lists)[name]):
                 by_title[title].append(pointer)
             else:
                 found[pointer] = f"what stands before the = is not a column of {name!r}"
         for title, naming in by_title.items():
-            rows |= _having(access, name, title, naming)
+            rows |= _having(lists, name, title, naming)
 
         every = np.unique([row for own in rows.values() for row in own]).astype(np.int64)
         # A merged duplicate stands for its original.
-        original = dict(zip(every, access.members_of(name, every)[:, k].tolist(), strict=True))
-        doubts = _miscounted(access, name, [pointer for pointer in rows if pointer.typed_for])
+        original = dict(zip(every, members_of(linkage, k, every)[:, k].tolist(), strict=True))
+        doubts = _miscounted(lists, name, [pointer for pointer in rows if pointer.typed_for])
         for pointer, own in rows.items():
             persons = {original[row] for row in own}
             if len(persons) == 1:
@@ -66,16 +68,16 @@ def follow(access: Access, pointers: Sequence[Pointer]) -> dict[Pointer, Target 
 
 
 def _having(
-    access: Access, name: str, title: str, pointers: list[Pointer]
+    lists: AnyLists, name: str, title: str, pointers: list[Pointer]
 ) -> dict[Pointer, list[int]]:
     # With a width of 0, leading zeros count and none are added.
     column = Column({name: title}, {name: Spelling(mark=None, width=0)}, fold=True)
     values = column.texts(name, pd.DataFrame({title: [pointer.value for pointer in pointers]}))
-    rows = column.find(access, name, values).groupby("value")["row"].agg(list)
+    rows = column.find(lists, name, values).groupby("value")["row"].agg(list)
     return {pointer: rows.get(value, []) for pointer, value in zip(pointers, values, strict=True)}
 
 
-def _miscounted(access: Access, name: str, pointers: list[Pointer]) -> dict[Pointer, str]:
+def _miscounted(lists: AnyLists, name: str, pointers: list[Pointer]) -> dict[Pointer, str]:
     """Return a warning for each typed row that is far less like its record than one just above."""
     cases = []
     needed: dict[str, list[int]] = defaultdict(list)
@@ -88,7 +90,7 @@ def _miscounted(access: Access, name: str, pointers: list[Pointer]) -> dict[Poin
     values = {
         (own, row): {(name_key(title), fold_one(value)) for title, value in record.dropna().items()}
         for own, rows in needed.items()
-        for row, record in fetch(access, own, access.columns[own], np.array(rows)).iterrows()
+        for row, record in fetch(lists, own, columns_of(lists)[own], np.array(rows)).iterrows()
     }
     doubts = {}
     for pointer, record, near in cases:

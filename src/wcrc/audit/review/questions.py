@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from rapidfuzz.distance import LCSseq
 
-from wcrc.audit.access import Access, access_to
-from wcrc.audit.design.sample import Sample, ticket
+from wcrc.audit.design.sample import AuditSample, random_numbers
 from wcrc.audit.identifier.values import titles_of
-from wcrc.audit.review.candidates import Records, Searcher, similarity
+from wcrc.audit.review.candidates import CandidateSearch, ReviewRecords, similarity
 from wcrc.audit.review.layout import LETTERS, question_number
 from wcrc.errors import InputError
+from wcrc.io.batches import columns_of
 from wcrc.io.values.text import find_name
 
 
@@ -67,24 +67,24 @@ class Review:
 
 
 def review_of(
-    sample: Sample, columns: Sequence[str] | None, count: int, show_decision: bool
+    sample: AuditSample, columns: Sequence[str] | None, count: int, show_decision: bool
 ) -> Review:
     """Search out the candidates for the latest wave, and compare them with their records."""
-    access, names = access_to(sample.linkage), sample.linkage.names
+    names = sample.linkage.names
     # The column that a linkage was read from is the software's decision.
     hidden = [] if show_decision else [sample.linkage.model.get("column", "")]
-    shown = _columns(access, columns, hidden)
-    searcher = Searcher.of(access, list(shown.values()))
+    shown = _columns(columns_of(sample.linkage.lists), columns, hidden)
+    search = CandidateSearch.of(sample.linkage, list(shown.values()))
     places = {k: sample.latest[sample.position[sample.latest] == k] for k in range(len(names))}
     places = {k: own for k, own in places.items() if len(own)}
-    records = {k: searcher.records(names[k], sample.row[own]) for k, own in places.items()}
+    records = {k: search.records(names[k], sample.row[own]) for k, own in places.items()}
 
     questions = []
     for other, name in enumerate(names):
         asking = [k for k in places if k != other]
         if not asking:
             continue
-        found = iter(searcher.candidates([records[k] for k in asking], name, count))
+        found = iter(search.candidates([records[k] for k in asking], name, count))
         for k in asking:
             numbers = [question_number(place, k, other, len(names)) for place in places[k]]
             links = sample.members[places[k], other]
@@ -93,7 +93,7 @@ def review_of(
                 for number, link in zip(numbers, links, strict=True)
             ]
             marked = links if show_decision else np.full(len(links), -1)
-            theirs = searcher.records(name, np.concatenate(offered))
+            theirs = search.records(name, np.concatenate(offered))
             lines = _lines(records[k], theirs, list(map(len, offered)), marked)
             questions += [Question(n, *both) for n, both in zip(numbers, lines, strict=True)]
     questions.sort(key=lambda question: question.number)
@@ -101,17 +101,17 @@ def review_of(
 
 
 def _columns(
-    access: Access, columns: Sequence[str] | None, hidden: list[str]
+    held: dict[str, list[str]], columns: Sequence[str] | None, hidden: list[str]
 ) -> dict[str, dict[str, str]]:
     """Return the columns to show, with their titles. By default those that lists share lead."""
-    every = [title for own in access.columns.values() for title in own]
+    every = [title for own in held.values() for title in own]
     shown: dict[str, dict[str, str]] = {}
     for name in every if columns is None else columns:
-        titles = titles_of(access.columns, name)
+        titles = titles_of(held, name)
         taken = any(titles.items() & earlier.items() for earlier in shown.values())
         if not taken and (columns is not None or find_name(name, hidden) is None):
             shown[name] = titles
-    for pair in itertools.combinations(access.sizes, 2):
+    for pair in itertools.combinations(held, 2):
         if not any(titles.keys() >= set(pair) for titles in shown.values()):
             raise InputError(
                 f"None of the columns to show is on both {pair[0]!r} and {pair[1]!r}, so a "
@@ -127,11 +127,11 @@ def _offer(best: np.ndarray, link: int, count: int, seed: int, number: int) -> n
     """Return the candidates, the linked record among them, in an order that tells nothing."""
     if link >= 0 and link not in best:
         best = np.r_[best[: count - 1], link]
-    return best[ticket(seed, np.array([number]), best).argsort()]
+    return best[random_numbers(seed, np.array([number]), best).argsort()]
 
 
 def _lines(
-    records: Records, theirs: Records, counts: list[int], marked: np.ndarray
+    records: ReviewRecords, theirs: ReviewRecords, counts: list[int], marked: np.ndarray
 ) -> Iterator[tuple[Line, tuple[Line, ...]]]:
     """Yield the line of each record, and those of its candidates, of which one may be `marked`."""
     owner = np.repeat(np.arange(len(counts)), counts)

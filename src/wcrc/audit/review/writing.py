@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from wcrc.audit.design.sample import Sample
+from wcrc.audit.design.sample import AuditSample
 from wcrc.audit.review import layout, page, sheet
 from wcrc.audit.review.questions import review_of
 from wcrc.errors import InputError, check_count
@@ -15,7 +15,7 @@ _WRITERS = {".xlsx": sheet.write_xlsx, ".csv": sheet.write_csv, ".html": page.wr
 
 
 def write_review(
-    sample: Sample,
+    sample: AuditSample,
     path: str | os.PathLike[str],
     columns: Sequence[str] | None,
     candidates: int,

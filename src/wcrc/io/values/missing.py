@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wcrc.engine.pieces import total
+from wcrc.engine.local import LocalBatches
+from wcrc.engine.protocol import Batches
 from wcrc.io.formats.grid import Grid
 from wcrc.io.values import arrays, dates, numbers
 
@@ -21,17 +22,41 @@ _WORDS = ("NA", "NULL", "null", "nan")  # also surnames, and the code of Namibia
 
 
 def mark_missing(grid: Grid, label: str, markers: Collection[str] | None, typed: bool) -> Grid:
-    """Make `markers` missing; by default the usual ones, where the table shows that they are.
+    """Make `markers` missing; by default the usual ones, where the table shows that they are."""
+    chosen, warnings = find_markers(LocalBatches([grid.columns]), grid.names, label, markers, typed)
+    columns = blank_markers(grid.columns, chosen)
+    return replace(grid, columns=columns, warnings=grid.warnings + warnings)
+
+
+def blank_markers(columns: list[pa.ChunkedArray], chosen: list[list[str]]) -> list[pa.ChunkedArray]:
+    """Make missing, in each column, what `find_markers` chose for it."""
+    return [
+        arrays.blank(column, arrays.among(column, own)) if own else column
+        for column, own in zip(columns, chosen, strict=True)
+    ]
+
+
+def find_markers(
+    table: Batches[list[pa.ChunkedArray]],
+    names: list[str],
+    label: str,
+    markers: Collection[str] | None,
+    typed: bool,
+) -> tuple[list[list[str]], list[str]]:
+    """Return what stands for a missing value in each column, and the warnings.
 
     A word such as NA is missing if it stands among numbers or dates anywhere in the table, or if a
     text file has no empty cell, and so no other way to leave a value out. Otherwise it is a value.
     """
     candidates = [*_SIGNS, *_WORDS] if markers is None else list(markers)
-    gaps = sum(column.null_count for column in grid.columns)
-    found, gaps = total(([_find(column, candidates) for column in grid.columns], gaps))
+    found, gaps = table.reduce(
+        lambda own: ([_find(c, candidates) for c in own], sum(c.null_count for c in own))
+    )
     chosen, warnings = set(_SIGNS if markers is None else markers), []
     doubtful = [p for p, counts in enumerate(found) if counts.keys() & _WORDS and markers is None]
-    shares = total([_measured(grid.columns[p], candidates) for p in doubtful]) if doubtful else []
+    shares: list[tuple[int, int]] = []
+    if doubtful:
+        shares = table.reduce(lambda own: [_measured(own[p], candidates) for p in doubtful])
     textual = [p for p, (some, rows) in zip(doubtful, shares, strict=True) if some < 0.9 * rows]
     for word in _WORDS:
         holders = [place for place in doubtful if word in found[place]]
@@ -39,20 +64,14 @@ def mark_missing(grid: Grid, label: str, markers: Collection[str] | None, typed:
         if len(in_text) < len(holders) or (holders and not typed and not gaps):
             chosen.add(word)
         if in_text:
-            where = ", ".join(f"{grid.names[p]!r} ({found[p][word]:,} rows)" for p in in_text)
+            where = ", ".join(f"{names[p]!r} ({found[p][word]:,} rows)" for p in in_text)
             reading = (
                 "a missing value. If it is a real value, give missing=[]"
                 if word in chosen
                 else f"a real value. If it marks missing values, give missing=[{word!r}]"
             )
             warnings.append(f"{label}: {word} in column {where} was read as {reading} (--missing).")
-    columns = [
-        arrays.blank(column, arrays.among(column, list(chosen)))
-        if chosen & counts.keys()
-        else column
-        for column, counts in zip(grid.columns, found, strict=True)
-    ]
-    return replace(grid, columns=columns, warnings=grid.warnings + warnings)
+    return [sorted(chosen & counts.keys()) for counts in found], warnings
 
 
 def _find(column: pa.ChunkedArray, markers: list[str]) -> Counter[str]:

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import wcrc
 from audit.clerk import linked_on, people, with_probabilities
-from wcrc.audit.access import LocalAccess
 from wcrc.audit.design.design import Stratifier
-from wcrc.audit.design.sample import Sample
+from wcrc.audit.design.frame import sampling_frames
+from wcrc.audit.design.sample import AuditSample
 
 
 @pytest.fixture(scope="module")
@@ -57,11 +57,12 @@ def test_many_lists_are_planned_without_enumerating_their_histories():
 
 def test_records_are_drawn_as_often_as_their_probabilities_say():
     linkage = with_probabilities([0.999] * 40 + [0.7] * 20, alone=(30, 10))
-    audit, access = wcrc.plan_audit(linkage, 30).resolve("id"), LocalAccess(linkage)
+    audit = wcrc.plan_audit(linkage, 30).resolve("id")
+    frames = sampling_frames(linkage, (), audit.design.keys)
     design, times, runs = audit.design, np.zeros((2, 90)), 600
     for seed in range(runs):
         stratifier = Stratifier(dataclasses.replace(design, seed=seed), audit.stratifier.classes)
-        sample = Sample.draw(linkage, access, stratifier)
+        sample = AuditSample.draw(linkage, frames, stratifier)
         times[sample.position, sample.row] += 1
     for k, stratum in enumerate(sample.strata.values()):
         chance = (np.array(design.waves[0]) / sample.sizes)[stratum]
@@ -95,7 +96,7 @@ def test_a_model_in_much_doubt_is_not_trusted_on_the_records_that_it_is_sure_of(
 
 
 def test_expected_precision_is_that_of_a_stratified_total(monkeypatch):
-    monkeypatch.setattr("wcrc.audit.design.anticipated._trust", lambda *_: 1.0)
+    monkeypatch.setattr("wcrc.audit.design.anticipated._model_weight", lambda *_: 1.0)
     linkage = with_probabilities([0.6] * 1000 + [0.9] * 2000, alone=(9000, 0))
     plan = wcrc.plan_audit(linkage, 400)
     size, drawn, p = plan.strata.query("list == 'b'")[
