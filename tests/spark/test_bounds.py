@@ -11,9 +11,9 @@ import wcrc
 from persons import KEYS, registers
 from spark_stand_in import Session
 from wcrc.errors import LimitError
+from wcrc.linkage.assignment import Graph
 from wcrc.linkage.keys.comparators import Key
 from wcrc.linkage.keys.values import WHOLE
-from wcrc.linkage.model.assignment import Graph
 from wcrc.spark.cluster import Cluster, gather
 from wcrc.spark.linking import components
 from wcrc.spark.linking.joins import Joiner

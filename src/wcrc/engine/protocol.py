@@ -27,7 +27,8 @@ def add(first: Any, second: Any) -> Any:
             sums[key] = add(sums.get(key), value)
         return sums
     if isinstance(first, tuple | list):
-        return type(first)([add(*two) for two in zip(first, second, strict=True)])
+        make = getattr(first, "_make", type(first))  # a named tuple has its own way
+        return make([add(*two) for two in zip(first, second, strict=True)])
     if isinstance(first, np.ndarray) and first.shape != second.shape:
         shape = np.maximum(first.shape, second.shape)
         first, second = (np.pad(a, [(0, n) for n in shape - a.shape]) for a in (first, second))

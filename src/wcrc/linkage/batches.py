@@ -3,16 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wcrc.engine.local import LocalBatches
-from wcrc.engine.protocol import Batches
+from wcrc.engine.protocol import Batches, add
 from wcrc.io.batches import DistributedLists
+from wcrc.linkage import quality
 from wcrc.linkage.linkage import Linkage
+from wcrc.runtime import display
 
 # Further records that must share a batch: those with one value of a column, or those that stand
 # in one row of an array like `Linkage.members`.
@@ -85,6 +87,42 @@ class DistributedLinkage(ABC):
     @abstractmethod
     def batches(self, covariates: Sequence[str], together: Together) -> Batches[Batch]:
         """Do the work of `batches`."""
+
+    def summary(self, truth: str | None = None) -> str:
+        """As `Linkage.summary`."""
+        return display.as_text(self._title(), self._rows(truth), self.warnings)
+
+    def evaluate(self, truth: str) -> quality.Accuracy:
+        """As `Linkage.evaluate`."""
+        persons = batches(self, together=truth)
+        counts = persons.reduce(lambda batch: quality.truth_counts(batch.linkage, truth))
+        return quality.accuracy(counts, truth)
+
+    def expected_errors(self) -> tuple[float, float] | None:
+        """Return the false and the missed links that the match probabilities imply."""
+        return quality.errors_of(*self._counts)
+
+    @cached_property
+    def _counts(self) -> tuple[dict[str, Any], dict[str, float]]:
+        return batches(self).reduce(
+            lambda batch: (quality.link_counts(batch.linkage), batch.linkage.unsearched),
+            lambda first, second: (add(first[0], second[0]), first[1]),
+        )
+
+    def _title(self) -> str:
+        return f"Linkage of {len(self.lists)} lists ({self.method}), on Spark"
+
+    def _rows(self, truth: str | None = None) -> display.Rows:
+        scores = [] if truth is None else [quality.accuracy_row(self.evaluate(truth), truth)]
+        return (
+            quality.count_rows(*self._counts) + scores + quality.model_rows(self.keys, self.model)
+        )
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._title(), self._rows(), self.warnings)
 
 
 AnyLinkage = Linkage | DistributedLinkage

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from wcrc.engine.pieces import total
 from wcrc.errors import InputError
 from wcrc.linkage.partition import Partition
 from wcrc.runtime import display
@@ -34,6 +33,11 @@ class Accuracy:
 
 def evaluate(linkage: Partition, truth: str) -> Accuracy:
     """Compare the links with a column that has one value for each person."""
+    return accuracy(truth_counts(linkage, truth), truth)
+
+
+def truth_counts(linkage: Partition, truth: str) -> tuple[int, int, int, np.ndarray]:
+    """Count the links, the matches, those that are both, and each list's known records."""
     coded = linkage.lists.encode(truth)
     persons = [
         np.where(rows >= 0, coded.codes[name][rows], -1)
@@ -46,8 +50,12 @@ def evaluate(linkage: Partition, truth: str) -> Accuracy:
         correct += int((left == right)[judged].sum())
         counts = [np.bincount(p[p >= 0], minlength=len(coded.values)) for p in (left, right)]
         matches += int(counts[0] @ counts[1])
-    known = np.array([(person >= 0).sum() for person in persons])
-    links, matches, correct, known = total((links, matches, correct, known))
+    return links, matches, correct, np.array([(person >= 0).sum() for person in persons])
+
+
+def accuracy(counts: tuple[int, int, int, np.ndarray], truth: str) -> Accuracy:
+    """Return the accuracy that `truth_counts` show."""
+    links, matches, correct, known = counts
     if np.count_nonzero(known) < 2:
         raise InputError(
             f"The truth column {truth!r} has values on fewer than two lists. "
@@ -88,13 +96,31 @@ def record_probabilities(linkage: Partition) -> np.ndarray:
 
 def expected_errors(linkage: Partition) -> tuple[float, float] | None:
     """Return the false and the missed links that the match probabilities imply."""
+    return errors_of(link_counts(linkage), linkage.unsearched)
+
+
+def link_counts(linkage: Partition) -> dict[str, Any]:
+    """Count what a summary shows. The counts of batches add up."""
+    merged = [] if linkage.duplicates is None else linkage.duplicates["merged"].to_numpy(bool)
+    counts = {
+        "records": {name: len(frame) for name, frame in linkage.lists.items()},
+        "entities": len(linkage.members),
+        "links": count_links(linkage),
+        "duplicates": len(merged),
+        "merged": int(np.sum(merged)),
+    }
     if linkage.pairs is None:
-        return None
+        return counts
     _, own, other, probability = pair_entities(linkage)
-    right, found = probability[own == other].sum(), probability.sum()
-    links, right, found = total((count_links(linkage), right, found))
-    missed = found - right + sum(linkage.unsearched.values())
-    return max(float(links - right), 0.0), max(float(missed), 0.0)
+    return counts | {"right": probability[own == other].sum(), "found": probability.sum()}
+
+
+def errors_of(counts: dict[str, Any], unsearched: dict[str, float]) -> tuple[float, float] | None:
+    """Return `expected_errors` from `link_counts`."""
+    if "right" not in counts:
+        return None
+    missed = counts["found"] - counts["right"] + sum(unsearched.values())
+    return max(float(counts["links"] - counts["right"]), 0.0), max(float(missed), 0.0)
 
 
 def count_links(linkage: Partition) -> int:
@@ -104,31 +130,31 @@ def count_links(linkage: Partition) -> int:
 
 def summary_rows(linkage: Partition, truth: str | None = None) -> list[tuple[str, str]]:
     """Return the labelled values of `Linkage.summary`."""
-    repeats = [] if linkage.duplicates is None else linkage.duplicates["merged"].to_numpy(bool)
-    sizes, entities, links, duplicates, merged = total(
-        (
-            {name: len(frame) for name, frame in linkage.lists.items()},
-            len(linkage.members),
-            count_links(linkage),
-            len(repeats),
-            int(np.sum(repeats)),
-        )
-    )
+    rows = count_rows(link_counts(linkage), linkage.unsearched)
+    if truth is not None:
+        rows.append(accuracy_row(evaluate(linkage, truth), truth))
+    return rows + model_rows(linkage.keys, linkage.model)
+
+
+def count_rows(counts: dict[str, Any], unsearched: dict[str, float]) -> list[tuple[str, str]]:
+    """Return the summary's rows on `link_counts`."""
     rows = [
-        ("Records", "; ".join(f"{name} {size:,}" for name, size in sizes.items())),
-        ("Entities", f"{entities:,}"),
-        ("Links", f"{links:,}"),
+        ("Records", "; ".join(f"{name} {size:,}" for name, size in counts["records"].items())),
+        ("Entities", f"{counts['entities']:,}"),
+        ("Links", f"{counts['links']:,}"),
     ]
-    if (errors := expected_errors(linkage)) is not None:
+    if (errors := errors_of(counts, unsearched)) is not None:
         false, missed = map(display.count, errors)
         rows.append(("Expected errors", f"{false} false links, {missed} missed links"))
-    if duplicates:
-        rows.append(("Duplicates", f"{duplicates:,} found, {merged:,} merged"))
-    if truth is not None:
-        score = evaluate(linkage, truth)
-        figures = f"precision {score.precision:.4f}, recall {score.recall:.4f}, F1 {score.f1:.4f}"
-        rows.append((f"Against {truth}", figures))
-    return rows + model_rows(linkage.keys, linkage.model)
+    if counts["duplicates"]:
+        rows.append(("Duplicates", f"{counts['duplicates']:,} found, {counts['merged']:,} merged"))
+    return rows
+
+
+def accuracy_row(score: Accuracy, truth: str) -> tuple[str, str]:
+    """Return the summary's row on the accuracy."""
+    figures = f"precision {score.precision:.4f}, recall {score.recall:.4f}, F1 {score.f1:.4f}"
+    return f"Against {truth}", figures
 
 
 def model_rows(keys: dict[str, str], model: dict[str, Any]) -> list[tuple[str, str]]:

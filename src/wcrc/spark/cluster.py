@@ -209,6 +209,22 @@ class Spread:
         raise TypeError("What is held on a Spark cluster can't be pickled. Save the linkage.")
 
 
+class SpreadBatches:
+    """A `Spread` as `Batches`. A partition that holds None has no batch."""
+
+    def __init__(self, spread: Spread) -> None:
+        self.spread = spread
+
+    def map(self, kernel: Callable[[Any], Any]) -> "SpreadBatches":
+        return SpreadBatches(self.spread.map(lambda own: None if own is None else kernel(own)))
+
+    def reduce(self, kernel: Callable[[Any], Any], combine: Callable[..., Any] = add) -> Any:
+        def join(first: Any, second: Any) -> Any:
+            return add(first, second) if first is None or second is None else combine(first, second)
+
+        return self.map(kernel).spread.reduce(_itself, join=join)
+
+
 gather = Rows.concatenate
 
 

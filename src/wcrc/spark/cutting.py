@@ -17,7 +17,7 @@ from wcrc.linkage.keys.hashing import hash_text
 from wcrc.linkage.linkage import Linkage
 from wcrc.spark.cluster import Spread, gather, in_order, summed
 from wcrc.spark.codings import Codings, PartOfLists
-from wcrc.spark.layout import Layout
+from wcrc.spark.layout import RecordIds
 from wcrc.spark.linking import components
 from wcrc.spark.lists import Shard, SparkLists
 from wcrc.spark.rows import Rows
@@ -119,7 +119,7 @@ def same_value(lists: SparkLists, column: str) -> Spread:
     return held.map(ties, held.ask(lambda both: both[1]).answer(summed))
 
 
-def _edges(layout: Layout, tables: Tables, *ties: Rows) -> Rows:
+def _edges(layout: RecordIds, tables: Tables, *ties: Rows) -> Rows:
     """Return an edge for each row of the tables, in their order, and then any further ones."""
     members = tables["members"]["members"]
     ids, present = members + layout.starts[:-1], members >= 0
@@ -170,13 +170,15 @@ def _arrive(received: list[Tables]) -> tuple[Tables, list[np.ndarray]]:
     return tables, [np.sort(own) for own in rows]
 
 
-def _request(layout: Layout, held: tuple[Tables, list[np.ndarray]]) -> list[tuple[np.ndarray, ...]]:
+def _request(
+    layout: RecordIds, held: tuple[Tables, list[np.ndarray]]
+) -> list[tuple[np.ndarray, ...]]:
     by_list = zip(held[1], layout.bounds, strict=True)
     parts = [np.split(rows, np.searchsorted(rows, bounds[1:-1])) for rows, bounds in by_list]
     return list(zip(*parts, strict=True))
 
 
-def _supply(layout: Layout, shard: Shard, wanted: list[tuple[np.ndarray, ...]]) -> list[dict]:
+def _supply(layout: RecordIds, shard: Shard, wanted: list[tuple[np.ndarray, ...]]) -> list[dict]:
     own = list(zip(shard.tables.items(), layout.bounds[:, shard.place], strict=True))
     return [
         {name: table.take(rows[k] - first) for k, ((name, table), first) in enumerate(own)}

@@ -1,4 +1,4 @@
-"""`Layout`: a number for every record of every list, and the partition that is its home."""
+"""`RecordIds`: a number for every record of every list, and the partition that is its home."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +7,7 @@ import numpy as np
 
 
 @dataclass(frozen=True)
-class Layout:
+class RecordIds:
     """Records are numbered list after list. Each partition is home to a stretch of every list."""
 
     sizes: tuple[int, ...]

@@ -3,22 +3,21 @@
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from wcrc.linkage import fingerprint, quality
+from wcrc.linkage import fingerprint
 from wcrc.linkage.batches import Batch, DistributedLinkage, Together
 from wcrc.linkage.linkage import Linkage
 from wcrc.runtime import display
 from wcrc.spark import cutting, session, storage
-from wcrc.spark.cluster import Spread
+from wcrc.spark.cluster import Spread, SpreadBatches
 from wcrc.spark.codings import as_frame
 from wcrc.spark.cutting import Cut, Piece
 from wcrc.spark.lists import SparkLists
-from wcrc.spark.replay import SpreadBatches, either, replay
 from wcrc.spark.rows import Rows
 from wcrc.tables.local import tally
 from wcrc.tables.tally import Tally
@@ -80,18 +79,6 @@ class SparkLinkage(DistributedLinkage):
         frames = SpreadBatches(cut.pieces).map(lambda own: _records(own, opened(own))).spread
         return session.data_frame(frames, "list string, row long, entity long, probability double")
 
-    def summary(self, truth: str | None = None) -> str:
-        """As `Linkage.summary`."""
-        return display.as_text(self._title(), self._rows(truth), self.warnings)
-
-    def evaluate(self, truth: str) -> quality.Accuracy:
-        """As `Linkage.evaluate`."""
-        return self._whole(partial(quality.evaluate, truth=truth), truth)
-
-    def expected_errors(self) -> tuple[float, float] | None:
-        """Return the false and the missed links that the match probabilities imply."""
-        return self._whole(quality.expected_errors)
-
     def save(self, path: str | os.PathLike[str]) -> None:
         """As `Linkage.save`. The executors write the tables, so they must all see `path`."""
         storage.save(self, self.lists, self.tables, path)
@@ -141,24 +128,6 @@ class SparkLinkage(DistributedLinkage):
         fields = {"method": self.method, "keys": self.keys, "model": self.model}
         fields["unsearched"] = unsearched
         return lambda piece: piece.linkage(fields, codings)
-
-    def _whole(self, work: Callable[[Linkage], Any], column: str | None = None) -> Any:
-        """Return the result of local code that takes all its sums from `pieces.total`."""
-        cut = self.cut(column)
-        opened = self._opener(cut, [] if column is None else [column])
-        return replay(cut.pieces, lambda piece: work(opened(piece)), join=either).result
-
-    def _title(self) -> str:
-        return f"Linkage of {len(self.lists)} lists ({self.method}), on Spark"
-
-    def _rows(self, truth: str | None = None) -> display.Rows:
-        return self._whole(partial(quality.summary_rows, truth=truth), truth)
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return display.as_html(self._title(), self._rows(), self.warnings)
 
 
 def load(path: str | os.PathLike[str]) -> SparkLinkage:

@@ -14,10 +14,9 @@ from wcrc.io.batches import DistributedLists
 from wcrc.io.values import arrays
 from wcrc.io.values.levels import encode_levels
 from wcrc.io.values.spelling import decide, profile
-from wcrc.spark.cluster import Spread
+from wcrc.spark.cluster import Spread, SpreadBatches
 from wcrc.spark.codings import Codings, Levels, PartOfLists, Spellings, as_frame, distinct_values
-from wcrc.spark.layout import Layout
-from wcrc.spark.replay import SpreadBatches, replay
+from wcrc.spark.layout import RecordIds
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class SparkLists(DistributedLists):
     """
 
     columns: dict[str, list[str]]
-    layout: Layout
+    layout: RecordIds
     shards: Spread
     sources: dict[str, dict[str, str]]
     warnings: tuple[str, ...]
@@ -69,7 +68,7 @@ class SparkLists(DistributedLists):
         spell = [name for name in columns if name not in known.spellings]
         level = [name for name in covariates if name not in known.levels]
         if spell or level:
-            profiles, counts = replay(self.shards, partial(_survey, spell, level)).result
+            profiles, counts = self.shards.reduce(partial(_survey, spell, level))
             for name in spell:
                 by_list, notes = decide(name, profiles[name])
                 known.spellings[name] = Spellings(by_list, profiles[name], notes)

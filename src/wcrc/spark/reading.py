@@ -17,11 +17,10 @@ from wcrc.io.read import read_source
 from wcrc.io.values import arrays
 from wcrc.io.values.missing import blank_markers, find_markers
 from wcrc.spark import session, sources
-from wcrc.spark.cluster import Cluster, Spread
+from wcrc.spark.cluster import Cluster, Spread, SpreadBatches
 from wcrc.spark.codings import as_frame
-from wcrc.spark.layout import Layout
+from wcrc.spark.layout import RecordIds
 from wcrc.spark.lists import Shard, SparkLists
-from wcrc.spark.replay import SpreadBatches, either, replay
 from wcrc.spark.sources import RowRun, SparkSource
 
 ROWS = limits.Limit(2**31 - 1, "records", "Split the population, by region for example.")
@@ -56,7 +55,7 @@ def read_lists(lists: Any, **reading: Any) -> SparkLists:
         ROWS.check(size, f"List {name!r}")
 
     cluster = session.cluster_for(spark, sum(sizes.values()))
-    layout = Layout(tuple(sizes.values()), cluster.partitions)
+    layout = RecordIds(tuple(sizes.values()), cluster.partitions)
     received = [_send_home(cluster, layout, k, source) for k, source in enumerate(opened.values())]
     recipes = []
     for (name, source), parts in zip(opened.items(), received, strict=True):
@@ -69,13 +68,13 @@ def read_lists(lists: Any, **reading: Any) -> SparkLists:
         recipes.append(
             _Recipe(name, replace(source, rdd=None, runs=[]), chosen[name], markers, notes)
         )
-    done = replay(cluster.places, partial(_tidy, recipes), *received, report=_describe, join=either)
+    done = cluster.places.map(partial(_tidy, recipes), *received).keep()
+    columns, marked = done.reduce(_describe, join=lambda first, _: first)
     cluster.spent += [source.rdd for source in opened.values()]
-    columns, marked = done.result
     notes = [*(note for source in opened.values() for note in source.warnings), *marked]
     warn(notes)
     origins = earlier.sources | {name: s.origin for name, s in opened.items() if s.origin}
-    shards = done.spread.map(lambda result: result[0]).keep()
+    shards = done.map(lambda result: result[0]).keep()
     return SparkLists(columns, layout, shards, origins, (*earlier.warnings, *notes))
 
 
@@ -96,7 +95,7 @@ def _open(
     return replace(source, origin=read.origin, decimal=read.decimal, warnings=read.warnings)
 
 
-def _send_home(cluster: Cluster, layout: Layout, position: int, source: SparkSource) -> Spread:
+def _send_home(cluster: Cluster, layout: RecordIds, position: int, source: SparkSource) -> Spread:
     starts = np.cumsum([0, *(run.rows for run in source.runs)]).tolist()
     start_of, label = dict(zip(source.runs, starts, strict=False)), source.label
 

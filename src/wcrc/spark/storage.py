@@ -13,13 +13,12 @@ import pyarrow.parquet as pq
 from wcrc.errors import InputError
 from wcrc.io import store
 from wcrc.io.values import arrays
-from wcrc.linkage import storage
+from wcrc.linkage import saved
 from wcrc.spark import session
 from wcrc.spark.cluster import Spread, gather
 from wcrc.spark.cutting import Tables
-from wcrc.spark.layout import Layout
+from wcrc.spark.layout import RecordIds
 from wcrc.spark.lists import Shard, SparkLists
-from wcrc.spark.replay import replay
 from wcrc.spark.rows import Rows
 
 
@@ -31,8 +30,8 @@ def save(linkage: Any, lists: SparkLists, tables: Spread, path: str | os.PathLik
     ]
     with store.staging(_folder(path)) as scratch:
         work = partial(_write, scratch, lists.layout)
-        checksums = replay(lists.shards, work, tables).result
-        store.publish(scratch, storage.fields(linkage, described, lists.warnings), checksums)
+        checksums = lists.shards.reduce(work, tables)
+        store.publish(scratch, saved.fields(linkage, described, lists.warnings), checksums)
 
 
 def load(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -55,18 +54,18 @@ def load(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise store.damaged(folder, f"its parts don't fit together ({error})") from error
 
     cluster = session.cluster_for(session.session(), sum(sizes.values()))
-    layout = Layout(tuple(sizes.values()), cluster.partitions)
+    layout = RecordIds(tuple(sizes.values()), cluster.partitions)
     reading = partial(_read, folder, manifest, schemas, groups, cluster.partitions)
-    done = replay(cluster.places, reading, report=lambda held: {n: len(t) for n, t in held.items()})
-    if [done.result[f"list-{k}"] for k in range(len(sizes))] != list(sizes.values()):
+    held = cluster.places.map(reading).keep()
+    rows = held.reduce(lambda own: {name: len(table) for name, table in own.items()})
+    if [rows[f"list-{k}"] for k in range(len(sizes))] != list(sizes.values()):
         raise store.damaged(folder, "a list has lost or gained rows")
-    held = done.spread.keep()
     received = held.scatter(partial(_send_home, layout))
     shards = received.map(partial(_as_shard, list(sizes)), cluster.places).keep()
     sources = {entry["name"]: entry["source"] for entry in manifest["lists"] if entry["source"]}
     lists = SparkLists(columns, layout, shards, sources, tuple(manifest["reading_warnings"]))
     tables = held.map(_as_tables).keep()
-    return {"lists": lists, "tables": tables, "pairs": done.result.get("pairs"), **own}
+    return {"lists": lists, "tables": tables, "pairs": rows.get("pairs"), **own}
 
 
 def _folder(path: str | os.PathLike[str]) -> Path:
@@ -78,14 +77,14 @@ def _folder(path: str | os.PathLike[str]) -> Path:
     return Path(path).absolute()  # an executor works in a folder of its own
 
 
-def _write(scratch: Path, layout: Layout, shard: Shard, tables: Tables) -> dict[str, str]:
+def _write(scratch: Path, layout: RecordIds, shard: Shard, tables: Tables) -> dict[str, str]:
     members = tables["members"]
     rows = {f"row_{k}": own for k, own in enumerate(members["members"].T)}
     parts = {name: pa.table(dict(own)) for name, own in tables.items() if name != "members"}
     parts["members"] = pa.table({"entity": members["entity"]} | rows)
     for k, table in enumerate(shard.tables.values()):
         numbers = pa.array(layout.rows(k, shard.place), pa.int32())
-        parts[f"list-{k}"] = table.add_column(0, storage.row_column(table.column_names), numbers)
+        parts[f"list-{k}"] = table.add_column(0, saved.row_column(table.column_names), numbers)
     checksums = {}
     try:
         for name, table in parts.items():
@@ -124,7 +123,7 @@ def _read(
     return {name: pa.concat_tables(tables).combine_chunks() for name, tables in found.items()}
 
 
-def _send_home(layout: Layout, held: dict[str, pa.Table]) -> list[tuple[Rows, ...]]:
+def _send_home(layout: RecordIds, held: dict[str, pa.Table]) -> list[tuple[Rows, ...]]:
     parts = []
     for k in range(len(layout.sizes)):
         table = held[f"list-{k}"]

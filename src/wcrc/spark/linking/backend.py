@@ -16,7 +16,7 @@ from wcrc.linkage.model.weights import Scorer
 from wcrc.linkage.search.patterns import Patterns
 from wcrc.linkage.search.pool import Search
 from wcrc.spark.cluster import Spread, gather
-from wcrc.spark.layout import Layout
+from wcrc.spark.layout import RecordIds
 from wcrc.spark.linking import components, encoding
 from wcrc.spark.linking.joins import Joiner
 from wcrc.spark.linking.keyed import as_records
@@ -154,7 +154,7 @@ def _to_originals(pairs: Rows) -> Rows:
     return Rows(i=i, j=j, filled=filled[ends], hash=hashes[ends])
 
 
-def _tables(layout: Layout, steps: int, entities: Rows, *others: Rows) -> dict[str, Rows]:
+def _tables(layout: RecordIds, steps: int, entities: Rows, *others: Rows) -> dict[str, Rows]:
     pairs, repeats = gather(others[:steps]), gather(others[steps:])
     own, other, repeat = (layout.locate(ids) for ids in (pairs["j"], pairs["i"], repeats["i"]))
     return {

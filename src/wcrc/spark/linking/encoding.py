@@ -15,13 +15,13 @@ from wcrc.linkage.keys.records import content_hashes, sample_priorities, sample_
 from wcrc.linkage.keys.values import tidy
 from wcrc.spark.cluster import Spread, gather, in_order
 from wcrc.spark.codings import Codings, PartOfLists
-from wcrc.spark.layout import Layout
+from wcrc.spark.layout import RecordIds
 from wcrc.spark.linking.keyed import Keyed, aligned
 from wcrc.spark.lists import Shard
 from wcrc.spark.rows import Rows, add_up, numbered
 
 
-def fold(layout: Layout, codings: Codings, shard: Shard) -> list[Rows]:
+def fold(layout: RecordIds, codings: Codings, shard: Shard) -> list[Rows]:
     """Return each list's ``id``, content ``hash`` and folded ``keys``, with values in common."""
     lists = PartOfLists.of(shard.tables, codings)
     columns = [lists.encode(name, fold=True) for name in codings.spellings]
@@ -42,7 +42,7 @@ def fold(layout: Layout, codings: Codings, shard: Shard) -> list[Rows]:
     return found
 
 
-def draw_samples(layout: Layout, lists: Spread) -> list[Rows]:
+def draw_samples(layout: RecordIds, lists: Spread) -> list[Rows]:
     """Return the records of each list that the local engine would sample."""
 
     def questions(lists: list[Rows]) -> Rows:

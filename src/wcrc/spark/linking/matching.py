@@ -22,7 +22,7 @@ from wcrc.linkage.search.pool import (
     count_outcomes,
 )
 from wcrc.spark.cluster import Spread, gather
-from wcrc.spark.layout import Layout
+from wcrc.spark.layout import RecordIds
 from wcrc.spark.linking.joins import Joiner
 from wcrc.spark.linking.keyed import Keyed, aligned, as_records
 from wcrc.spark.linking.pool import Pool, bare
@@ -57,7 +57,7 @@ class Entities:
         )
         return cls(members, first.map(lambda own: own["keys"]), [])
 
-    def add(self, layout: Layout, position: int, records: Spread, decided: Spread) -> None:
+    def add(self, layout: RecordIds, position: int, records: Spread, decided: Spread) -> None:
         """Take in a list. `decided` has each pair at the homes of both its ends."""
         links = decided.map(lambda pairs: pairs.take(pairs["q"] > LINKED))
         self.pairs.append(decided.map(lambda pairs: pairs.take(pairs["left"]).only("i", "j", "q")))
@@ -70,7 +70,12 @@ class SparkMatching:
     """The `Matching` for a cluster."""
 
     def __init__(
-        self, keys: Sequence[Key], layout: Layout, entities: Entities, position: int, right: Spread
+        self,
+        keys: Sequence[Key],
+        layout: RecordIds,
+        entities: Entities,
+        position: int,
+        right: Spread,
     ) -> None:
         self.keys, self.layout, self.entities = keys, layout, entities
         self.position, self.right = position, right
@@ -194,7 +199,7 @@ def _alone(records: Rows, links: Rows) -> np.ndarray:
     return np.flatnonzero(~among(records["id"], links["j"][~links["left"]]))
 
 
-def _joined(layout: Layout, position: int, entities: Rows, records: Rows, links: Rows) -> Rows:
+def _joined(layout: RecordIds, position: int, entities: Rows, records: Rows, links: Rows) -> Rows:
     alone, links = records["id"][_alone(records, links)], links.take(links["left"])
     members = np.full((entities.size + len(alone), position + 1), -1, np.int32)
     members[: entities.size, :position] = entities["members"]
@@ -203,7 +208,7 @@ def _joined(layout: Layout, position: int, entities: Rows, records: Rows, links:
     return Rows(id=np.append(entities["id"], alone), members=members)
 
 
-def _to_entities(layout: Layout, records: Rows, links: Rows) -> tuple[Rows, np.ndarray]:
+def _to_entities(layout: RecordIds, records: Rows, links: Rows) -> tuple[Rows, np.ndarray]:
     links = links.take(~links["left"])
     values = records["keys"].take(np.searchsorted(records["id"], links["j"]))
     return Rows(id=links["i"], keys=values), layout.home(links["i"])

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from wcrc.linkage.model.assignment import TOLERANCE, Graph, pass_messages
+from wcrc.linkage.assignment import TOLERANCE, Graph, pass_messages
 from wcrc.linkage.search.pool import Weighing
 from wcrc.runtime.kernels import kernel
 from wcrc.spark.cluster import Spread, gather, in_order, summed
