@@ -3,9 +3,9 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import TypeVar
 
-from wcrc.engine.protocol import add
+from wcrc.engine.protocol import Batches, add
 from wcrc.runtime import progress, threads
 
 T = TypeVar("T")
@@ -13,7 +13,7 @@ R = TypeVar("R")
 
 
 @dataclass(frozen=True, eq=False)
-class LocalBatches(Generic[T]):
+class LocalBatches(Batches[T]):
     """`Batches` in memory. With a `description`, each pass shows its progress."""
 
     items: Sequence[T]

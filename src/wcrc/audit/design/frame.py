@@ -110,7 +110,7 @@ def sampling_frame(
     return SamplingFrame(position, row, linked, chance, incomplete, tied, cell)
 
 
-def _steps(linkage: Linkage) -> list[tuple[np.ndarray, ...]]:
+def _steps(linkage: Linkage) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """For each later list, by entity: its chance of being joined, and of lacking a partner.
 
     It lacks one either as a free record of that list, or as a vacant entity of the earlier lists.
@@ -127,7 +127,7 @@ def _steps(linkage: Linkage) -> list[tuple[np.ndarray, ...]]:
     return steps
 
 
-def _totals(linkage: Linkage, steps: list[tuple[np.ndarray, ...]]) -> list:
+def _totals(linkage: Linkage, steps: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> list:
     present = linkage.members >= 0
     return [(free.sum(), vacant.sum(), vacant @ present) for _, free, vacant in steps]
 
