@@ -13,7 +13,7 @@ import pandas as pd
 
 from wcrc.dual.unlinked import subsets
 from wcrc.dual.unlinked.patterns import COUNTS, SubsetSums, check_two
-from wcrc.io.coded import stranger_warnings
+from wcrc.io.coded import disjoint_warnings
 from wcrc.linkage.keys.hashing import hash_text, mix
 from wcrc.spark.cluster import gather, in_order
 from wcrc.spark.codings import Codings, PartOfLists
@@ -57,7 +57,7 @@ def subset_sums(sources: Any, keys: tuple[str, ...], block: str | None) -> Subse
         # Blocks hide the values that the lists share across them, so those get no warning.
         shared = sums.reshape(blocks, -1, 3, 3**k)[:, :, subsets.EQUAL].any() or block is not None
         sharing = dict.fromkeys(known.profiles, bool(shared))
-        notes += known.warnings + stranger_warnings(key, known.profiles, sharing)
+        notes += known.warnings + disjoint_warnings(key, known.profiles, sharing)
     return SubsetSums(
         sums=sums,
         sizes=sizes,
