@@ -99,7 +99,7 @@ def test_output_shows_no_values(fit):
 @pytest.mark.parametrize("block", [None, "region"])
 def test_the_seed_decides_and_the_threads_do_not(monkeypatch, lists, keys, block):
     def draws(threads, seed):
-        monkeypatch.setattr(wcrc.threads, "count", lambda: threads)
+        monkeypatch.setattr(threads, "count", lambda: threads)
         return hierarchical(lists, keys, block=block, seed=seed, **SHORT).posterior["N"].tolist()
 
     assert draws(1, 1) == draws(4, 1) != draws(1, 2)

@@ -138,7 +138,7 @@ def test_lists_that_do_not_meet_have_only_a_lower_limit():
         dual.petersen(30, 40, 0)
     result = dual.chapman(30, 40, 0)
     lower, upper = result.conf_int()
-    assert 70 < lower < result.population and upper == math.inf
+    assert 70 < lower < 600 and upper == math.inf  # 600 would expect two links
     assert "no link" in result.warnings[0]
     assert "Fewer than 7" in dual.petersen(30, 40, 3).warnings[0]
 

@@ -1,4 +1,4 @@
-"""Tancredi and Liseo's Bayesian model of two lists, and the rivals that they compare it with.
+"""Tancredi and Liseo's Bayesian model of two lists, and the methods that they compare it with.
 
 ``hierarchical`` and ``jaro_constrained`` sample the linkage and the population size together.
 ``hybrid`` links first and takes the links as true. ``given_matches`` takes counts.

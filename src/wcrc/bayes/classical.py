@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from wcrc.bayes.records import Block
+from wcrc.bayes.records import RecordBlock
 from wcrc.dual.unlinked import subsets
 from wcrc.limits import Limit
-from wcrc.linkage.classic.em import MISSING, Mixture, fit_mixture
+from wcrc.linkage.classic.mixture import Mixture, fit_mixture
 from wcrc.linkage.classic.selection import optimal
 from wcrc.runtime.kernels import compiled
 
@@ -19,7 +19,7 @@ _ASSIGNED = Limit(
 _PAIRS_AT_ONCE = 1_000_000
 
 
-def fit(blocks: list[Block]) -> Mixture:
+def fit(blocks: list[RecordBlock]) -> Mixture:
     """Fit one mixture to the pairs within all the blocks, as most are too small for their own."""
     return fit_patterns(*_count_patterns(blocks), sum(min(part.n1, part.n2) for part in blocks))
 
@@ -29,7 +29,7 @@ def fit_patterns(patterns: np.ndarray, counts: np.ndarray, most: int) -> Mixture
     return fit_mixture(patterns, counts, p=most / counts.sum() / 2)
 
 
-def assign(block: Block, model: Mixture) -> np.ndarray:
+def assign(block: RecordBlock, model: Mixture) -> np.ndarray:
     """Return the links, as two of the block's records, with the largest sum of weights."""
     first, second = block.codes[: block.n1], np.ascontiguousarray(block.codes[block.n1 :].T)
     if not (block.n1 and block.n2):
@@ -65,7 +65,7 @@ def _add_agreements(
                 row[b] += gain if column[b] == x else 0.0
 
 
-def _count_patterns(blocks: list[Block]) -> tuple[np.ndarray, np.ndarray]:
+def _count_patterns(blocks: list[RecordBlock]) -> tuple[np.ndarray, np.ndarray]:
     keys = blocks[0].codes.shape[1]
     _KEYS.check(keys, "The classical linkage, which the hybrid and tiny blocks use,")
     sides = [part.codes[: part.n1] for part in blocks] + [part.codes[part.n1 :] for part in blocks]
@@ -75,6 +75,4 @@ def _count_patterns(blocks: list[Block]) -> tuple[np.ndarray, np.ndarray]:
     sums = subsets.subset_sums(codes, n1, block, np.zeros(n1, np.int64), 1)
     counts = subsets.invert(sums, keys)[0]
     occurring = np.flatnonzero(counts)
-    patterns = subsets.digits(occurring, keys)
-    patterns[patterns == subsets.MISSING] = MISSING
-    return patterns, counts[occurring]
+    return subsets.digits(occurring, keys), counts[occurring]

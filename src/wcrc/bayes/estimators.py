@@ -84,7 +84,7 @@ def hierarchical(
     prior = read_prior(records, dependent, dirichlet, levels)
     cells = sum(math.prod(shape) for part in records.blocks for shape in table_shapes(part, prior))
     plan, rng = sampling.make_plan(records, g, chains, draws, thin, cells), generator(seed)
-    fixed = sampling.tiny_findings(records)
+    fixed = sampling.tiny_posteriors(records)
     runs = sampling.run_blocks(
         records, lambda part: partial(HitMiss, lay_out(part, prior)), plan, rng
     )
@@ -118,7 +118,7 @@ def jaro_constrained(
     """
     records, fraction = read_records(lists, on, block), totals.check_fraction(sampling_fraction)
     plan, rng = sampling.make_plan(records, g, chains, draws, thin), generator(seed)
-    fixed = sampling.tiny_findings(records)
+    fixed = sampling.tiny_posteriors(records)
     runs = sampling.run_blocks(records, lambda part: partial(Agreement, part), plan, rng)
     places = np.arange(len(records.keys))
     rates = {"m": places, "u": len(places) + places}
@@ -151,22 +151,22 @@ def hybrid(
     records, fraction = read_records(lists, on, block), totals.check_fraction(sampling_fraction)
     g, rng, tiny = check_g(g), generator(seed), totals.find_tiny(records)
     model, given = classical.fit(records.blocks), cache(size_given)
-    findings, total = [], np.zeros(_HYBRID_DRAWS)
+    posteriors, total = [], np.zeros(_HYBRID_DRAWS)
     for position in progress.track(range(len(tiny)), "Linking"):
         part = records.blocks[position]
         if tiny[position]:
-            findings.append(totals.tiny_finding(part, model))
-            total += findings[-1].quantiles[1]
+            posteriors.append(totals.tiny_posterior(part, model))
+            total += posteriors[-1].quantiles[1]
             continue
         links = classical.assign(part, model)
         check_proper(len(links), g)
         size, count = given(part.n1, part.n2, len(links), g), len(links)
         quantiles = size.quantiles(totals.QUANTILES)
-        findings.append(
-            totals.Finding(quantiles, count, count < FEW_MATCHES, links, np.ones(count))
+        posteriors.append(
+            totals.BlockPosterior(quantiles, count, count < FEW_MATCHES, links, np.ones(count))
         )
         total += rng.choice(size.values, _HYBRID_DRAWS, p=size.chances)
-    blocks = totals.block_table(records, findings, tiny)
+    blocks = totals.block_table(records, posteriors, tiny)
     linking = [*records.warnings, *misfit.repeats(records)]
     if len(records.keys) < classical.LEAST_KEYS:
         linking.append(
@@ -177,7 +177,7 @@ def hybrid(
         linking.append("The EM for m and u did not converge. Add keys that tell persons apart.")
     notes = [
         *linking,
-        *totals.cautions(records, findings, blocks, fraction),
+        *totals.block_warnings(records, posteriors, blocks, fraction),
         "The hybrid ignores linkage errors. It links every pair that looks more like a match than "
         "not and takes those links as true, so its estimate often runs far too low and its "
         "interval is too short. Publish the hierarchical model's estimate instead.",
@@ -185,7 +185,7 @@ def hybrid(
     warn(notes)
     linkage = totals.point_linkage(
         records,
-        findings,
+        posteriors,
         method="classic",
         probabilities=False,
         converged=model.converged,

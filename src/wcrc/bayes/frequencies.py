@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
-from wcrc.bayes.records import Records
+from wcrc.bayes.records import BlockedLists
 
 _WEIGHTS = np.array([float(f"{10 ** (step / 10):.2g}") for step in range(-60, 31)])
 # The lists reject a weight whose log-likelihood is this far below the best. The margin is wide, as
@@ -18,7 +18,7 @@ _REJECTED = 6
 class Frequencies:
     """The records of the blocks, in samples: a sample is one list's part of one block."""
 
-    def __init__(self, records: Records) -> None:
+    def __init__(self, records: BlockedLists) -> None:
         sizes = [size for part in records.blocks for size in (part.n1, part.n2)]
         self._samples = len(sizes)
         self._sample = np.repeat(np.arange(len(sizes)), sizes)

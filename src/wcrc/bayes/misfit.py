@@ -8,7 +8,7 @@ import numpy as np
 
 from wcrc.bayes.frequencies import Frequencies
 from wcrc.bayes.known import FEW_MATCHES
-from wcrc.bayes.records import Records
+from wcrc.bayes.records import BlockedLists
 from wcrc.bayes.samplers.layout import MOST_CELLS
 from wcrc.linkage.linkage import Linkage
 
@@ -19,7 +19,7 @@ _DEVIATIONS = 0.5
 _LEAST_LINKED = 0.5
 
 
-def repeats(records: Records) -> list[str]:
+def repeats(records: BlockedLists) -> list[str]:
     """Warn of a list whose records equal each other far more often than independent keys would."""
     within, keys = Frequencies(records), range(len(records.keys))
     pairs, equal = within.equal_pairs([], keys), within.equal_pairs(keys, keys)
@@ -36,7 +36,7 @@ def repeats(records: Records) -> list[str]:
 
 
 def weak_keys(linkage: Linkage, matches: float) -> list[str]:
-    """Warn if the model believes in many matches, but can't say which pairs they are."""
+    """Warn if the model estimates many matches, but can't say which pairs they are."""
     links = int((linkage.members >= 0).all(axis=1).sum())
     if matches < FEW_MATCHES or links >= _LEAST_LINKED * matches:
         return []
@@ -48,7 +48,7 @@ def weak_keys(linkage: Linkage, matches: float) -> list[str]:
 
 
 def dependence(
-    records: Records, linkage: Linkage, matches: np.ndarray, groups: Sequence[Sequence[int]]
+    records: BlockedLists, linkage: Linkage, matches: np.ndarray, groups: Sequence[Sequence[int]]
 ) -> list[str]:
     """Warn of the two keys whose dependence would move the estimate most, if that matters.
 
@@ -76,7 +76,9 @@ def dependence(
     ]
 
 
-def _shifts(records: Records, linkage: Linkage, variance: float) -> dict[tuple[int, int], float]:
+def _shifts(
+    records: BlockedLists, linkage: Linkage, variance: float
+) -> dict[tuple[int, int], float]:
     """Return, for each two keys that are plainly dependent, how T would move if the model knew."""
     assert linkage.pairs is not None
     rows = [linkage.pairs[column].to_numpy() for column in ("other_row", "row")]

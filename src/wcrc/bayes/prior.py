@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 from wcrc.bayes.frequencies import Frequencies
-from wcrc.bayes.records import Records, key_index
+from wcrc.bayes.records import BlockedLists, key_index
 from wcrc.errors import InputError, check_count
 from wcrc.limits import Limit
 
@@ -15,7 +15,7 @@ _GROUP = Limit(6, "keys that depend on each other", "Treat some of them as indep
 
 
 @dataclass(frozen=True)
-class Factor:
+class DirichletFactor:
     """One Dirichlet distribution of `keys` for each combination of the keys in `given`."""
 
     keys: tuple[int, ...]
@@ -24,7 +24,7 @@ class Factor:
 
 
 @dataclass(frozen=True)
-class Prior:
+class ThetaPrior:
     """θ as a product of factors.
 
     Attributes
@@ -36,7 +36,7 @@ class Prior:
     """
 
     levels: list[int]
-    factors: list[Factor]
+    factors: list[DirichletFactor]
     groups: list[tuple[int, ...]]
 
     def weights(self, names: list[str]) -> dict[str | tuple[str, ...], float]:
@@ -46,7 +46,7 @@ class Prior:
         return {label: factor.weight for label, factor in zip(labels, self.factors, strict=True)}
 
 
-def read_prior(records: Records, dependent: Any, dirichlet: Any, levels: Any) -> Prior:
+def read_prior(records: BlockedLists, dependent: Any, dirichlet: Any, levels: Any) -> ThetaPrior:
     """Check the arguments of `hierarchical` that describe θ."""
     names, counts, within = records.names, _levels(records, levels), Frequencies(records)
     groups: list[set[int]] = []
@@ -68,9 +68,9 @@ def read_prior(records: Records, dependent: Any, dirichlet: Any, levels: Any) ->
         new, old = tuple(sorted(keys - given)), tuple(sorted(given))
         if weight is None:
             weight = within.dirichlet_weight(new, old, math.prod(counts[key] for key in new))
-        factors.append(Factor(new, old, weight))
+        factors.append(DirichletFactor(new, old, weight))
     ordered = sorted((tuple(sorted(group)) for group in groups), key=lambda g: (len(g), g))
-    return Prior(counts, factors, ordered)
+    return ThetaPrior(counts, factors, ordered)
 
 
 def _dependent_sets(dependent: Any, names: list[str]) -> list[set[int]]:
@@ -110,7 +110,7 @@ def _check_weight(weight: Any) -> float:
     return float(weight)
 
 
-def _levels(records: Records, given: Any) -> list[int]:
+def _levels(records: BlockedLists, given: Any) -> list[int]:
     levels = [len(key.values) for key in records.keys]
     if given is not None and not isinstance(given, Mapping):
         raise InputError(f"levels must map keys to counts, such as {{'month': 12}}, not {given!r}.")

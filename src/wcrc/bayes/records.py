@@ -26,7 +26,7 @@ _RECORDS = Limit(
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class RecordBlock:
     """Records that may match each other: the first list's `n1`, and then the second's.
 
     Attributes
@@ -71,7 +71,7 @@ class Block:
 
 
 @dataclass(frozen=True, eq=False)
-class Records:
+class BlockedLists:
     """The lists as the models see them.
 
     Attributes
@@ -82,7 +82,7 @@ class Records:
 
     lists: Lists
     keys: list[Coded]
-    blocks: list[Block]
+    blocks: list[RecordBlock]
     labels: pd.DataFrame
     warnings: list[str]
 
@@ -110,7 +110,7 @@ def spell(lists: Lists, coded: Coded, codes: np.ndarray) -> list[Any]:
     return written.iloc[first[np.searchsorted(distinct, codes)]].tolist()
 
 
-def read_records(sources: Any, on: Any, block: Any) -> Records:
+def read_records(sources: Any, on: Any, block: Any) -> BlockedLists:
     """Read two lists, and code their keys within each block."""
     lists = read_lists(sources)
     if len(lists) != 2:
@@ -160,7 +160,7 @@ def read_records(sources: Any, on: Any, block: Any) -> Records:
     labels = pd.DataFrame(index=range(len(blocks)))
     for coded, column in zip(dividers, combinations.T, strict=True):
         labels[coded.name] = spell(lists, coded, column)
-    return Records(lists, keys, blocks, labels, notes)
+    return BlockedLists(lists, keys, blocks, labels, notes)
 
 
 def _encode(lists: Lists, column: str) -> Coded:
@@ -181,9 +181,9 @@ def _stack(columns: list[Coded], records: int) -> np.ndarray:
     return stacked
 
 
-def _block(codes: np.ndarray, numbers: np.ndarray, n1: int) -> Block:
+def _block(codes: np.ndarray, numbers: np.ndarray, n1: int) -> RecordBlock:
     local, values = codes[numbers], []
     for column in local.T:
         values.append(np.unique(column[column >= 0]))
         column[:] = np.searchsorted(values[-1], column, side="right")
-    return Block(int((numbers < n1).sum()), numbers - n1 * (numbers >= n1), local, values)
+    return RecordBlock(int((numbers < n1).sum()), numbers - n1 * (numbers >= n1), local, values)

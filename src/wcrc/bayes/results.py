@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
     from wcrc.bayes.samplers.theta import Theta
     from wcrc.linkage.linkage import Linkage
-    from wcrc.tables.table import CaptureTable, Noise
+    from wcrc.tables.table import CaptureTable, Replicates
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -163,7 +163,7 @@ class SampledPosterior(LinkedPosterior):
         """
         table = super().expected_table(covariates)
         assert table.noise is not None
-        noise = _PosteriorNoise(table.noise, table.frequency, self.posterior["T"].ravel())
+        noise = _PosteriorReplicates(table.noise, table.frequency, self.posterior["T"].ravel())
         return dataclasses.replace(table, noise=noise)
 
     def plot_trace(self) -> "Figure":
@@ -237,14 +237,14 @@ class HierarchicalPosterior(SampledPosterior):
 
 
 @dataclass(frozen=True, eq=False)
-class _PosteriorNoise:
+class _PosteriorReplicates:
     """A two-list table's noise, with its total of matches redrawn from the chains.
 
     The pairs' probabilities alone leave out that all links grow likelier or less likely together,
     as β and N move.
     """
 
-    within: "Noise"
+    within: "Replicates"
     frequency: np.ndarray
     matches: np.ndarray
 

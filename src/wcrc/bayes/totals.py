@@ -1,4 +1,4 @@
-"""From each block's findings to one result: the total, the point linkage and the warnings."""
+"""From each block's posterior to one result: the total, the point linkage and the warnings."""
 
 import math
 from dataclasses import dataclass
@@ -10,18 +10,18 @@ import pandas as pd
 
 from wcrc.bayes import classical
 from wcrc.bayes.known import FEW_MATCHES, FEW_MATCHES_ADVICE
-from wcrc.bayes.records import Block, Records
+from wcrc.bayes.records import BlockedLists, RecordBlock
 from wcrc.bayes.size import Distribution
 from wcrc.errors import InputError
-from wcrc.linkage.classic.em import Mixture
+from wcrc.linkage.classic.mixture import Mixture
 from wcrc.linkage.linkage import Linkage
 
-# Blocks of a doubtful kind get a warning when they hold this share of the total.
+# Tiny or sparse blocks get a warning when they hold this share of the total.
 _NOTABLE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Finding:
+class BlockPosterior:
     """What is known of one block.
 
     Attributes
@@ -54,7 +54,7 @@ def check_fraction(fraction: float) -> float:
     return float(fraction)
 
 
-def find_tiny(records: Records) -> np.ndarray:
+def find_tiny(records: BlockedLists) -> np.ndarray:
     """Return which blocks have under two records on a list. Lists without blocks have none."""
     tiny = np.array([records.blocked and min(part.n1, part.n2) < 2 for part in records.blocks])
     if tiny.all():
@@ -65,21 +65,23 @@ def find_tiny(records: Records) -> np.ndarray:
     return tiny
 
 
-def tiny_finding(block: Block, model: Mixture) -> Finding:
+def tiny_posterior(block: RecordBlock, model: Mixture) -> BlockPosterior:
     """Apply the paper's rule: N is fixed at (n1 + 1)(n2 + 1) / (T + 1), T from classical links."""
     links = classical.assign(block, model)
     size = (block.n1 + 1) * (block.n2 + 1) / (len(links) + 1)
-    return Finding(np.full(3, size), len(links), False, links, np.ones(len(links)))
+    return BlockPosterior(np.full(3, size), len(links), False, links, np.ones(len(links)))
 
 
-def block_table(records: Records, findings: list[Finding], tiny: np.ndarray) -> pd.DataFrame:
+def block_table(
+    records: BlockedLists, posteriors: list[BlockPosterior], tiny: np.ndarray
+) -> pd.DataFrame:
     """Return `LinkedPosterior.blocks`."""
-    lower, median, upper = np.array([finding.quantiles for finding in findings], float).T
+    lower, median, upper = np.array([summary.quantiles for summary in posteriors], float).T
     table = pd.DataFrame(
         {
             "n1": [part.n1 for part in records.blocks],
             "n2": [part.n2 for part in records.blocks],
-            "matches": [float(finding.matches) for finding in findings],
+            "matches": [float(summary.matches) for summary in posteriors],
             "population": median,
             "lower": lower,
             "upper": upper,
@@ -91,12 +93,12 @@ def block_table(records: Records, findings: list[Finding], tiny: np.ndarray) -> 
     )
 
 
-def cautions(
-    records: Records, findings: list[Finding], blocks: pd.DataFrame, fraction: float
+def block_warnings(
+    records: BlockedLists, posteriors: list[BlockPosterior], blocks: pd.DataFrame, fraction: float
 ) -> list[str]:
     """Return the warnings about the blocks' sizes and overlap."""
     sizes, notes = blocks["population"].to_numpy(), []
-    sparse, tiny = np.array([finding.sparse for finding in findings]), blocks["tiny"].to_numpy()
+    sparse, tiny = np.array([summary.sparse for summary in posteriors]), blocks["tiny"].to_numpy()
     if (share := sizes[sparse].sum() / sizes.sum()) > _NOTABLE:
         where = f"In {sparse.sum():,} blocks, with {share:.0%} of the total, the"
         notes.append(
@@ -120,7 +122,7 @@ def cautions(
 
 
 def common_fields(
-    records: Records, blocks: pd.DataFrame, size: Distribution, fraction: float
+    records: BlockedLists, blocks: pd.DataFrame, size: Distribution, fraction: float
 ) -> dict[str, Any]:
     """Return what `LinkedPosterior.of` needs about the blocks, whose total has the law `size`."""
     matches = float(blocks["matches"].sum())
@@ -134,8 +136,8 @@ def common_fields(
 
 
 def point_linkage(
-    records: Records,
-    findings: list[Finding],
+    records: BlockedLists,
+    posteriors: list[BlockPosterior],
     *,
     method: str,
     probabilities: bool,
@@ -144,9 +146,9 @@ def point_linkage(
     warnings: list[str],
 ) -> Linkage:
     """Link the pairs that are likelier than not. No record can be in two of those."""
-    found = zip(records.blocks, findings, strict=True)
-    rows = np.concatenate([part.rows[finding.pairs] for part, finding in found]).astype(np.int32)
-    chance = np.concatenate([finding.probability for finding in findings])
+    found = zip(records.blocks, posteriors, strict=True)
+    rows = np.concatenate([part.rows[summary.pairs] for part, summary in found]).astype(np.int32)
+    chance = np.concatenate([summary.probability for summary in posteriors])
     names, (n1, n2) = list(records.lists), map(len, records.lists.values())
     partner = np.full(n1, -1)
     partner[rows[chance > 0.5, 0]] = rows[chance > 0.5, 1]
@@ -163,7 +165,7 @@ def point_linkage(
     )
     # Records without a block are taken to match as often as the rest.
     placed = sum(part.n1 for part in records.blocks) * sum(part.n2 for part in records.blocks)
-    expected = min(sum(finding.matches for finding in findings) * n1 * n2 / placed, n1, n2)
+    expected = min(sum(summary.matches for summary in posteriors) * n1 * n2 / placed, n1, n2)
     step = {
         "list": names[1],
         "converged": converged,
@@ -184,7 +186,7 @@ def point_linkage(
     )
 
 
-def _agreement(records: Records, rows: np.ndarray, chance: np.ndarray) -> dict[str, Any]:
+def _agreement(records: BlockedLists, rows: np.ndarray, chance: np.ndarray) -> dict[str, Any]:
     """Return each key's share of agreement among the matches, and among the other pairs."""
     shares = {}
     for place, key in enumerate(records.keys):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wcrc.dual.interval import ScoreInterval
-from wcrc.dual.parameters import Parameters, check_counts, check_parameters, true_overlap
+from wcrc.dual.parameters import LinkChances, check_counts, check_parameters, true_overlap
 from wcrc.errors import EstimationError, InputError, warn
 from wcrc.results import Estimate
 from wcrc.runtime import display
@@ -35,7 +35,7 @@ class DualEstimate(Estimate):
     n2: float
     links: float
     matches: float
-    parameters: Parameters | None = None
+    parameters: LinkChances | None = None
     source: str | None = None
 
     def _details(self) -> list[tuple[str, str]]:
@@ -161,7 +161,7 @@ def from_overlap(
     method: str,
     interval: ScoreInterval,
     links: float,
-    parameters: Parameters | None = None,
+    parameters: LinkChances | None = None,
     source: str | None = None,
     notes: list[str] | None = None,
 ) -> DualEstimate:

@@ -11,10 +11,10 @@ from wcrc.audit.audit import Audit
 from wcrc.dual.unlinked import subsets
 from wcrc.errors import EstimationError
 from wcrc.linkage.linkage import Linkage
+from wcrc.numerics import newton
 
 _UNITS = 500  # a larger audit is resampled in bundles of records
 _RIDGE = 1e-5  # strong keys separate matches from non-matches completely
-_STEPS = 100
 
 
 def predicted_totals(
@@ -137,16 +137,19 @@ def _tally(
 def _regress(
     design: np.ndarray, trials: np.ndarray, successes: np.ndarray, start: np.ndarray
 ) -> np.ndarray:
-    """Fit a binomial regression to each row of counts, by Newton steps of bounded length."""
+    """Fit a binomial regression to each row of counts."""
     size = design.shape[1]
     products = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
-    beta = np.repeat(start, len(trials), axis=0)
-    for _ in range(_STEPS):
-        chance = special.expit(beta @ design.T)
-        score = (successes - trials * chance) @ design - _RIDGE * beta
-        information = ((trials * chance * (1 - chance)) @ products).reshape(-1, size, size)
-        step = np.linalg.solve(information + _RIDGE * np.eye(size), score[:, :, None])[:, :, 0]
-        if (step * score).sum(axis=1).max() < 1e-9:
-            break
-        beta += step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
-    return beta
+
+    def derivatives(beta: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, ...]:
+        logits, n, y = beta @ design.T, trials[rows], successes[rows]
+        chance = special.expit(logits)
+        value = (y * logits - n * np.logaddexp(0, logits)).sum(axis=1)
+        information = ((n * chance * (1 - chance)) @ products).reshape(-1, size, size)
+        return (
+            value - _RIDGE / 2 * (beta**2).sum(axis=1),
+            (y - n * chance) @ design - _RIDGE * beta,
+            information + _RIDGE * np.eye(size),
+        )
+
+    return newton.maximise(derivatives, np.repeat(start, len(trials), axis=0), longest_step=1)[0]

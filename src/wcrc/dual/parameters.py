@@ -10,7 +10,7 @@ CORRECTIONS = ("one-way", "symmetric", "asymmetric")
 _ROUNDING = 1e-9
 
 
-class Parameters(NamedTuple):
+class LinkChances(NamedTuple):
     """The chances of a link: for a match, and for a record on the first or second list alone."""
 
     alpha: float
@@ -26,7 +26,7 @@ def optimal_parameters(
     matches: float,
     correct: float,
     method: str = "asymmetric",
-) -> Parameters:
+) -> LinkChances:
     """Return the parameters with which `corrected` gives ``n1 * n2 / matches``.
 
     Parameters
@@ -62,7 +62,7 @@ def optimal_parameters(
 
 def optimal(
     n1: float, n2: float, links: float, matches: float, correct: float, method: str
-) -> Parameters:
+) -> LinkChances:
     """Return the optimal parameters unchecked. A β that no value would satisfy is infinite."""
     false, only1, only2 = links - correct, n1 - matches, n2 - matches
     exposed = {
@@ -71,7 +71,7 @@ def optimal(
         "asymmetric": (2 * only1, 2 * only2),
     }[method]
     betas = (false / records if records else math.inf if false else 0.0 for records in exposed)
-    return Parameters(correct / matches, *betas)
+    return LinkChances(correct / matches, *betas)
 
 
 def one_to_one_beta1(n1: float, n2: float, links: float, *, alpha: float, beta2: float) -> float:
@@ -94,7 +94,7 @@ def one_to_one_beta1(n1: float, n2: float, links: float, *, alpha: float, beta2:
     return beta1
 
 
-def true_overlap(n1: float, n2: float, links: float, parameters: Parameters) -> float:
+def true_overlap(n1: float, n2: float, links: float, parameters: LinkChances) -> float:
     """Return the number of matches that the parameters imply, if it is admissible."""
     alpha, beta1, beta2 = parameters
     contrast, baseline = alpha - beta1 - beta2, beta1 * n1 + beta2 * n2
@@ -134,9 +134,9 @@ def check_counts(n1: object, n2: object, links: object) -> tuple[float, float, f
     return first, second, check_number("links", links, min(first, second), most)
 
 
-def check_parameters(alpha: object, beta1: object, beta2: object) -> Parameters:
+def check_parameters(alpha: object, beta1: object, beta2: object) -> LinkChances:
     """Return the parameters as floats, or refuse them."""
-    return Parameters(
+    return LinkChances(
         check_number("alpha", alpha, 1, "as it is the share of matches that are linked"),
         check_number("beta1", beta1),
         check_number("beta2", beta2),

@@ -8,11 +8,12 @@ import numpy as np
 from wcrc.audit.audit import Audit
 from wcrc.audit.design.design import check_linkage
 from wcrc.dual.logistic import predicted_totals
-from wcrc.dual.unlinked import mixture, subsets
+from wcrc.dual.unlinked import subsets
 from wcrc.dual.unlinked.block import estimate_block
 from wcrc.dual.unlinked.patterns import Keys, key_codes, key_names
 from wcrc.errors import InputError
 from wcrc.linkage import quality
+from wcrc.linkage.classic import mixture
 from wcrc.linkage.linkage import Linkage
 from wcrc.tables.table import CaptureTable
 from wcrc.tables.tabulate import tabulate
@@ -125,7 +126,7 @@ def from_em(linkage: Linkage, on: Keys | None, rng: np.random.Generator) -> Over
     match = mixture.chances(outcomes, fit.m[used])
     other = mixture.chances(outcomes, fit.u[used]) * (fit.population - 1)
     correct = float((match / (match + other)).sum())
-    notes += fit.doubts.values()
+    notes += fit.warnings.values()
     matches = n1 * n2 / fit.population
     return Overlap(n1, n2, matches, len(links), correct, populations=fit.draws, warnings=notes)
 

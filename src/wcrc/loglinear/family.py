@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wcrc.loglinear import newton
 from wcrc.loglinear.formula.design import Design
+from wcrc.numerics import sparse_newton
 
 FAMILIES = ("poisson", "gamma")
 CRITERIA = ("bic", "aic")
@@ -47,7 +47,7 @@ class Family:
         coefficients, losses = np.empty((count, design.width)), np.empty(count)
         coefficients[0], losses[:] = start, ceilings
         space = np.empty((7, rows)), np.empty((2, design.envelope)), np.empty(design.width)
-        newton.minimise(
+        sparse_newton.minimise(
             design.rows, tables, offset, self.gamma, tolerance, coefficients, losses, *space
         )
         return coefficients, losses

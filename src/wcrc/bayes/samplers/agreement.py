@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcrc.bayes.records import Block
-from wcrc.bayes.samplers.groups import Groups, no_groups
-from wcrc.bayes.samplers.matching import Matching, Moves, Ratios, Trace, record, sweep
+from wcrc.bayes.records import RecordBlock
+from wcrc.bayes.samplers.groups import KeyGroups, no_groups
+from wcrc.bayes.samplers.matching import MatchingState, Proposals, Ratios, Trace, record, sweep
 from wcrc.runtime.kernels import compiled
 
 
@@ -23,7 +23,7 @@ class Agreement:
 
     theta = np.zeros(0)
 
-    def __init__(self, block: Block, rng: np.random.Generator) -> None:
+    def __init__(self, block: RecordBlock, rng: np.random.Generator) -> None:
         start = np.cumsum([0, *(len(values) + 1 for values in block.values)])
         codes = (block.padded + start[:-1]).astype(np.int32)
         hit = np.ones(start[-1])
@@ -38,11 +38,16 @@ class Agreement:
         self._ratios = Ratios(codes, hit, np.ones_like(hit), np.zeros(keys))
 
     def advance(
-        self, state: Matching, moves: Moves, trace: Trace, thin: int, rng: np.random.Generator
+        self,
+        state: MatchingState,
+        proposals: Proposals,
+        trace: Trace,
+        thin: int,
+        rng: np.random.Generator,
     ) -> None:
         """Fill `trace`, with `thin` sweeps to a draw."""
         model = self.rates, self._comparisons, self._ratios, no_groups()
-        _advance(*model, state, moves, trace, thin, rng)
+        _advance(*model, state, proposals, trace, thin, rng)
 
 
 @compiled
@@ -50,9 +55,9 @@ def _advance(
     rates: np.ndarray,
     comparisons: Comparisons,
     ratios: Ratios,
-    groups: Groups,
-    state: Matching,
-    moves: Moves,
+    groups: KeyGroups,
+    state: MatchingState,
+    proposals: Proposals,
     trace: Trace,
     thin: int,
     rng: np.random.Generator,
@@ -70,7 +75,7 @@ def _advance(
                 ratios.loss[key] = 1 - (1 - m) / (1 - u)
                 for x in range(start[key] + 1, start[key + 1]):
                     ratios.agree[x] = m / u
-            sweep(state, moves, ratios, groups, rng)
+            sweep(state, proposals, ratios, groups, rng)
             for key in range(keys):
                 compared = agreeing = 0
                 for a in range(state.n1):

@@ -5,17 +5,17 @@ Every other pair stays within the sampler's reach, so a poor choice costs time a
 
 import numpy as np
 
-from wcrc.bayes.records import Block
-from wcrc.bayes.samplers.matching import MOST_CANDIDATES, STAND_INS, Moves
+from wcrc.bayes.records import RecordBlock
+from wcrc.bayes.samplers.matching import MOST_CANDIDATES, STAND_INS, Proposals
 from wcrc.runtime import threads
 from wcrc.runtime.kernels import compiled
 
-_RIVALS = 8
-# A rival's score is within this of the best, in natural logs.
-_RIVAL_GAP = 6.0
+_NEAR_BEST = 8
+# A partner is near the best if its score is within this of it, in natural logs.
+_NEAR_GAP = 6.0
 # The scores take this to be the chance that a match's values differ other than by chance.
 _ERROR = 0.1
-# A record that is free less often than this, and has no rival partners, is seldom visited.
+# A record that is free less often than this, and has one best partner, is seldom visited.
 _SETTLED = 1e-3
 _SETTLED_PERIOD = 16
 # A pair is left to the stand-ins if they would keep it for less than this many sweeps.
@@ -23,15 +23,15 @@ _LEAST_STAY = 0.1
 _PAIRS_AT_ONCE = 20_000_000
 
 
-def rivals(block: Block) -> Moves:
-    """Return the moves for a first look: each record's best partners on its values alone."""
+def near_best(block: RecordBlock) -> Proposals:
+    """Return the proposals for a pilot run: each record's best partners on its values alone."""
     records = np.arange(block.size)
-    found, scores = _best(block, records, np.zeros(block.size), _RIVALS, 0.0)
-    count = (scores > np.maximum(scores[:, :1] - _RIVAL_GAP, 0)).sum(axis=1).astype(np.int32)
-    return Moves(found, count, count, np.ones(block.size, np.int32))
+    found, scores = _best(block, records, np.zeros(block.size), _NEAR_BEST, 0.0)
+    count = (scores > np.maximum(scores[:, :1] - _NEAR_GAP, 0)).sum(axis=1).astype(np.int32)
+    return Proposals(found, count, count, np.ones(block.size, np.int32))
 
 
-def widened(block: Block, moves: Moves, alone: np.ndarray, odds: float) -> Moves:
+def widened(block: RecordBlock, proposals: Proposals, alone: np.ndarray, odds: float) -> Proposals:
     """Give the records in doubt more candidates, among those that are often free.
 
     Parameters
@@ -45,25 +45,25 @@ def widened(block: Block, moves: Moves, alone: np.ndarray, odds: float) -> Moves
     spare = max(alone[: block.n1].sum(), alone[block.n1 :].sum(), 1)
     floor = np.log(_LEAST_STAY * STAND_INS / (spare * odds))
     more, _ = _best(
-        block, loose, np.log(np.maximum(alone, 1e-30)), MOST_CANDIDATES - _RIVALS, floor
+        block, loose, np.log(np.maximum(alone, 1e-30)), MOST_CANDIDATES - _NEAR_BEST, floor
     )
-    first = np.where(np.arange(_RIVALS) < moves.rivals[:, None], moves.candidates, -1)
+    first = np.where(np.arange(_NEAR_BEST) < proposals.near_best[:, None], proposals.candidates, -1)
     for column in first[loose].T:
         more[more == column[:, None]] = -1
     found = np.full((block.size, MOST_CANDIDATES), -1, np.int32)
-    found[:, :_RIVALS], found[loose, _RIVALS:] = first, more
+    found[:, :_NEAR_BEST], found[loose, _NEAR_BEST:] = first, more
     found = np.take_along_axis(found, np.argsort(found < 0, axis=1, kind="stable"), axis=1)
-    settled = (alone <= _SETTLED) & (moves.rivals <= 1)
-    return Moves(
+    settled = (alone <= _SETTLED) & (proposals.near_best <= 1)
+    return Proposals(
         found,
         (found >= 0).sum(axis=1).astype(np.int32),
-        moves.rivals,
+        proposals.near_best,
         np.where(settled, _SETTLED_PERIOD, 1).astype(np.int32),
     )
 
 
 def _best(
-    block: Block, records: np.ndarray, bonus: np.ndarray, most: int, floor: float
+    block: RecordBlock, records: np.ndarray, bonus: np.ndarray, most: int, floor: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each record's `most` best partners above `floor`, or -1, and their scores."""
     gains = np.zeros(block.codes.shape, np.float32)

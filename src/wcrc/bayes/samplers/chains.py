@@ -7,9 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
-from wcrc.bayes.records import Block
+from wcrc.bayes.records import RecordBlock
 from wcrc.bayes.samplers import candidates
-from wcrc.bayes.samplers.matching import Matching, Moves, Trace, unlinked
+from wcrc.bayes.samplers.matching import MatchingState, Proposals, Trace, unlinked
 from wcrc.numerics import chains as diagnostics
 from wcrc.runtime import progress, threads
 
@@ -21,20 +21,25 @@ _EFFECTIVE_SHARE = 1 / 8
 _R_HAT = 1.03
 
 
-class Model(Protocol):
+class ChainParameters(Protocol):
     """One chain's parameters. `rates` are by key; `theta` may be empty."""
 
     rates: np.ndarray
     theta: np.ndarray
 
     def advance(
-        self, state: Matching, moves: Moves, trace: Trace, thin: int, rng: np.random.Generator
+        self,
+        state: MatchingState,
+        proposals: Proposals,
+        trace: Trace,
+        thin: int,
+        rng: np.random.Generator,
     ) -> None:
         """Fill `trace`, with `thin` sweeps to a draw."""
 
 
 @dataclass(frozen=True)
-class Plan:
+class ChainLengths:
     """How long to run.
 
     Attributes
@@ -57,7 +62,7 @@ class Plan:
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class BlockDraws:
     """One block's posterior. The draws are chains × draws, and then by key or cell.
 
     Attributes
@@ -80,23 +85,23 @@ class Run:
 
 
 def sample(
-    block: Block,
-    start: Callable[[np.random.Generator], Model],
-    plan: Plan,
+    block: RecordBlock,
+    start: Callable[[np.random.Generator], ChainParameters],
+    plan: ChainLengths,
     rng: np.random.Generator,
-) -> Run:
+) -> BlockDraws:
     """Return the posterior of one block, from chains whose parameters `start` makes."""
     chains = [_Chain(block, start(own), plan.g, own) for own in rng.spawn(plan.chains)]
-    moves = rivals = candidates.rivals(block)
-    _run(chains, moves, plan, _FIRST_LOOK, 1, "Warming up")
+    proposals = pilot = candidates.near_best(block)
+    _run(chains, proposals, plan, _FIRST_LOOK, 1, "Warming up")
     thin, sweeps = plan.thin, _FIRST_LOOK
-    _run(chains, moves, plan, sweeps, 1, "Warming up")
+    _run(chains, proposals, plan, sweeps, 1, "Warming up")
     while True:
-        alone = np.mean([chain.state.alone for chain in chains], axis=0) * moves.period / sweeps
+        alone = np.mean([chain.state.alone for chain in chains], axis=0) * proposals.period / sweeps
         odds = float(np.mean([1 / (chain.state.unseen[0] + 1) for chain in chains]))
-        moves = candidates.widened(block, rivals, alone, odds)
-        _run(chains, moves, plan, plan.draws // 4, thin, "Warming up")
-        _run(chains, moves, plan, plan.draws, thin, "Sampling")
+        proposals = candidates.widened(block, pilot, alone, odds)
+        _run(chains, proposals, plan, plan.draws // 4, thin, "Warming up")
+        _run(chains, proposals, plan, plan.draws, thin, "Sampling")
         run = _collect(chains, block, thin)
         short = _EFFECTIVE_SHARE * run.matches.size / run.effective[:2].min()
         if thin >= plan.most_thin or (short <= 1 and run.r_hat.max() <= _R_HAT):
@@ -108,7 +113,9 @@ def sample(
 class _Chain:
     """One chain, and the draws of its current run."""
 
-    def __init__(self, block: Block, model: Model, g: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self, block: RecordBlock, model: ChainParameters, g: float, rng: np.random.Generator
+    ) -> None:
         self.model, self.rng = model, rng
         self.state = unlinked(block.n1, block.n2, g, rng)
         self.forget()
@@ -118,7 +125,7 @@ class _Chain:
         self.parts: list[tuple[np.ndarray, ...]] = []
         self.pairs, self.times = np.zeros(0, np.int64), np.zeros(0)
 
-    def extend(self, moves: Moves, draws: range, thin: int, theta_step: int) -> None:
+    def extend(self, proposals: Proposals, draws: range, thin: int, theta_step: int) -> None:
         n1, size = self.state.n1, len(draws)
         trace = Trace(
             np.empty(size, np.int64),
@@ -127,7 +134,7 @@ class _Chain:
             np.empty((size, len(self.model.rates))),
             np.empty((size, len(self.model.theta)), np.float32),
         )
-        self.model.advance(self.state, moves, trace, thin, self.rng)
+        self.model.advance(self.state, proposals, trace, thin, self.rng)
         theta = trace.theta[np.array(draws) % theta_step == 0]
         self.parts.append((trace.population, trace.matches, trace.rates, theta))
 
@@ -144,11 +151,18 @@ class _Chain:
             self.pairs, self.times = self.pairs[kept], self.times[kept]
 
 
-def _run(chains: list[_Chain], moves: Moves, plan: Plan, draws: int, thin: int, label: str) -> None:
-    step = max(_WORK_AT_ONCE // (thin * (len(moves.period) + len(chains[0].model.theta))), 1)
+def _run(
+    chains: list[_Chain],
+    proposals: Proposals,
+    plan: ChainLengths,
+    draws: int,
+    thin: int,
+    label: str,
+) -> None:
+    step = max(_WORK_AT_ONCE // (thin * (len(proposals.period) + len(chains[0].model.theta))), 1)
 
     def extend(job: tuple[_Chain, range]) -> None:
-        job[0].extend(moves, job[1], thin, plan.theta_step)
+        job[0].extend(proposals, job[1], thin, plan.theta_step)
 
     for chain in chains:
         chain.forget()
@@ -166,14 +180,14 @@ def _add_up(keys: list[np.ndarray], amounts: list[np.ndarray]) -> tuple[np.ndarr
     return distinct, np.bincount(which, np.concatenate(amounts), len(distinct))
 
 
-def _collect(chains: list[_Chain], block: Block, thin: int) -> Run:
+def _collect(chains: list[_Chain], block: RecordBlock, thin: int) -> BlockDraws:
     population, matches, rates, theta = (
         np.stack([np.concatenate([part[i] for part in chain.parts]) for chain in chains])
         for i in range(4)
     )
     pairs, times = _add_up([chain.pairs for chain in chains], [chain.times for chain in chains])
     watched = [population, matches, *np.moveaxis(rates, 2, 0)]
-    return Run(
+    return BlockDraws(
         population,
         matches,
         rates,

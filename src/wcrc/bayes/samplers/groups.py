@@ -16,7 +16,7 @@ _ONE = np.uint64(1)
 Index = int | np.int64
 
 
-class Groups(NamedTuple):
+class KeyGroups(NamedTuple):
     """The dependent keys, group after group, and one chain's values for them."""
 
     offset: np.ndarray  # where each group's table starts in `theta`
@@ -32,16 +32,16 @@ class Groups(NamedTuple):
     weights: np.ndarray
 
 
-def no_groups() -> Groups:
-    """Return the `Groups` of a model in which no keys depend on each other."""
+def no_groups() -> KeyGroups:
+    """Return the `KeyGroups` of a model in which no keys depend on each other."""
     whole, real = np.zeros(0, np.int64), np.zeros(0)
     codes = np.zeros((0, 0), np.int32)
     cells = np.zeros(0, np.uint64)
-    return Groups(whole, whole, whole, whole, codes, real, real, real, real, cells, real)
+    return KeyGroups(whole, whole, whole, whole, codes, real, real, real, real, cells, real)
 
 
 @inlined
-def _expand(groups: Groups, group: int, a: Index, b: Index) -> np.uint64:
+def _expand(groups: KeyGroups, group: int, a: Index, b: Index) -> np.uint64:
     """List the terms of the chance of two records of one person, and return how many there are.
 
     On each key the true value is any, or a's, or b's. With b = -1 this is the chance of a alone.
@@ -68,7 +68,7 @@ def _expand(groups: Groups, group: int, a: Index, b: Index) -> np.uint64:
 
 
 @inlined
-def joint_chance(groups: Groups, a: Index, b: Index) -> float:
+def joint_chance(groups: KeyGroups, a: Index, b: Index) -> float:
     """Return the chance that one person's records show a's and b's dependent values."""
     chance = 1.0
     for group in range(len(groups.offset)):
@@ -81,7 +81,7 @@ def joint_chance(groups: Groups, a: Index, b: Index) -> float:
 
 @inlined
 def draw_truth(
-    groups: Groups,
+    groups: KeyGroups,
     a: Index,
     b: Index,
     counts: np.ndarray,
@@ -117,7 +117,7 @@ def draw_truth(
 
 
 @inlined
-def refresh(groups: Groups) -> None:
+def refresh(groups: KeyGroups) -> None:
     """Work out the margins and each record's chance, after θ or β has changed."""
     theta = groups.theta
     for group in range(len(groups.offset)):

@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcrc.bayes.samplers.groups import Groups, draw_truth, refresh
-from wcrc.bayes.samplers.layout import Factors, Layout
-from wcrc.bayes.samplers.matching import Matching, Moves, Ratios, Trace, record, sweep
+from wcrc.bayes.samplers.groups import KeyGroups, draw_truth, refresh
+from wcrc.bayes.samplers.layout import FactorEntries, ThetaLayout
+from wcrc.bayes.samplers.matching import MatchingState, Proposals, Ratios, Trace, record, sweep
 from wcrc.runtime.kernels import compiled, inlined
 
 # A gamma draw with a small shape underflows to 0, and a row of zeros has no shares.
 _SMALLEST = 1e-100
 
 
-class Parameters(NamedTuple):
+class HitMissParameters(NamedTuple):
     """One chain's β and what its draw needs, by key: first the independent keys."""
 
     beta: np.ndarray
@@ -30,12 +30,12 @@ class Parameters(NamedTuple):
 class HitMiss:
     """The parameters of one chain, started from the lists' own frequencies and a random β."""
 
-    def __init__(self, layout: Layout, rng: np.random.Generator) -> None:
+    def __init__(self, layout: ThetaLayout, rng: np.random.Generator) -> None:
         plain, keys = layout.plain_codes.shape[1], len(layout.levels)
         beta, miss, theta = np.zeros(keys), np.zeros(keys), np.zeros(layout.cells)
         terms = 3 ** int(np.diff(layout.first).max(initial=0))
         self.rates, self.theta, self._factors = beta, theta, layout.factors
-        self._parameters = Parameters(
+        self._parameters = HitMissParameters(
             beta,
             miss,
             layout.levels,
@@ -48,7 +48,7 @@ class HitMiss:
         )
         cells = layout.offsets[plain]
         self._ratios = Ratios(layout.plain_codes, np.zeros(cells), np.ones(cells), np.ones(plain))
-        self._groups = Groups(
+        self._groups = KeyGroups(
             layout.offsets[plain:-1],
             layout.first,
             layout.stride,
@@ -63,21 +63,26 @@ class HitMiss:
         )
 
     def advance(
-        self, state: Matching, moves: Moves, trace: Trace, thin: int, rng: np.random.Generator
+        self,
+        state: MatchingState,
+        proposals: Proposals,
+        trace: Trace,
+        thin: int,
+        rng: np.random.Generator,
     ) -> None:
         """Fill `trace`, with `thin` sweeps to a draw."""
         model = self._parameters, self._factors, self._ratios, self._groups
-        _advance(*model, state, moves, trace, thin, rng)
+        _advance(*model, state, proposals, trace, thin, rng)
 
 
 @compiled
 def _advance(
-    parameters: Parameters,
-    factors: Factors,
+    parameters: HitMissParameters,
+    factors: FactorEntries,
     ratios: Ratios,
-    groups: Groups,
-    state: Matching,
-    moves: Moves,
+    groups: KeyGroups,
+    state: MatchingState,
+    proposals: Proposals,
     trace: Trace,
     thin: int,
     rng: np.random.Generator,
@@ -85,7 +90,7 @@ def _advance(
     for draw in range(len(trace.matches)):
         for _ in range(thin):
             _draw_parameters(parameters, factors, ratios, groups, rng)
-            sweep(state, moves, ratios, groups, rng)
+            sweep(state, proposals, ratios, groups, rng)
             _draw_hits(parameters, state, ratios, groups, rng)
         record(state, parameters.beta, trace, draw)
         for cell in range(len(groups.theta)):
@@ -94,10 +99,10 @@ def _advance(
 
 @inlined
 def _draw_hits(
-    parameters: Parameters,
-    state: Matching,
+    parameters: HitMissParameters,
+    state: MatchingState,
     ratios: Ratios,
-    groups: Groups,
+    groups: KeyGroups,
     rng: np.random.Generator,
 ) -> None:
     """Draw which values are hits, and count the true values that they reveal.
@@ -126,10 +131,10 @@ def _draw_hits(
 
 @inlined
 def _draw_parameters(
-    parameters: Parameters,
-    factors: Factors,
+    parameters: HitMissParameters,
+    factors: FactorEntries,
     ratios: Ratios,
-    groups: Groups,
+    groups: KeyGroups,
     rng: np.random.Generator,
 ) -> None:
     """Draw θ and β given the hits, and bring the likelihood ratios up to date."""

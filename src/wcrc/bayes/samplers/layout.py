@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcrc.bayes.prior import Prior
-from wcrc.bayes.records import Block
+from wcrc.bayes.prior import ThetaPrior
+from wcrc.bayes.records import RecordBlock
 from wcrc.limits import Limit
 
 MOST_CELLS = 500_000
@@ -22,7 +22,7 @@ _CELLS = Limit(
 )
 
 
-class Factors(NamedTuple):
+class FactorEntries(NamedTuple):
     """θ as products of Dirichlet shares. An entry says that a cell has a slot's share in it."""
 
     cell: np.ndarray  # by entry
@@ -32,7 +32,7 @@ class Factors(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class ThetaLayout:
     """The arrays that all of a block's chains share, with the keys in the order of the groups.
 
     `wcrc.bayes.groups.Groups` explains those for dependent keys.
@@ -51,7 +51,7 @@ class Layout:
 
     shapes: list[tuple[int, ...]]
     offsets: np.ndarray
-    factors: Factors
+    factors: FactorEntries
     levels: np.ndarray
     recorded: np.ndarray
     counts: np.ndarray
@@ -66,7 +66,7 @@ class Layout:
         return int(self.offsets[-1])
 
 
-def table_shapes(block: Block, prior: Prior) -> list[tuple[int, ...]]:
+def table_shapes(block: RecordBlock, prior: ThetaPrior) -> list[tuple[int, ...]]:
     """Return the shape of each group's table, or refuse one that is too large."""
     # Each value of a key that others are conditioned on has distributions of its own.
     apart = {key for factor in prior.factors for key in factor.given}
@@ -80,7 +80,7 @@ def table_shapes(block: Block, prior: Prior) -> list[tuple[int, ...]]:
     return [tuple(kept[key] + 1 for key in group) for group in prior.groups]
 
 
-def lay_out(block: Block, prior: Prior) -> Layout:
+def lay_out(block: RecordBlock, prior: ThetaPrior) -> ThetaLayout:
     """Return the layout of θ for one block."""
     shapes = table_shapes(block, prior)
     offsets = np.cumsum([0, *map(math.prod, shapes)])
@@ -91,7 +91,7 @@ def lay_out(block: Block, prior: Prior) -> Layout:
     first = np.cumsum([0, *map(len, shapes)])
     codes = block.padded[:, order] * stride
     cells = np.add.reduceat(codes, first[:-1], axis=1) + offsets[:-1]
-    return Layout(
+    return ThetaLayout(
         shapes,
         offsets,
         _factors(prior, shapes, offsets),
@@ -106,7 +106,9 @@ def lay_out(block: Block, prior: Prior) -> Layout:
     )
 
 
-def _factors(prior: Prior, shapes: list[tuple[int, ...]], offsets: np.ndarray) -> Factors:
+def _factors(
+    prior: ThetaPrior, shapes: list[tuple[int, ...]], offsets: np.ndarray
+) -> FactorEntries:
     parts, slots, rows = [], 0, 0
     for factor in prior.factors:
         table = next(i for i, group in enumerate(prior.groups) if factor.keys[0] in group)
@@ -129,4 +131,6 @@ def _factors(prior: Prior, shapes: list[tuple[int, ...]], offsets: np.ndarray) -
         )
         slots, rows = slots + len(weights), rows + len(weights) // width
     cell, slot, weight, row = (np.concatenate(column) for column in zip(*parts, strict=True))
-    return Factors(cell.astype(np.uint32), slot.astype(np.uint32), weight, row.astype(np.uint32))
+    return FactorEntries(
+        cell.astype(np.uint32), slot.astype(np.uint32), weight, row.astype(np.uint32)
+    )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcrc.bayes.samplers.groups import Groups, joint_chance
+from wcrc.bayes.samplers.groups import KeyGroups, joint_chance
 from wcrc.bayes.size import MOST_UNSEEN
 from wcrc.runtime.kernels import inlined
 
@@ -19,12 +19,12 @@ MOST_CANDIDATES = 40
 STAND_INS = 2
 
 
-class Moves(NamedTuple):
-    """Where each record looks for a partner. It sets the chain's pace, but not its target."""
+class Proposals(NamedTuple):
+    """Where each record looks for a partner. It affects the mixing, but not the posterior."""
 
     candidates: np.ndarray  # records × width, the likeliest first
     length: np.ndarray  # how many of them each record has
-    rivals: np.ndarray  # how many of those are near enough to the best to be worth an exchange
+    near_best: np.ndarray  # how many of those are near enough to the best to be worth an exchange
     period: np.ndarray  # a record is visited once in so many sweeps: a power of two
 
 
@@ -41,7 +41,7 @@ class Ratios(NamedTuple):
     loss: np.ndarray
 
 
-class Matching(NamedTuple):
+class MatchingState(NamedTuple):
     """One chain's matching."""
 
     n1: int
@@ -69,11 +69,11 @@ class Trace(NamedTuple):
     theta: np.ndarray
 
 
-def unlinked(n1: int, n2: int, g: float, rng: np.random.Generator) -> Matching:
+def unlinked(n1: int, n2: int, g: float, rng: np.random.Generator) -> MatchingState:
     """Return a matching with no links, and a number of unseen that differs between chains."""
     records = np.arange(n1 + n2, dtype=np.int32)
     unseen = math.ceil(g + (n1 + n2) * 10 ** rng.uniform(-2, 0))
-    return Matching(
+    return MatchingState(
         n1,
         n2,
         float(g),
@@ -92,11 +92,15 @@ def unlinked(n1: int, n2: int, g: float, rng: np.random.Generator) -> Matching:
 
 @inlined
 def sweep(
-    state: Matching, moves: Moves, ratios: Ratios, groups: Groups, rng: np.random.Generator
+    state: MatchingState,
+    proposals: Proposals,
+    ratios: Ratios,
+    groups: KeyGroups,
+    rng: np.random.Generator,
 ) -> None:
     """Offer each record a new partner and an exchange of partners, then redraw the unseen."""
     n1, n2, partner, free, place = state.n1, state.n2, state.partner, state.free, state.place
-    spare, candidates = state.spare, moves.candidates
+    spare, candidates = state.spare, proposals.candidates
     codes, hit, agree, loss = ratios
     dependent = len(groups.offset) > 0
     options, running, candidate_of = state.options, state.running, state.candidate_of
@@ -128,7 +132,7 @@ def sweep(
         partner[record] = other
 
     for a in range(n1 + n2):
-        if (state.sweeps[0] + a) & (moves.period[a] - 1):
+        if (state.sweeps[0] + a) & (proposals.period[a] - 1):
             continue
         old, far = partner[a], int(a < n1)
         if old >= 0:
@@ -140,7 +144,7 @@ def sweep(
             continue
         odds = size * size / ((size - state.g) * (size - n1) * (size - n2))
         total, found = 0.0, 0
-        for j in range(moves.length[a]):
+        for j in range(proposals.length[a]):
             b = candidates[a, j]
             candidate_of[b] = a
             options[found] = b
@@ -168,11 +172,11 @@ def sweep(
         attach(b, a)
 
         # Two linked pairs of look-alikes could never cross over by way of free records.
-        rivals = moves.rivals[a]
-        if rivals > 1:
-            other = candidates[a, int(rng.random() * rivals)]
+        near_best = proposals.near_best[a]
+        if near_best > 1:
+            other = candidates[a, int(rng.random() * near_best)]
             holder, reversible = partner[other], False
-            for j in range(rivals):
+            for j in range(near_best):
                 reversible |= candidates[a, j] == b
             if reversible and holder >= 0 and holder != a:
                 before = ratio(a, b) * ratio(holder, other)
@@ -211,7 +215,7 @@ def _draw_unseen(
 
 
 @inlined
-def record(state: Matching, rates: np.ndarray, trace: Trace, draw: int) -> None:
+def record(state: MatchingState, rates: np.ndarray, trace: Trace, draw: int) -> None:
     """Write the matching and the keys' rates to one row of the trace."""
     trace.matches[draw] = state.n1 - state.spare[0]
     trace.population[draw] = state.n2 + state.spare[0] + state.unseen[0]

@@ -9,8 +9,8 @@ import pandas as pd
 
 from wcrc.bayes import classical, misfit, totals
 from wcrc.bayes.known import FEW_MATCHES
-from wcrc.bayes.records import Block, Records
-from wcrc.bayes.samplers.chains import Model, Plan, Run, sample
+from wcrc.bayes.records import BlockedLists, RecordBlock
+from wcrc.bayes.samplers.chains import BlockDraws, ChainLengths, ChainParameters, sample
 from wcrc.bayes.size import Distribution, check_g
 from wcrc.errors import check_count, warn
 from wcrc.limits import Limit
@@ -32,12 +32,12 @@ _R_HAT = 1.05
 _EFFECTIVE_N = 400
 _EFFECTIVE_OTHER = 100
 
-Starter = Callable[[Block], Callable[[np.random.Generator], Model]]
+Starter = Callable[[RecordBlock], Callable[[np.random.Generator], ChainParameters]]
 
 
 def make_plan(
-    records: Records, g: float, chains: int, draws: int, thin: int | None, cells: int = 0
-) -> Plan:
+    records: BlockedLists, g: float, chains: int, draws: int, thin: int | None, cells: int = 0
+) -> ChainLengths:
     """Check the sampler's settings. `cells` is the size of θ over all the blocks."""
     chains, draws = check_count("chains", chains), check_count("draws", draws, least=20)
     _CHAINS.check(chains, "The job")
@@ -50,12 +50,12 @@ def make_plan(
         first = most = check_count("thin", thin)
     theta_step = 1 + chains * draws * cells // _THETA_KEPT
     parallel = max(part.size for part in sampled) * threads.count() > sum(b.size for b in sampled)
-    return Plan(check_g(g), chains, draws, first, most, theta_step, parallel)
+    return ChainLengths(check_g(g), chains, draws, first, most, theta_step, parallel)
 
 
 def run_blocks(
-    records: Records, starter: Starter, plan: Plan, rng: np.random.Generator
-) -> dict[int, Run]:
+    records: BlockedLists, starter: Starter, plan: ChainLengths, rng: np.random.Generator
+) -> dict[int, BlockDraws]:
     """Sample each block that is not tiny, and return the runs by the blocks' positions."""
     seeds = rng.spawn(len(records.blocks))
     positions = np.flatnonzero(~totals.find_tiny(records)).tolist()
@@ -63,7 +63,7 @@ def run_blocks(
         "Blocks" if records.blocked else "Bayesian model", len(positions)
     ) as advance:
 
-        def run(position: int) -> Run:
+        def run(position: int) -> BlockDraws:
             block = records.blocks[position]
             result = sample(block, starter(block), plan, seeds[position])
             advance()
@@ -73,21 +73,21 @@ def run_blocks(
     return dict(zip(positions, runs, strict=True))
 
 
-def tiny_findings(records: Records) -> dict[int, totals.Finding]:
-    """Return the findings of the tiny blocks, by position."""
+def tiny_posteriors(records: BlockedLists) -> dict[int, totals.BlockPosterior]:
+    """Return the posteriors of the tiny blocks, by position."""
     positions = np.flatnonzero(totals.find_tiny(records)).tolist()
     if not positions:
         return {}
     model = classical.fit(records.blocks)
-    return {place: totals.tiny_finding(records.blocks[place], model) for place in positions}
+    return {place: totals.tiny_posterior(records.blocks[place], model) for place in positions}
 
 
 def gather(
-    records: Records,
-    runs: dict[int, Run],
-    fixed: dict[int, totals.Finding],
+    records: BlockedLists,
+    runs: dict[int, BlockDraws],
+    fixed: dict[int, totals.BlockPosterior],
     rates: dict[str, np.ndarray],
-    plan: Plan,
+    plan: ChainLengths,
     fraction: float,
     groups: Sequence[Sequence[int]] = (),
 ) -> dict[str, Any]:
@@ -96,14 +96,14 @@ def gather(
     `rates` has, for each of the model's rates, every key's place in a run's own. `groups` are
     the sets of keys that the model lets depend on each other.
     """
-    found = fixed | {position: _finding(run) for position, run in runs.items()}
-    findings = [found[position] for position in range(len(found))]
-    blocks = totals.block_table(records, findings, totals.find_tiny(records))
+    found = fixed | {position: _summarise(run) for position, run in runs.items()}
+    posteriors = [found[position] for position in range(len(found))]
+    blocks = totals.block_table(records, posteriors, totals.find_tiny(records))
     sampled = list(runs.values())
     sizes = np.stack([run.population for run in sampled], axis=2)
-    total = sizes.sum(axis=2) + sum(finding.quantiles[1] for finding in fixed.values())
+    total = sizes.sum(axis=2) + sum(summary.quantiles[1] for summary in fixed.values())
     matches = np.sum([run.matches for run in sampled], axis=0)
-    matches += sum(int(finding.matches) for finding in fixed.values())
+    matches += sum(int(summary.matches) for summary in fixed.values())
     posterior = {"N": total if fraction == 1 else total * (1 / fraction), "T": matches}
     for name, places in rates.items():
         draws = np.stack([run.rates[:, :, places] for run in sampled], axis=2)
@@ -117,17 +117,17 @@ def gather(
     linking = [*records.warnings, *misfit.repeats(records), *mixing]
     linkage = totals.point_linkage(
         records,
-        findings,
+        posteriors,
         method="bayes",
         probabilities=True,
         converged=not mixing,
         iterations=plan.draws * thin,
         warnings=linking,
     )
-    doubts = misfit.weak_keys(linkage, float(matches.mean()))
-    doubts += misfit.dependence(records, linkage, matches, groups)
-    linkage = replace(linkage, warnings=doubts + linking)
-    notes = [*linkage.warnings, *totals.cautions(records, findings, blocks, fraction)]
+    misfits = misfit.weak_keys(linkage, float(matches.mean()))
+    misfits += misfit.dependence(records, linkage, matches, groups)
+    linkage = replace(linkage, warnings=misfits + linking)
+    notes = [*linkage.warnings, *totals.block_warnings(records, posteriors, blocks, fraction)]
     warn(notes)
     return totals.common_fields(records, blocks, Distribution.of_draws(total), fraction) | {
         "g": plan.g,
@@ -139,8 +139,8 @@ def gather(
     }
 
 
-def _finding(run: Run) -> totals.Finding:
-    return totals.Finding(
+def _summarise(run: BlockDraws) -> totals.BlockPosterior:
+    return totals.BlockPosterior(
         Distribution.of_draws(run.population).quantiles(totals.QUANTILES),
         float(run.matches.mean()),
         sparse=bool((run.matches < FEW_MATCHES).mean() > totals.QUANTILES[0]),
@@ -150,7 +150,7 @@ def _finding(run: Run) -> totals.Finding:
 
 
 def _diagnose(
-    posterior: dict[str, Any], runs: list[Run], rates: dict[str, np.ndarray], keys: list[str]
+    posterior: dict[str, Any], runs: list[BlockDraws], rates: dict[str, np.ndarray], keys: list[str]
 ) -> pd.DataFrame:
     rows = {}
     for name in ("N", "T"):

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from wcrc.bayes.prior import Prior
-from wcrc.bayes.records import Records, key_index, spell
+from wcrc.bayes.prior import ThetaPrior
+from wcrc.bayes.records import BlockedLists, key_index, spell
 from wcrc.bayes.samplers.layout import table_shapes
 from wcrc.errors import InputError, check_count
 
@@ -17,8 +17,8 @@ from wcrc.errors import InputError, check_count
 class Theta:
     """For each sampled block, chains × every `step`-th draw × the cells of its layout."""
 
-    records: Records
-    prior: Prior
+    records: BlockedLists
+    prior: ThetaPrior
     draws: dict[int, np.ndarray]
     step: int
 

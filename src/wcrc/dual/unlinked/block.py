@@ -1,4 +1,4 @@
-"""The linkage-free estimate of one block, and what casts doubt on it."""
+"""The linkage-free estimate of one block, and its warnings."""
 
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -6,11 +6,12 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from wcrc.dual.unlinked import dependence, mixture, subsets
+from wcrc.dual.unlinked import dependence, subsets
 from wcrc.dual.unlinked.bootstrap import bootstrap
-from wcrc.dual.unlinked.loglinear import Fit, Model
+from wcrc.dual.unlinked.loglinear import LogLinearMixture, MixtureFit
 from wcrc.dual.unlinked.table import PatternTable
 from wcrc.errors import EstimationError
+from wcrc.linkage.classic import mixture
 
 FEWEST_KEYS = 3
 _LEVEL_FOR_MATCHES = 0.01
@@ -36,7 +37,7 @@ class BlockEstimate:
     interactions : list of str
     test : tuple
         G², its degrees of freedom and its p-value.
-    doubts : dict of str to str
+    warnings : dict of str to str
         Warnings, by a word for their kind.
     """
 
@@ -47,7 +48,7 @@ class BlockEstimate:
     u: np.ndarray
     interactions: list[str] = field(default_factory=list)
     test: tuple[float, int, float] = (np.nan, 0, np.nan)
-    doubts: dict[str, str] = field(default_factory=dict)
+    warnings: dict[str, str] = field(default_factory=dict)
 
 
 def estimate_block(
@@ -61,49 +62,49 @@ def estimate_block(
     """Estimate a block from its 3 ** keys pattern counts; with `search`, allow for dependence."""
     table, used = _informative(counts, sizes, keys)
     names = [key for key, telling in zip(keys, used, strict=True) if telling]
-    guess = mixture.first_guess(table.outcomes, table.counts[None], table.longer)
-    (theta,), (converged,) = mixture.fit(table.outcomes, table.counts[None], guess)
+    guess = mixture.starting_values(table.outcomes, table.counts[None], table.longer)
+    (theta,), (converged,) = mixture.fit_tables(table.outcomes, table.counts[None], guess)
     independent = 1 / theta[0]
     if independent < table.longer:
-        (theta,), (converged,) = mixture.fit(
+        (theta,), (converged,) = mixture.fit_tables(
             table.outcomes, table.counts[None], guess, most=1 / table.longer
         )
-    model = Model(table)
+    model = LogLinearMixture(table)
     fit = replace(model.at((), special.logit(theta)), converged=bool(converged))
-    fit, *rivals = dependence.search(fit) if search and table.keys > FEWEST_KEYS else [fit]
+    fit, *alternatives = dependence.search(fit) if search and table.keys > FEWEST_KEYS else [fit]
     _check_matches(fit)
     refit = fit.refit if fit.terms else partial(mixture.refit, table.outcomes, theta)
     population = float(table.longer) if fit.at_bound else 1 / fit.p
     draws = bootstrap(population, sizes, fit.by_class * table.totals, refit, replications, rng)
-    spread, answers = draws.std(), np.array([1 / one.p for one in (fit, *rivals)])
-    # The patterns can't choose among the rivals, so each gets an equal share of the draws.
+    spread, answers = draws.std(), np.array([1 / one.p for one in (fit, *alternatives)])
+    # The patterns can't choose among these models, so each gets an equal share of the draws.
     draws *= np.resize(answers * fit.p, replications)
     m, u = np.full((2, len(keys)), np.nan)
     m[used], u[used] = fit.classes[:, 0] @ model.bits
     interactions = [term.describe(names) for term in fit.terms]
     test = dependence.goodness_of_fit(fit)
-    doubts = _doubts(fit, test[2], search)
+    warnings = _fit_warnings(fit, test[2], search)
     if fit.terms and abs(independent - population) > spread / 2:
-        doubts["dependent"] = (
+        warnings["dependent"] = (
             f"The keys are dependent ({'; '.join(interactions)}). The estimate allows for that; "
             f"with independent keys it would be {independent:,.0f}. The interval can't cover "
             "dependence that the patterns don't show, so compare with a linked estimate."
         )
     if np.ptp(answers) > 2 * spread:
-        doubts["ambiguous"] = (
+        warnings["ambiguous"] = (
             "Models with other interactions between the keys fit as well, and their estimates run "
             f"from {answers.min():,.0f} to {answers.max():,.0f}. The interval spans them. Add keys "
             "to narrow it."
         )
     if blind := [key for key, gap in zip(keys, m - u < 0.1 * (1 - u), strict=True) if gap]:
-        doubts["doubtful matches"] = (
+        warnings["doubtful matches"] = (
             f"The pairs taken for matches are hardly more often equal on {', '.join(blind)} than "
             "other pairs. Either the lists record that differently, and it should be left out, or "
             "these pairs are relatives and not matches, and the estimate is far too low."
         )
     if not used.all():
         idle = ", ".join(key for key in keys if key not in names)
-        doubts["idle"] = f"Left out, as all pairs are equal on it or none is: {idle}."
+        warnings["idle"] = f"Left out, as all pairs are equal on it or none is: {idle}."
     return BlockEstimate(
         population=population,
         independent=independent,
@@ -112,7 +113,7 @@ def estimate_block(
         u=u,
         interactions=interactions,
         test=test,
-        doubts=doubts,
+        warnings=warnings,
     )
 
 
@@ -134,39 +135,39 @@ def _informative(
     return PatternTable.of(outcomes[:, used], counts[seen], *sizes), used
 
 
-def _check_matches(fit: Fit) -> None:
+def _check_matches(fit: MixtureFit) -> None:
     """Refuse a table that one class explains as well as two, as p then means nothing."""
     one_class = fit.model.fit(fit.terms, np.r_[_LOGIT_OF_NO_MATCHES, fit.theta[1:]])
-    hurdle = special.chdtri(fit.model.table.keys + 1, _LEVEL_FOR_MATCHES)
-    if one_class.deviance < fit.deviance + hurdle:
+    critical = special.chdtri(fit.model.table.keys + 1, _LEVEL_FOR_MATCHES)
+    if one_class.deviance < fit.deviance + critical:
         raise EstimationError(
             "The keys agree together no more often than by chance, so they show no person on both "
             "lists. Add keys that tell persons apart, and check that both lists code them alike."
         )
 
 
-def _doubts(fit: Fit, p_value: float, searched: bool) -> dict[str, str]:
-    table, doubts = fit.model.table, {}
+def _fit_warnings(fit: MixtureFit, p_value: float, searched: bool) -> dict[str, str]:
+    table, warnings = fit.model.table, {}
     if not fit.converged:
-        doubts["not converged"] = "The fit did not converge. Add keys, or use larger blocks."
+        warnings["not converged"] = "The fit did not converge. Add keys, or use larger blocks."
     if fit.at_bound:
-        doubts["at bound"] = (
+        warnings["at bound"] = (
             "The model finds at least as many matches as the shorter list has records, so the "
             "estimate is held at the size of the longer list. Unless that list is complete, the "
             "keys are weak or dependent, or a list has duplicates: don't use the estimate."
         )
     if table.keys == FEWEST_KEYS:
-        doubts["too few keys"] = (
+        warnings["too few keys"] = (
             "Three keys are too few: they saturate the model, so its fit can't be tested, and a "
             "slight dependence between them can move the estimate by tens of percent. Add keys."
         )
     elif np.isnan(p_value):
-        doubts["untested"] = (
+        warnings["untested"] = (
             "The keys are too few, or too often missing, to test the model's fit. Add keys."
         )
     elif p_value < dependence.LEVEL:
         remedy = "Try without keys that go together." if searched else _ALLOW_FOR_DEPENDENCE
-        doubts["misfit"] = (
+        warnings["misfit"] = (
             f"The model doesn't fit the patterns (p < {dependence.LEVEL}): the keys are dependent "
             "in a way that it leaves out, so the estimate may be off by more than its "
             f"interval. {remedy}"
@@ -175,14 +176,14 @@ def _doubts(fit: Fit, p_value: float, searched: bool) -> dict[str, str]:
     expected = table.totals * in_matches
     recognised = expected[in_matches > fit.chances / 2].sum() / expected.sum()
     if recognised < 0.5:
-        doubts["weak keys"] = (
+        warnings["weak keys"] = (
             f"The keys are weak: only {recognised:.0%} of matches have a pattern that is more "
             "often a match than not, so the estimate rests on the model's assumptions. Add keys "
             "that tell persons apart."
         )
     if expected.sum() < _FEW_MATCHES:
-        doubts["few matches"] = (
+        warnings["few matches"] = (
             f"Fewer than {_FEW_MATCHES} persons seem to be on both lists, so the estimate is "
             "unstable and tends to be too high. Use larger blocks or longer lists."
         )
-    return doubts
+    return warnings

@@ -9,8 +9,8 @@ import pandas as pd
 
 from wcrc.dual.unlinked.block import BlockEstimate, estimate_block
 from wcrc.dual.unlinked.patterns import (
+    BlockPatterns,
     Keys,
-    Patterns,
     block_name,
     count_patterns,
     is_table,
@@ -140,7 +140,7 @@ def linkage_free(
 
 
 def _estimate_blocks(
-    patterns: Patterns, search: bool, replications: int, rng: np.random.Generator
+    patterns: BlockPatterns, search: bool, replications: int, rng: np.random.Generator
 ) -> list[BlockEstimate]:
     streams, failures = rng.spawn(len(patterns.counts)), {}
 
@@ -153,14 +153,14 @@ def _estimate_blocks(
         except EstimationError as error:
             failures[row] = error
             unknown = np.full(len(patterns.keys), np.nan)
-            doubt = f"No estimate: the total counts each record as a person, and no more. {error}"
+            warning = f"No estimate: the total counts each record as a person, and no more. {error}"
             return BlockEstimate(
                 population=n1 + n2,
                 independent=np.nan,
                 draws=np.full(replications, float(n1 + n2)),
                 m=unknown,
                 u=unknown,
-                doubts={"no estimate": doubt},
+                warnings={"no estimate": warning},
             )
         finally:
             advance()
@@ -179,11 +179,11 @@ def _interval(draws: np.ndarray, floor: float) -> DrawsInterval:
     return DrawsInterval(draws, float(floor), "parametric bootstrap")
 
 
-def _block_frame(patterns: Patterns, parts: list[BlockEstimate]) -> pd.DataFrame:
+def _block_frame(patterns: BlockPatterns, parts: list[BlockEstimate]) -> pd.DataFrame:
     rows = []
     labels = patterns.blocks or ("all",)
     for label, (n1, n2), part in zip(labels, patterns.sizes.tolist(), parts, strict=True):
-        estimated = "no estimate" not in part.doubts
+        estimated = "no estimate" not in part.warnings
         lower, upper = _interval(part.draws, max(n1, n2)).limits(0.95)
         rows.append(
             {
@@ -198,13 +198,15 @@ def _block_frame(patterns: Patterns, parts: list[BlockEstimate]) -> pd.DataFrame
                 "independent": part.independent,
                 "interactions": "; ".join(part.interactions),
                 **dict(zip(("deviance", "df", "p_value"), part.test, strict=True)),
-                "status": ", ".join(part.doubts) or "ok",
+                "status": ", ".join(part.warnings) or "ok",
             }
         )
     return pd.DataFrame(rows)
 
 
-def _key_frame(patterns: Patterns, parts: list[BlockEstimate], matches: np.ndarray) -> pd.DataFrame:
+def _key_frame(
+    patterns: BlockPatterns, parts: list[BlockEstimate], matches: np.ndarray
+) -> pd.DataFrame:
     def average(values: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
         known = np.ma.masked_invalid(values)
         return np.ma.filled(np.ma.average(known, axis=0, weights=weights), np.nan)
@@ -214,16 +216,16 @@ def _key_frame(patterns: Patterns, parts: list[BlockEstimate], matches: np.ndarr
     return pd.DataFrame({"key": patterns.keys, "m": m, "u": u})
 
 
-def _warnings(patterns: Patterns, parts: list[BlockEstimate]) -> list[str]:
+def _warnings(patterns: BlockPatterns, parts: list[BlockEstimate]) -> list[str]:
     """Return one warning of each kind. With blocks, it counts them and speaks of the largest."""
     if patterns.blocks is None:
-        return list(parts[0].doubts.values())
+        return list(parts[0].warnings.values())
     rows_by_kind = defaultdict(list)
     for row in np.argsort(-patterns.sizes.sum(axis=1), kind="stable"):
-        for kind in parts[row].doubts:
+        for kind in parts[row].warnings:
             rows_by_kind[kind].append(row)
     return [
         f"In {len(rows):,} of {len(parts):,} blocks, with {patterns.sizes[rows].sum():,} records "
-        f"(status '{kind}'; what follows is of the largest): {parts[rows[0]].doubts[kind]}"
+        f"(status '{kind}'; what follows is of the largest): {parts[rows[0]].warnings[kind]}"
         for kind, rows in rows_by_kind.items()
     ]

@@ -13,12 +13,12 @@ from scipy import sparse, special
 
 from wcrc.dual.unlinked import subsets
 from wcrc.dual.unlinked.table import PatternTable
+from wcrc.numerics import newton
 
 RIDGE = 1e-3  # keeps the steps finite where a parameter heads for infinity
-_STEPS = 200
 
 
-class Term(NamedTuple):
+class KeyInteraction(NamedTuple):
     """Keys that go wrong together among matches, or agree together among non-matches."""
 
     among_matches: bool
@@ -31,11 +31,11 @@ class Term(NamedTuple):
 
 
 # Carelessly made records both lack values and have wrong ones.
-GAPS = Term(True, ())
+GAPS = KeyInteraction(True, ())
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class MixtureFit:
     """A log-linear mixture at one value of its parameters.
 
     Attributes
@@ -48,8 +48,8 @@ class Fit:
     converged : bool
     """
 
-    model: "Model"
-    terms: tuple[Term, ...]
+    model: "LogLinearMixture"
+    terms: tuple[KeyInteraction, ...]
     theta: np.ndarray
     classes: np.ndarray
     converged: bool = True
@@ -100,7 +100,7 @@ class Fit:
         return special.expit(self.theta[0] + counts @ influence)
 
 
-class Model:
+class LogLinearMixture:
     """The log-linear mixtures of one table."""
 
     def __init__(self, table: PatternTable) -> None:
@@ -116,8 +116,8 @@ class Model:
         shape = len(table.counts), 2 * len(self.bits)
         self.margins = sparse.csr_array((np.ones(len(row)), (row, column)), shape)
 
-    def design(self, terms: tuple[Term, ...]) -> np.ndarray:
-        """Return the design of `Fit.classes`, with a last axis for the parameters other than p."""
+    def design(self, terms: tuple[KeyInteraction, ...]) -> np.ndarray:
+        """Return the design of `MixtureFit.classes`; its last axis is the parameters after p."""
         keys = self.table.keys
         design = np.zeros((2, 2, len(self.bits), 2 * keys + len(terms)))
         design[0, ..., :keys] = design[1, ..., keys : 2 * keys] = self.bits
@@ -129,29 +129,23 @@ class Model:
                 design[side, ..., column] = (self.bits[:, term.keys] == side).all(axis=1)
         return design
 
-    def at(self, terms: tuple[Term, ...], theta: np.ndarray) -> Fit:
+    def at(self, terms: tuple[KeyInteraction, ...], theta: np.ndarray) -> MixtureFit:
         """Evaluate the model. Terms that `theta` doesn't reach have the coefficient 0."""
         theta = np.pad(theta, (0, 1 + 2 * self.table.keys + len(terms) - len(theta)))
-        return Fit(self, terms, theta, special.softmax(self.design(terms) @ theta[1:], axis=2))
+        return MixtureFit(
+            self, terms, theta, special.softmax(self.design(terms) @ theta[1:], axis=2)
+        )
 
-    def fit(self, terms: tuple[Term, ...], start: np.ndarray) -> Fit:
+    def fit(self, terms: tuple[KeyInteraction, ...], start: np.ndarray) -> MixtureFit:
         """Maximise the likelihood by damped Fisher scoring."""
-        highest = special.logit(1 / self.table.longer)
-        fit, damping = self.at(terms, start), 1e-4
-        for _ in range(_STEPS):
-            score, information = fit.derivatives
-            free = np.ones(len(score), bool)
-            free[0] = fit.theta[0] < highest or score[0] < 0
-            matrix = information[np.ix_(free, free)]
-            step = np.zeros(len(free))
-            step[free] = np.linalg.solve(matrix + np.diag(damping * matrix.diagonal()), score[free])
-            if step @ score < 1e-3 and damping < 1e-3:
-                return fit
-            theta = fit.theta + step.clip(-2, 2)
-            theta[0] = min(theta[0], highest)
-            trial = self.at(terms, theta)
-            if trial.deviance <= fit.deviance + 1e-6:
-                fit, damping = trial, damping / 10
-            else:
-                damping = max(10 * damping, 1e-6)
-        return replace(fit, converged=False)
+
+        def derivatives(theta: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, ...]:
+            fit = self.at(terms, theta[0])
+            return np.array([-fit.deviance / 2]), *(part[None] for part in fit.derivatives)
+
+        first = self.at(terms, start).theta
+        upper = np.r_[special.logit(1 / self.table.longer), np.full(len(first) - 1, np.inf)]
+        (theta,), (converged,) = newton.maximise(
+            derivatives, first[None], upper=upper, longest_step=2, tolerance=1e-3, rounding=5e-7
+        )
+        return replace(self.at(terms, theta), converged=bool(converged))

@@ -31,7 +31,7 @@ _OUTCOMES = {"TRUE": "1", "FALSE": "0", "NA": None}  # as R writes them
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Patterns:
+class BlockPatterns:
     """How many pairs of each block have each pattern.
 
     Attributes
@@ -92,7 +92,7 @@ def pattern_counts(
     return frame.assign(count=patterns.counts[row, number], n1=n1, n2=n2)
 
 
-def count_patterns(lists: Any, on: Keys, block: str | None, engine: str) -> Patterns:
+def count_patterns(lists: Any, on: Keys, block: str | None, engine: str) -> BlockPatterns:
     """Count the patterns from the subset sums of either engine."""
     keys, notes = key_names(on)
     if block is not None and block.casefold() in map(str.casefold, keys):
@@ -114,7 +114,7 @@ def count_patterns(lists: Any, on: Keys, block: str | None, engine: str) -> Patt
             f"{sums.unplaced:,} records have no {block!r}, and count as missed by their list. "
             "That costs only precision, unless the same persons lack it on both lists."
         )
-    return Patterns(
+    return BlockPatterns(
         keys=keys,
         counts=counts,
         sizes=sums.sizes,
@@ -132,7 +132,7 @@ class SubsetSums:
     sums : int64 array, blocks × 3 ** keys
         As `wcrc.dual.subsets.subset_sums` returns them.
     sizes, blocks, warnings
-        As in `Patterns`.
+        As in `BlockPatterns`.
     unplaced : int
         The records of both lists that have no block.
     """
@@ -214,7 +214,7 @@ def is_table(given: Any) -> bool:
     return isinstance(given, str | os.PathLike) or is_frame(given)
 
 
-def read_patterns(source: Any, on: Keys | None, block: str | None) -> Patterns:
+def read_patterns(source: Any, on: Keys | None, block: str | None) -> BlockPatterns:
     """Read a file or frame laid out as `pattern_counts` returns it."""
     table = read_source(source, label="The table")
     own = [*_OWN_COLUMNS, *([] if block is None else [block])]
@@ -263,6 +263,6 @@ def read_patterns(source: Any, on: Keys | None, block: str | None) -> Patterns:
                 f"The counts add up to {pairs:,}, but lists of {n1:,} and {n2:,} make "
                 f"{n1 * n2:,} pairs. Count all pairs, not only those that blocking rules kept."
             )
-    return Patterns(
+    return BlockPatterns(
         keys=keys, counts=counts, sizes=sizes, blocks=labels, warnings=(*table.warnings,)
     )

@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from wcrc.linkage.classic.keys import Key
+from wcrc.linkage.classic.keys import ClassicKey
 from wcrc.linkage.classic.rules import Rules
 from wcrc.linkage.search.blocking import blocked_pairs, check_pairs
 from wcrc.runtime import progress, threads
@@ -34,7 +34,7 @@ class Candidates:
         The left and right rows of the blocked pairs. None stands for all pairs.
     """
 
-    keys: Sequence[Key]
+    keys: Sequence[ClassicKey]
     left: np.ndarray
     right: np.ndarray
     listed: tuple[np.ndarray, np.ndarray] | None

@@ -9,7 +9,7 @@ import pandas as pd
 
 from wcrc.limits import Limit
 from wcrc.linkage.assignment import Graph
-from wcrc.linkage.classic.model import Model
+from wcrc.linkage.classic.model import CandidateModel
 from wcrc.linkage.classic.selection import greedy, optimal
 
 SELECTIONS = ("optimal", "greedy", "threshold")
@@ -33,13 +33,13 @@ class Decision:
     unsearched: float
 
 
-def even_odds(model: Model) -> float:
+def even_odds(model: CandidateModel) -> float:
     """Return the weight at which a pair is as likely to match as not."""
     return math.log((1 - model.mixture.p) / model.mixture.p)
 
 
 def decide(
-    model: Model,
+    model: CandidateModel,
     threshold: float | None,
     review: float | None,
     selection: str,
@@ -94,14 +94,16 @@ def decide(
     return Decision(pairs, threshold, float(min(np.nansum(dropped * model.posteriors), room)))
 
 
-def _likely_patterns(model: Model) -> np.ndarray:
+def _likely_patterns(model: CandidateModel) -> np.ndarray:
     order = np.argsort(-model.posteriors, kind="stable")
     within = np.empty(len(order), bool)
     within[order] = model.counts[order].cumsum() <= _PAIRS_PER_RECORD * sum(model.candidates.sizes)
     return within & (model.posteriors >= _LEAST_POSTERIOR)
 
 
-def _probabilities(model: Model, i: np.ndarray, j: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+def _probabilities(
+    model: CandidateModel, i: np.ndarray, j: np.ndarray, pattern: np.ndarray
+) -> np.ndarray:
     """Return the pairs' chances of matching, given that a record has one match at most.
 
     A pair then competes only for records that have no other match, so its prior odds are p over

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from wcrc.linkage.classic.decide import Decision, even_odds
-from wcrc.linkage.classic.em import MISSING
-from wcrc.linkage.classic.model import Model
+from wcrc.linkage.classic.mixture import MISSING
+from wcrc.linkage.classic.model import CandidateModel
 
 # The EM's count of matches may pass the smaller list's size by chance, but not by this factor.
 _TOO_MANY = 1.25
@@ -18,7 +18,7 @@ BLOCKED = (
 )
 
 
-def model_warnings(model: Model, known_m: np.ndarray) -> Iterator[str]:
+def model_warnings(model: CandidateModel, known_m: np.ndarray) -> Iterator[str]:
     """Yield what is doubtful about the fit."""
     mixture, names = model.mixture, np.array([key.name for key in model.candidates.keys])
     if not mixture.converged:
@@ -59,7 +59,9 @@ def model_warnings(model: Model, known_m: np.ndarray) -> Iterator[str]:
         )
 
 
-def decision_warnings(model: Model, decision: Decision, chosen_by_user: bool) -> Iterator[str]:
+def decision_warnings(
+    model: CandidateModel, decision: Decision, chosen_by_user: bool
+) -> Iterator[str]:
     """Yield what is doubtful about the links."""
     pairs = decision.pairs
     if not pairs["linked"].any():
@@ -73,7 +75,7 @@ def decision_warnings(model: Model, decision: Decision, chosen_by_user: bool) ->
             "false. Add keys, or correct the table with an audit."
         )
     if unlinked := int(((pairs["decision"] == "link") & ~pairs["linked"]).sum()):
-        yield rivals(unlinked)
+        yield conflicts(unlinked)
 
 
 def duplicate_warnings(duplicates: pd.DataFrame) -> Iterator[str]:
@@ -86,7 +88,7 @@ def duplicate_warnings(duplicates: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def rivals(pairs: int) -> str:
+def conflicts(pairs: int) -> str:
     """Say that a threshold alone selected more pairs than the entities can hold."""
     return (
         f"{pairs:,} pairs above the threshold share a record with another that weighs as much or "
@@ -96,3 +98,6 @@ def rivals(pairs: int) -> str:
 
 def _quote(names: np.ndarray) -> str:
     return ", ".join(map(repr, names.tolist()))
+
+
+rivals = conflicts  # the former name, until its callers have switched

@@ -34,7 +34,7 @@ COMPARATORS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Key:
+class ClassicKey:
     """A column and its comparator."""
 
     name: str
@@ -84,13 +84,13 @@ class Key:
         return float(equal + (1 - equal) * (unequal == 2).sum() / (len(unequal) + 1))
 
 
-def read_keys(lists: Lists, on: Any, *, verbatim: bool) -> list[Key]:
+def read_keys(lists: Lists, on: Any, *, verbatim: bool) -> list[ClassicKey]:
     """Return the keys that `on` names. With `verbatim`, text is compared as it stands."""
     keys = []
     for name in parse_keys(list(on) if isinstance(on, Mapping) else on):
         measure, threshold = _comparator(name, on[name] if isinstance(on, Mapping) else None)
         coded = encode(lists, name, verbatim=verbatim, as_text=measure != EXACT)
-        keys.append(Key(name, measure, threshold, coded))
+        keys.append(ClassicKey(name, measure, threshold, coded))
     return keys
 
 
@@ -118,3 +118,6 @@ def _comparator(column: str, spelled: Any) -> tuple[str, float]:
             "from 0 to below 1, as in 'jaro:0.9'."
         )
     return measure, threshold
+
+
+Key = ClassicKey  # the former name, until its callers have switched

@@ -17,8 +17,8 @@ from wcrc.linkage.classic import diagnostics, entities
 from wcrc.linkage.classic.candidates import Candidates, list_pairs
 from wcrc.linkage.classic.decide import SELECTIONS, decide
 from wcrc.linkage.classic.duplicates import find_duplicates
-from wcrc.linkage.classic.keys import EXACT, Key, encode, read_keys
-from wcrc.linkage.classic.model import Model
+from wcrc.linkage.classic.keys import EXACT, ClassicKey, encode, read_keys
+from wcrc.linkage.classic.model import CandidateModel
 from wcrc.linkage.classic.rules import RULES, Rules
 from wcrc.linkage.classic.step import Step
 from wcrc.linkage.linkage import Linkage
@@ -100,7 +100,7 @@ def link_classic(
     extra = [column for column in columns if column.name.casefold() not in named]
     all_pairs = not chosen.reclin and len(passes) > 1 and len(extra) < len(columns)
     if all_pairs:
-        keys += [Key(column.name, EXACT, 0, column) for column in extra]
+        keys += [ClassicKey(column.name, EXACT, 0, column) for column in extra]
     limits.KEYS.check(len(keys), "The linkage")
     known_m = _known_m(m, keys)
     coded = [key.coded for key in keys]
@@ -116,15 +116,15 @@ def link_classic(
         listed = list_pairs(*blocks, sizes, passes, chosen, max_pairs)
         candidates = Candidates(keys, *entities.sides(coded, members, name), listed)
         _check_comparable(candidates, name)
-        model = Model.fit(candidates, chosen, known_m, max_iterations, all_pairs=all_pairs)
+        model = CandidateModel.fit(candidates, chosen, known_m, max_iterations, all_pairs=all_pairs)
         order = partial(entities.tie_order, lists, members, chosen, bool(passes))
         decision = decide(model, threshold, review, selection, order, max_pairs)
 
-        doubts = (
+        warnings = (
             *diagnostics.model_warnings(model, known_m),
             *diagnostics.decision_warnings(model, decision, threshold is not None),
         )
-        own += [f"Adding {name}: {text}" for text in doubts]
+        own += [f"Adding {name}: {text}" for text in warnings]
         steps[name] = Step(name, decision.threshold, decision.pairs, model)
         described.append(_describe(name, model, decision.threshold))
         probabilities.append(entities.probability_rows(tuple(lists), members, decision.pairs))
@@ -169,7 +169,7 @@ def check_thresholds(threshold: Any, review: Any) -> None:
         raise InputError(f"review ({review}) lies above threshold ({threshold}). Swap them.")
 
 
-def _known_m(m: Any, keys: list[Key]) -> np.ndarray:
+def _known_m(m: Any, keys: list[ClassicKey]) -> np.ndarray:
     if m is not None and not isinstance(m, Mapping):
         raise InputError(f"m must map keys to chances, such as {{'surname': 0.95}}, not {m!r}.")
     known = dict.fromkeys((key.name for key in keys), math.nan)
@@ -193,7 +193,7 @@ def _check_comparable(candidates: Candidates, name: str) -> None:
         )
 
 
-def _describe(name: str, model: Model, threshold: float) -> dict[str, Any]:
+def _describe(name: str, model: CandidateModel, threshold: float) -> dict[str, Any]:
     mixture = model.mixture
     chances = zip(model.candidates.keys, mixture.m.tolist(), mixture.u.tolist(), strict=True)
     return {

@@ -8,13 +8,13 @@ import numpy as np
 
 from wcrc.errors import EstimationError
 from wcrc.linkage.classic.candidates import Candidates
-from wcrc.linkage.classic.em import MISSING, Mixture, fit_mixture
 from wcrc.linkage.classic.keys import EXACT
+from wcrc.linkage.classic.mixture import MISSING, Mixture, fit_mixture
 from wcrc.linkage.classic.rules import Rules
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class CandidateModel:
     """A mixture, with the `numbers` of the patterns that it was fitted to and their `counts`.
 
     Its p is a share of `pairs` pairs: the candidates, or else all pairs.
@@ -36,7 +36,7 @@ class Model:
         max_iterations: int,
         *,
         all_pairs: bool,
-    ) -> "Model":
+    ) -> "CandidateModel":
         """Fit the mixture. `known_m` is NaN for the keys whose m is to be estimated.
 
         With `all_pairs`, u is the chance of agreement among all pairs, and those that were not

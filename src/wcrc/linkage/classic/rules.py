@@ -1,12 +1,12 @@
 """The points on which wcrc's classic linkage, reclin's and reclin2's differ."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from wcrc.linkage.classic.em import MISSING, Mixture, em_round
+from wcrc.linkage.classic.mixture import MISSING, Mixture, MixtureLikelihood
 
-_RECLIN_START = {"m": 0.95, "u": 0.02, "p": 0.05}
+_RECLIN_START = 0.05, 0.95, 0.02  # p, m and u
 _RECLIN_TOLERANCE = 1e-5
 
 
@@ -42,17 +42,18 @@ class Rules:
         self, patterns: np.ndarray, counts: np.ndarray, known_m: np.ndarray, max_iterations: int
     ) -> Mixture:
         """Run plain EM from the R packages' start to their stopping rule."""
-        fixed, seen = ~np.isnan(known_m), self.evidence(patterns)
-        m, u = (np.full(len(fixed), _RECLIN_START[name]) for name in "mu")
-        model = Mixture(np.where(fixed, known_m, m), u, _RECLIN_START["p"])
-        while not model.converged and model.iterations < max_iterations:
-            new = em_round(model, seen, counts)
-            m = np.where(fixed, known_m, np.clip(new.m, *self.bounds))
-            u = np.clip(new.u, *self.bounds)
-            change = ((m - model.m) ** 2).sum() + ((u - model.u) ** 2).sum()
-            model = replace(new, m=m, u=u, converged=bool(change < _RECLIN_TOLERANCE))
+        likelihood, keys = MixtureLikelihood(self.evidence(patterns), counts[None]), len(known_m)
+        known = np.r_[np.nan, known_m, np.full(keys, np.nan)]
+        theta = np.where(np.isnan(known), np.repeat(_RECLIN_START, [1, keys, keys]), known)
+        rounds, converged = 0, False
+        while not converged and rounds < max_iterations:
+            new = likelihood.em_round(theta[None])[0]
+            new[1:] = np.where(np.isnan(known), new.clip(*self.bounds), known)[1:]
+            converged = bool(((new - theta)[1:] ** 2).sum() < _RECLIN_TOLERANCE)
+            theta, rounds = new, rounds + 1
         # Both packages end on a round that updates p alone.
-        return replace(model, p=em_round(model, seen, counts).p)
+        theta[0] = likelihood.em_round(theta[None])[0, 0]
+        return Mixture.of(theta, rounds, converged)
 
 
 RULES = {

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from wcrc.linkage.classic.em import MISSING
-from wcrc.linkage.classic.model import Model
+from wcrc.linkage.classic.mixture import MISSING
+from wcrc.linkage.classic.model import CandidateModel
 from wcrc.linkage.search.blocking import MAX_PAIRS, check_pairs
 from wcrc.runtime import display
 
@@ -33,7 +33,7 @@ class Step:
     name: str
     threshold: float
     pairs: pd.DataFrame
-    _model: Model = field(repr=False)
+    _model: CandidateModel = field(repr=False)
 
     @property
     def p(self) -> float:

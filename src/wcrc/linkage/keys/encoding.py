@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from wcrc.io.lists import Coded
 from wcrc.linkage.keys.comparators import Key
-from wcrc.linkage.keys.frequencies import Tally, rarities, weigh_agreement
+from wcrc.linkage.keys.frequencies import ValueTally, rarities, weigh_agreement
 from wcrc.linkage.keys.records import Records
 from wcrc.linkage.keys.values import Values, tidy
 from wcrc.runtime import threads
@@ -16,13 +16,13 @@ from wcrc.runtime import threads
 
 def encode(
     keys: Sequence[Key], columns: Sequence[Coded]
-) -> tuple[list[Records], list[list[Tally]], Sequence[float]]:
+) -> tuple[list[Records], list[list[ValueTally]], Sequence[float]]:
     """Return each list's records, all with one `Values`, and what `Backend.prepare` returns."""
 
-    def describe(k: int) -> tuple[pa.Array, list[np.ndarray], np.ndarray, list[Tally], float]:
+    def describe(k: int) -> tuple[pa.Array, list[np.ndarray], np.ndarray, list[ValueTally], float]:
         text, codes = _tidy_codes(keys[k], columns[k])
         counts = [np.bincount(part + 1, minlength=len(text) + 1)[1:] for part in codes]
-        tallies = [Tally.of(count) for count in counts]
+        tallies = [ValueTally.of(count) for count in counts]
         rarity = rarities(counts, tallies)
         return text, codes, rarity, tallies, weigh_agreement(counts, rarity)
 

@@ -10,7 +10,7 @@ RARITY_STEP = 0.1
 INVERSE_FREQUENCY = np.exp(RARITY_STEP * np.arange(256))
 
 
-class Tally(NamedTuple):
+class ValueTally(NamedTuple):
     """Sums over the distinct values of one key on one list. Partitions' tallies add up."""
 
     records: float
@@ -19,7 +19,7 @@ class Tally(NamedTuple):
     agreeing: float  # pairs of records with one value
 
     @classmethod
-    def of(cls, counts: np.ndarray) -> "Tally":
+    def of(cls, counts: np.ndarray) -> "ValueTally":
         """Sum up the number of records that hold each value."""
         many = counts[counts > 1].astype(float)
         once = np.count_nonzero(counts == 1)
@@ -36,7 +36,7 @@ class Tally(NamedTuple):
         return max(1 - (2 * self.twice + 0.1) / max(self.once, 1), 0)
 
 
-def rarities(counts: Sequence[np.ndarray], tallies: Sequence[Tally]) -> np.ndarray:
+def rarities(counts: Sequence[np.ndarray], tallies: Sequence[ValueTally]) -> np.ndarray:
     """Return the rarity of some values of a key, from their counts and the tally on each list."""
     others = sum(np.maximum(c - t.discount, 0) for c, t in zip(counts, tallies, strict=True))
     frequency = np.maximum(others / max(sum(tally.records for tally in tallies), 1), 1e-11)
@@ -46,3 +46,6 @@ def rarities(counts: Sequence[np.ndarray], tallies: Sequence[Tally]) -> np.ndarr
 def weigh_agreement(counts: Sequence[np.ndarray], rarity: np.ndarray) -> float:
     """Return the pairs within the lists that share one of these values, each over its frequency."""
     return float(sum(c * (c - 1.0) / 2 for c in counts) @ INVERSE_FREQUENCY[rarity])
+
+
+Tally = ValueTally  # the former name, until its callers have switched

@@ -10,11 +10,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from wcrc.linkage.keys.comparators import Key
-from wcrc.linkage.keys.frequencies import Tally
+from wcrc.linkage.keys.frequencies import ValueTally
 from wcrc.linkage.keys.records import Join, Records
 from wcrc.linkage.model.weights import Scorer
 from wcrc.linkage.search.patterns import Patterns
-from wcrc.linkage.search.pool import Search, Weighing
+from wcrc.linkage.search.pool import PairSearch, Weighing
 
 
 class Closing(NamedTuple):
@@ -38,8 +38,8 @@ class Matching(Protocol):
     def measure(self, joins: Sequence[Join]) -> list[int]:
         """Return the number of pairs of open rows that each join finds, without making them."""
 
-    def search(self, search: Search) -> np.ndarray:
-        """Add to the pool what `Search.sift` keeps, and return the sum of its other results."""
+    def search(self, search: PairSearch) -> np.ndarray:
+        """Add to the pool what `PairSearch.sift` keeps, and return the sum of its other results."""
 
     def believe(self, weighing: Weighing) -> np.ndarray:
         """Update the pool's probabilities. Return `count_outcomes` of it and of what left it."""
@@ -77,7 +77,7 @@ class Backend(Protocol):
     def sample_values(self) -> list[list[str]]:
         """Return each key's folded values, but for missing ones, in the samples of all lists."""
 
-    def prepare(self, keys: Sequence[Key]) -> tuple[list[list[Tally]], Sequence[float]]:
+    def prepare(self, keys: Sequence[Key]) -> tuple[list[list[ValueTally]], Sequence[float]]:
         """Tidy the values and give them their rarities.
 
         Return the tallies, lists × keys, and each key's `weigh_agreement` of all its values.
@@ -92,8 +92,8 @@ class Backend(Protocol):
     def measure_within(self, position: int, joins: Sequence[Join]) -> list[int]:
         """Return the number of pairs within a list that each join finds."""
 
-    def search_within(self, position: int, search: Search) -> Patterns:
-        """Hold on to the pairs that `Search.sift_within` keeps, and return the patterns."""
+    def search_within(self, position: int, search: PairSearch) -> Patterns:
+        """Hold on to the pairs that `PairSearch.sift_within` keeps, and return the patterns."""
 
     def mark_duplicates(self, position: int, scorer: Scorer, floor: float, merge: bool) -> int:
         """Mark the `duplicates.originals` of the held pairs with a ratio above `floor`.

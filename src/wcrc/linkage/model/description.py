@@ -5,7 +5,7 @@ from typing import Any
 
 from wcrc.linkage.keys.comparators import Key
 from wcrc.linkage.model.backend import Closing
-from wcrc.linkage.model.step import Step
+from wcrc.linkage.model.step import JointStep
 from wcrc.linkage.model.weights import by_level
 
 _PARTS = ("{}", "head of {}", "tail of {}")
@@ -24,7 +24,7 @@ def describe_keys(keys: Sequence[Key]) -> dict[str, Any]:
     }
 
 
-def describe_step(name: str, step: Step, closing: Closing) -> dict[str, Any]:
+def describe_step(name: str, step: JointStep, closing: Closing) -> dict[str, Any]:
     """Return what one step searched and learned."""
     keys, chance = step.setting.keys, step.setting.chance
     m, u = by_level(step.parameters.m).tolist(), by_level(chance.u).tolist()

@@ -7,13 +7,13 @@ import numpy as np
 from wcrc.linkage.keys.comparators import EQUAL
 from wcrc.linkage.keys.defaults import Fillers
 from wcrc.linkage.model.backend import Closing
-from wcrc.linkage.model.step import Step
+from wcrc.linkage.model.step import JointStep
 from wcrc.linkage.model.weights import by_level
 
 NO_OVERLAP = 0.5  # expected matches
 
 
-def step_warnings(name: str, step: Step, closing: Closing) -> Iterator[str]:
+def step_warnings(name: str, step: JointStep, closing: Closing) -> Iterator[str]:
     """Yield the warnings on the step that added the list `name`."""
     options, keys, missed = step.setting.options, step.setting.keys, step.parameters.missed
     if not step.converged:
@@ -59,7 +59,7 @@ def step_warnings(name: str, step: Step, closing: Closing) -> Iterator[str]:
 
 
 def order_warnings(
-    names: Sequence[str], position: int, step: Step, closing: Closing
+    names: Sequence[str], position: int, step: JointStep, closing: Closing
 ) -> Iterator[str]:
     """Name a later list whose keys would have bridged a step that left many links in doubt."""
     if closing.found + closing.links - 2 * closing.linked < 0.02 * closing.found:

@@ -8,8 +8,8 @@ from wcrc.linkage.model import description, diagnosis
 from wcrc.linkage.model.backend import Backend, Closing
 from wcrc.linkage.model.dependence import Dependence
 from wcrc.linkage.model.relatives import fit_relatives
-from wcrc.linkage.model.setting import Setting, study_lists
-from wcrc.linkage.model.step import Step
+from wcrc.linkage.model.setting import JointSetting, study_lists
+from wcrc.linkage.model.step import JointStep
 from wcrc.linkage.options import Options
 from wcrc.runtime import progress
 
@@ -65,12 +65,12 @@ def run(backend: Backend, options: Options) -> Outcome:
     return Outcome(comparators, {"keys": keys, "steps": described}, unsearched, warnings)
 
 
-def _add_list(backend: Backend, setting: Setting, position: int) -> tuple[Step, Closing]:
-    step = Step(backend.begin(position), setting, position)
+def _add_list(backend: Backend, setting: JointSetting, position: int) -> tuple[JointStep, Closing]:
+    step = JointStep(backend.begin(position), setting, position)
     return step, step.run()
 
 
-def _mark_duplicates(backend: Backend, position: int, step: Step) -> int:
+def _mark_duplicates(backend: Backend, position: int, step: JointStep) -> int:
     setting, m = step.setting, step.parameters.m
     survey = setting.surveys[position]
     relatives, rate = fit_relatives(survey, m, setting.chance)

@@ -9,6 +9,7 @@ from wcrc.linkage.keys.comparators import DIFFERENT, EQUAL, LEVELS, MISSING, SIM
 from wcrc.linkage.keys.compare import OUTCOMES
 from wcrc.linkage.model.dependence import Dependence
 from wcrc.linkage.search.lattice import Lattice
+from wcrc.numerics import squarem
 
 PRIOR_MATCHES = 8.0  # the weight of the prior on m
 MOST_MISSED = 0.95
@@ -16,7 +17,7 @@ _EQUAL = 4 * EQUAL + 3
 
 
 @dataclass(frozen=True)
-class Parameters:
+class JointParameters:
     """What EM estimates.
 
     Attributes
@@ -136,7 +137,7 @@ class Gaps:
 
 def maximise(
     counts: np.ndarray, m: np.ndarray, prior: Prior, gaps: Gaps, dependence: Dependence, most: int
-) -> Parameters:
+) -> JointParameters:
     """Update the parameters from `count_outcomes` of all candidates. Matches are at `most` so many.
 
     The candidates lack the matches that disagree most. How many follows from m, and m is then
@@ -160,10 +161,12 @@ def maximise(
         m, before = prior.posterior(seen, np.maximum(compared - hidden, 0)), m
         if np.abs(m - before).max() < 1e-5:
             break
-    return Parameters(m, found, missed)
+    return JointParameters(m, found, missed)
 
 
-def leap(path: Sequence[Parameters], prior: Prior, most: int, longest: float) -> Parameters:
+def squarem_step(
+    path: Sequence[JointParameters], prior: Prior, most: int, longest: float
+) -> JointParameters:
     """Return where three successive steps of EM are heading, going at most `longest` times as far.
 
     This is SQUAREM. With weak keys, plain EM creeps for hundreds of iterations, each of them a
@@ -172,15 +175,11 @@ def leap(path: Sequence[Parameters], prior: Prior, most: int, longest: float) ->
     counts = np.array([[*(p.m * p.found).flat, p.found, p.matches, most - p.found] for p in path])
     counts[:, -3:] = np.maximum(counts[:, -3:], 0) + 0.5
     used = (counts > 0).all(axis=0)
-    first, second, third = np.log(counts[:, used])
-    step, bend = second - first, third - 2 * second + first
-    weight = counts[-1, used]
-    length = np.clip(np.sqrt(weight @ step**2 / (weight @ bend**2 + 1e-300)), 1, longest)
     ahead = counts[-1].copy()
-    ahead[used] *= np.exp(np.clip(first + 2 * length * step + length**2 * bend - third, -1, 1))
+    ahead[used] = np.exp(squarem.extrapolate(np.log(counts[:, used]), ahead[used], longest, 1))
     found, matches, alone = ahead[-3:]
     m = _normalise(ahead[:-3].reshape(prior.m.shape), prior.fixed)
     missed = float(np.clip(1 - found / matches, 0, MOST_MISSED))
-    return Parameters(
+    return JointParameters(
         m, float(np.clip(found * (most + 1) / (found + alone) - 0.5, 0, most)), missed
     )

@@ -10,7 +10,7 @@ from wcrc.io.lists import Lists
 from wcrc.linkage import memory
 from wcrc.linkage.keys.comparators import Key
 from wcrc.linkage.keys.encoding import encode
-from wcrc.linkage.keys.frequencies import Tally
+from wcrc.linkage.keys.frequencies import ValueTally
 from wcrc.linkage.keys.hashing import hash_text
 from wcrc.linkage.keys.records import (
     Join,
@@ -23,7 +23,7 @@ from wcrc.linkage.model.duplicates import originals
 from wcrc.linkage.model.local_step import Entities, Joiner, LocalMatching
 from wcrc.linkage.model.weights import Scorer
 from wcrc.linkage.search.patterns import Patterns
-from wcrc.linkage.search.pool import Pairs, Search
+from wcrc.linkage.search.pool import Pairs, PairSearch
 from wcrc.runtime import threads
 
 
@@ -52,7 +52,7 @@ class LocalBackend:
             samples.append(column.values.take(codes[codes >= 0]).to_pylist())
         return samples
 
-    def prepare(self, keys: Sequence[Key]) -> tuple[list[list[Tally]], Sequence[float]]:
+    def prepare(self, keys: Sequence[Key]) -> tuple[list[list[ValueTally]], Sequence[float]]:
         self._records, tallies, weighed = encode(keys, self.columns)
         return tallies, weighed
 
@@ -66,7 +66,7 @@ class LocalBackend:
         side = self._records[position], self._rows[position]
         return self._joiners.setdefault(position, Joiner(side, None)).measure(joins)
 
-    def search_within(self, position: int, search: Search) -> Patterns:
+    def search_within(self, position: int, search: PairSearch) -> Patterns:
         records = self._records[position]
         joiner = self._joiners.pop(position)
         parts = joiner.run(search.joins, lambda join, i, j: search.sift_within(join, records, i, j))

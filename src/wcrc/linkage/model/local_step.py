@@ -20,7 +20,7 @@ from wcrc.linkage.search.pool import (
     LINKED,
     NEGLIGIBLE,
     Pairs,
-    Search,
+    PairSearch,
     Weighing,
     count_outcomes,
 )
@@ -134,7 +134,7 @@ class LocalMatching:
     def measure(self, joins: Sequence[Join]) -> list[int]:
         return self.joiner.measure(joins)
 
-    def search(self, search: Search) -> np.ndarray:
+    def search(self, search: PairSearch) -> np.ndarray:
         def sift(join: Join, i: np.ndarray, j: np.ndarray) -> tuple[Pairs, np.ndarray]:
             return search.sift(join, self.left, self.right, i, j)
 

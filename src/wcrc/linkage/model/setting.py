@@ -1,4 +1,4 @@
-"""`Setting`: what is learned from each list alone, before any is linked."""
+"""`JointSetting`: what is learned from each list alone, before any is linked."""
 
 import functools
 from dataclasses import dataclass
@@ -17,11 +17,11 @@ from wcrc.linkage.options import Options
 from wcrc.linkage.search.chance import Chance, measure_chance
 from wcrc.linkage.search.lattice import Lattice
 from wcrc.linkage.search.planning import Wish, plan
-from wcrc.linkage.search.pool import Search
+from wcrc.linkage.search.pool import PairSearch
 
 
 @dataclass(frozen=True)
-class Setting:
+class JointSetting:
     """The keys, agreement by chance, the prior, and each list's fillers and survey."""
 
     options: Options
@@ -49,7 +49,7 @@ class Setting:
         return functools.reduce(np.maximum, floors, lattice.reach(lattice.spread(self.chance.u)))
 
 
-def study_lists(backend: Backend, options: Options) -> Setting:
+def study_lists(backend: Backend, options: Options) -> JointSetting:
     """Settle the keys, and measure how different persons agree on them."""
     keys = infer_keys(options.columns, backend.kinds, backend.sample_values())
     tallies, weighed = backend.prepare(keys)
@@ -58,7 +58,7 @@ def study_lists(backend: Backend, options: Options) -> Setting:
     samples = [backend.sample(position) for position in positions]
     chance = measure_chance(samples, tallies, weighed)
     fillers = [find_fillers(keys, sample.codes[:, :, 0]) for sample in samples]
-    setting = Setting(options, keys, chance, Prior.of(keys, options.fixed), fillers, [])
+    setting = JointSetting(options, keys, chance, Prior.of(keys, options.fixed), fillers, [])
     setting.surveys.extend([_survey(backend, position, setting) for position in positions])
     return setting
 
@@ -79,7 +79,7 @@ def _check_shared(backend: Backend, keys: list[Key], held: np.ndarray) -> None:
             )
 
 
-def _survey(backend: Backend, position: int, setting: Setting) -> Survey:
+def _survey(backend: Backend, position: int, setting: JointSetting) -> Survey:
     """Join a list with itself, tightly enough to find its duplicates and its close relatives."""
     presence = backend.presence(position)
     records = presence.total()
@@ -90,5 +90,5 @@ def _survey(backend: Backend, position: int, setting: Setting) -> Survey:
     matches = lattice.spread(setting.prior.m)
     joins = tuple(plan(lattice, matches, setting.join_rates(lattice), wish, measure))
     scorer = setting.scorer(setting.prior.m, Relatives.none(len(setting.keys)), Dependence.none())
-    patterns = backend.search_within(position, Search(joins, (), scorer, records / 10))
+    patterns = backend.search_within(position, PairSearch(joins, (), scorer, records / 10))
     return Survey(records, lattice, joins, patterns)

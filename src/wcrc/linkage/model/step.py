@@ -10,15 +10,15 @@ from wcrc.linkage.keys.records import Join
 from wcrc.linkage.keys.values import WHOLE
 from wcrc.linkage.model.backend import Closing, Matching
 from wcrc.linkage.model.dependence import Dependence
-from wcrc.linkage.model.learning import Gaps, Parameters, leap, maximise
+from wcrc.linkage.model.learning import Gaps, JointParameters, maximise, squarem_step
 from wcrc.linkage.model.relatives import Survey, fit_relatives
-from wcrc.linkage.model.setting import Setting
+from wcrc.linkage.model.setting import JointSetting
 from wcrc.linkage.model.weights import by_level
 from wcrc.linkage.search.blocking import MAX_PAIRS, check_pairs
 from wcrc.linkage.search.lattice import Lattice
 from wcrc.linkage.search.patterns import Patterns
 from wcrc.linkage.search.planning import Wish, plan
-from wcrc.linkage.search.pool import Search, Weighing
+from wcrc.linkage.search.pool import PairSearch, Weighing
 
 # For each round, the matches that a join must be expected to gain for each pair of its cost. The
 # last is there for when the one before has changed m.
@@ -29,7 +29,7 @@ SURE_ODDS = 1000
 SWEEPS, LAST_SWEEPS = 6, 200
 
 
-class Step:
+class JointStep:
     """The state of the search and of EM. `run` takes it to the end.
 
     Attributes
@@ -38,21 +38,21 @@ class Step:
         The entities on the left and the records on the right.
     joins : dict of Join to int
         The joins that were run, with their numbers of pairs.
-    parameters : Parameters
+    parameters : JointParameters
     relatives : Relatives
     dependence : Dependence
     iterations : int
     converged : bool
     """
 
-    def __init__(self, matching: Matching, setting: Setting, position: int) -> None:
+    def __init__(self, matching: Matching, setting: JointSetting, position: int) -> None:
         self.matching, self.setting = matching, setting
         left, right = matching.presence()
         self.sizes = left.total(), right.total()
         self.lattice = Lattice(setting.keys, setting.chance.u, left, right)
         self.survey = self._best_survey(setting.surveys[: position + 1])
         self.prior = setting.prior
-        self.parameters = Parameters(self.prior.m, min(self.sizes) / 2, 0.0)
+        self.parameters = JointParameters(self.prior.m, min(self.sizes) / 2, 0.0)
         self.relatives = fit_relatives(self.survey, self.prior.m, setting.chance)[0]
         self.gaps = Gaps(self.lattice, ~self.lattice.found([]), np.zeros_like(self.prior.m))
         self.joins: dict[Join, int] = {}
@@ -124,7 +124,7 @@ class Step:
         if not joins:
             return
         floor = LEAST_WEIGHT * min(self.unseen + 1, 4 * max(self.sizes))
-        search = Search(tuple(joins), tuple(self.joins), self._weighing().scorer, floor)
+        search = PairSearch(tuple(joins), tuple(self.joins), self._weighing().scorer, floor)
         # Non-matches with ratios that add up to their number stand for all of m.
         sifted = self.matching.search(search) / (self._open[0] * self._open[1])
         self.joins |= joins
@@ -159,10 +159,10 @@ class Step:
     def _learn(self, most: int) -> None:
         prior, smaller = self.prior, min(self.sizes)
         self.converged = False
-        path: list[Parameters] = []
+        path: list[JointParameters] = []
         for turn in range(min(most, self.setting.options.max_iterations - self.iterations)):
             if len(path) == 3:
-                self.parameters, path = leap(path, prior, smaller, longest=2 * turn), []
+                self.parameters, path = squarem_step(path, prior, smaller, longest=2 * turn), []
             before = self.parameters
             counts = self.matching.believe(self._weighing())
             after = maximise(counts, before.m, prior, self.gaps, self.dependence, smaller)

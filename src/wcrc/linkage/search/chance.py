@@ -12,7 +12,7 @@ import numpy as np
 
 from wcrc.linkage.keys.comparators import EQUAL, LEVELS, MISSING, SWAPPED, shared_mass
 from wcrc.linkage.keys.compare import OUTCOMES, compare
-from wcrc.linkage.keys.frequencies import INVERSE_FREQUENCY, Tally
+from wcrc.linkage.keys.frequencies import INVERSE_FREQUENCY, ValueTally
 from wcrc.linkage.keys.records import Records
 from wcrc.linkage.keys.values import RARITY, WHOLE
 from wcrc.linkage.search.patterns import Patterns
@@ -48,7 +48,7 @@ class Chance:
 
 
 def measure_chance(
-    samples: Sequence[Records], tallies: Sequence[Sequence[Tally]], weighed: Sequence[float]
+    samples: Sequence[Records], tallies: Sequence[Sequence[ValueTally]], weighed: Sequence[float]
 ) -> Chance:
     """Compare all pairs within each list's sample. The others are from `Backend.prepare`."""
     values = samples[0].values

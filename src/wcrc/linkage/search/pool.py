@@ -43,7 +43,7 @@ class Pairs:
 
 
 @dataclass(frozen=True)
-class Search:
+class PairSearch:
     """Joins to run, and which of their pairs to keep.
 
     Attributes
@@ -126,3 +126,6 @@ def _count_outcomes(cells: np.ndarray, q: np.ndarray, counts: np.ndarray) -> Non
     for pair in range(len(q)):
         for key in range(cells.shape[1]):
             counts[key, cells[pair, key] >> 8] += q[pair]
+
+
+Search = PairSearch  # the former name, until its callers have switched

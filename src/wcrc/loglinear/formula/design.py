@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from wcrc import limits
-from wcrc.loglinear import newton
 from wcrc.loglinear.formula import catchability
 from wcrc.loglinear.formula.terms import Factor, Term
+from wcrc.numerics import sparse_newton
 from wcrc.tables.table import CaptureTable
 
 if TYPE_CHECKING:
@@ -153,14 +153,14 @@ class Design:
         value = np.array([block.value for block in blocks]).T
         row, term = np.nonzero(value)
         column = np.array([block.column for block in blocks])[term, row] + shifts[term]
-        self.rows = newton.Rows(
+        self.rows = sparse_newton.SparseDesign(
             np.searchsorted(row, np.arange(len(value) + 1)),
             self.place[column],
             value[row, term],
             np.empty(self.width, np.int64),
             np.empty(self.width, np.int64),
         )
-        newton.find_envelope(self.rows)
+        sparse_newton.find_envelope(self.rows)
         self.envelope = int(self.rows.base[-1]) + self.width
 
     def seen(self, coefficients: np.ndarray) -> np.ndarray:
@@ -217,19 +217,19 @@ class Design:
     def factorise(self, weights: np.ndarray) -> np.ndarray:
         """Return the Cholesky factor of X'WX over the first ``len(weights)`` rows."""
         factor = np.empty(self.envelope)
-        newton.factorise(self.rows, np.array(weights, float), factor)
+        sparse_newton.factorise(self.rows, np.array(weights, float), factor)
         return factor
 
     def solve(self, factor: np.ndarray, vector: np.ndarray) -> np.ndarray:
         """Return a solution b of X'WX b = vector."""
         solution = np.array(vector, float)
-        newton.substitute(self.rows, factor, solution)
+        sparse_newton.substitute(self.rows, factor, solution)
         return solution
 
     def regress(self, weights: np.ndarray, response: np.ndarray) -> np.ndarray:
         """Return the coefficients of weighted least squares."""
         coefficients = np.empty(self.width)
-        newton.regress(self.rows, self.factorise(weights), weights * response, coefficients)
+        sparse_newton.regress(self.rows, self.factorise(weights), weights * response, coefficients)
         return coefficients
 
     def independent(self, weights: np.ndarray) -> np.ndarray:

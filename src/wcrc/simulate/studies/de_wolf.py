@@ -11,9 +11,10 @@ import pandas as pd
 
 from wcrc.audit.audit import Audit
 from wcrc.dual.linked import from_linkage
-from wcrc.dual.unlinked import mixture, subsets
+from wcrc.dual.unlinked import subsets
 from wcrc.dual.unlinked.patterns import count_patterns
 from wcrc.errors import WcrcWarning, check_count
+from wcrc.linkage.classic import mixture
 from wcrc.linkage.linkage import Linkage
 from wcrc.runtime import plotting, progress
 from wcrc.runtime.randomness import Seed, generator
@@ -133,8 +134,8 @@ def _em(linkage: Linkage) -> float:
     patterns = count_patterns(linkage.lists, KEYS, None, "local")
     outcomes = subsets.digits(np.arange(3 ** len(KEYS)), len(KEYS))
     outcomes[outcomes == subsets.MISSING] = subsets.DIFFERENT
-    start = mixture.first_guess(outcomes, patterns.counts, patterns.sizes.max())
-    return 1 / mixture.fit(outcomes, patterns.counts, start)[0][0, 0]
+    start = mixture.starting_values(outcomes, patterns.counts, patterns.sizes.max())
+    return 1 / mixture.fit_tables(outcomes, patterns.counts, start)[0][0, 0]
 
 
 def _summarise(runs: pd.DataFrame) -> pd.DataFrame:

@@ -21,7 +21,7 @@ _PAPERS_COVERAGE = {"cis": 0.930, "prd": 0.924}
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class StudyRegisters:
     """Two registers of a known population, from which smaller linked pairs of lists are drawn.
 
     Attributes
@@ -59,7 +59,7 @@ class Setting:
         )
 
 
-def load_setting(files: Sequence[Path], rng: np.random.Generator) -> Setting:
+def load_setting(files: Sequence[Path], rng: np.random.Generator) -> StudyRegisters:
     """Read the registers from `files`, or make up two with the paper's size and coverage.
 
     The registers are the files named ``cis`` and ``prd``, or else the first two. Further files
@@ -89,4 +89,4 @@ def load_setting(files: Sequence[Path], rng: np.random.Generator) -> Setting:
         codes = np.array([part.codes[name] for part in parts])
         date = np.ravel_multi_index(tuple(codes), [len(part.values) for part in parts], mode="clip")
         birth_date[name] = np.where((codes >= 0).all(axis=0), date, -1)
-    return Setting({name: lists[name] for name in names}, truth.codes, birth_date, persons)
+    return StudyRegisters({name: lists[name] for name in names}, truth.codes, birth_date, persons)

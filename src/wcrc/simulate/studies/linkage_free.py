@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wcrc.dual.unlinked import mixture
 from wcrc.dual.unlinked.bootstrap import bootstrap, draw_tables
 from wcrc.errors import InputError, check_count
+from wcrc.linkage.classic import mixture
 from wcrc.numerics.intervals import DrawsInterval
 from wcrc.runtime import plotting, progress, threads
 from wcrc.runtime.randomness import Seed, generator
 from wcrc.simulate.studies import linkage_free_scenarios as paper
-from wcrc.simulate.studies.linkage_free_scenarios import Scenario
+from wcrc.simulate.studies.linkage_free_scenarios import PatternScenario
 from wcrc.simulate.studies.study import Study
 
 _TOLERANCE = 0.1
@@ -62,7 +62,7 @@ def run(*, replications: int = 10_000, seed: Seed = 1, files: Sequence[Path] = (
 def accuracy_table(replications: int, rng: np.random.Generator) -> pd.DataFrame:
     """Return the bias and standard error in each scenario, beside the paper's."""
 
-    def measure(scenario: Scenario, stream: np.random.Generator) -> dict[str, float]:
+    def measure(scenario: PatternScenario, stream: np.random.Generator) -> dict[str, float]:
         theta, sizes = simulate(scenario, replications, stream)
         ratio = 100 / theta[:, 0] / scenario.N
         linked = 100 * sizes[:, 0] * sizes[:, 1] / sizes[:, 2] / scenario.N
@@ -82,7 +82,7 @@ def accuracy_table(replications: int, rng: np.random.Generator) -> pd.DataFrame:
 def coverage_table(samples: int, draws: int, rng: np.random.Generator) -> pd.DataFrame:
     """Return the paper's Table 2: the bootstrap's standard error and coverage."""
 
-    def measure(scenario: Scenario, stream: np.random.Generator) -> dict[str, float]:
+    def measure(scenario: PatternScenario, stream: np.random.Generator) -> dict[str, float]:
         thetas, sizes = simulate(scenario, samples, stream)
         outcomes, spread, covered = _outcomes(scenario), [], []
         for theta, (n1, n2, _) in zip(thetas, sizes.tolist(), strict=True):
@@ -107,23 +107,23 @@ def coverage_table(samples: int, draws: int, rng: np.random.Generator) -> pd.Dat
 
 
 def simulate(
-    scenario: Scenario, replications: int, rng: np.random.Generator
+    scenario: PatternScenario, replications: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each replication's fitted parameters, and its list sizes and true overlap."""
     outcomes = _outcomes(scenario)
     by_class = _by_class(outcomes, np.r_[1 / scenario.N, paper.M[scenario.m], paper.U[scenario.u]])
     counts, sizes = draw_tables(scenario.N, (scenario.p1, scenario.p2), by_class, replications, rng)
-    start = mixture.first_guess(outcomes, counts, sizes[:, :2].max(axis=1))
-    return mixture.fit(outcomes, counts, start)[0], sizes
+    start = mixture.starting_values(outcomes, counts, sizes[:, :2].max(axis=1))
+    return mixture.fit_tables(outcomes, counts, start)[0], sizes
 
 
 def _by_scenario(
-    measure: Callable[[Scenario, np.random.Generator], dict[str, float]],
-    scenarios: list[Scenario],
+    measure: Callable[[PatternScenario, np.random.Generator], dict[str, float]],
+    scenarios: list[PatternScenario],
     rng: np.random.Generator,
     description: str,
 ) -> pd.DataFrame:
-    def row(job: tuple[Scenario, np.random.Generator]) -> dict[str, Any]:
+    def row(job: tuple[PatternScenario, np.random.Generator]) -> dict[str, Any]:
         figures = measure(*job)
         advance()
         return job[0]._asdict() | figures
@@ -133,7 +133,7 @@ def _by_scenario(
         return pd.DataFrame(threads.each(row, jobs))
 
 
-def _outcomes(scenario: Scenario) -> np.ndarray:
+def _outcomes(scenario: PatternScenario) -> np.ndarray:
     return np.array(list(itertools.product((0, 1), repeat=len(paper.M[scenario.m]))), np.int8)
 
 

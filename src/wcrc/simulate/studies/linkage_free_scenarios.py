@@ -21,7 +21,7 @@ U = {
 U |= {f"{name},r": values[::-1] for name, values in U.items()}
 
 
-class Scenario(NamedTuple):
+class PatternScenario(NamedTuple):
     """A population, the coverage of each list, and the names of its vectors in `M` and `U`."""
 
     N: int
@@ -37,25 +37,25 @@ _COVERAGES = (0.5, 0.7, 0.9)
 # In the paper's order.
 SCENARIOS = [
     *(
-        Scenario(size, p1, p2, "6,1", u)
+        PatternScenario(size, p1, p2, "6,1", u)
         for size in _SIZES
         for p1, p2 in combinations_with_replacement(_COVERAGES, 2)
         for u in ("6,1", "6,1,r")
     ),
     *(
-        Scenario(size, p, p, "4,1", u)
+        PatternScenario(size, p, p, "4,1", u)
         for size in _SIZES
         for p in _COVERAGES
         for u in ("4,1", "4,1,r", "4,2", "4,2,r")
     ),
     *(
-        Scenario(size, 0.7, 0.7, m, u + order)
+        PatternScenario(size, 0.7, 0.7, m, u + order)
         for m, u in (("6,1", "6,2"), ("4,1", "4,3"))
         for size in _SIZES
         for order in ("", ",r")
     ),
     *(
-        Scenario(size, 0.7, 0.7, m, u)
+        PatternScenario(size, 0.7, 0.7, m, u)
         for m, u in (("6,2", "6,4"), ("4,2", "4,4"))
         for size in _SIZES
     ),
@@ -79,16 +79,16 @@ PUBLISHED_RSE = (
 
 # Table 2: the bootstrap's mean relative standard error, and its 95% interval's coverage.
 PUBLISHED_BOOTSTRAP = {
-    Scenario(1000, 0.5, 0.5, "6,1", "6,1"): (4.71, 96.1),
-    Scenario(1000, 0.7, 0.9, "6,1", "6,1"): (2.26, 94.8),
-    Scenario(1000, 0.9, 0.9, "6,1", "6,1"): (1.94, 95.6),
-    Scenario(150, 0.5, 0.5, "6,1", "6,1"): (10.93, 96.4),
-    Scenario(150, 0.7, 0.9, "6,1", "6,1"): (4.18, 94.9),
-    Scenario(150, 0.9, 0.9, "6,1", "6,1"): (3.38, 95.2),
-    Scenario(1000, 0.5, 0.5, "4,1", "4,1"): (6.66, 94.2),
-    Scenario(1000, 0.7, 0.9, "4,1", "4,2"): (7.86, 98.6),
-    Scenario(1000, 0.9, 0.9, "4,1", "4,1"): (3.19, 94.9),
-    Scenario(150, 0.5, 0.5, "4,1", "4,1"): (13.94, 95.8),
-    Scenario(150, 0.7, 0.9, "4,1", "4,2"): (9.82, 98.4),
-    Scenario(150, 0.9, 0.9, "4,1", "4,1"): (5.41, 96.5),
+    PatternScenario(1000, 0.5, 0.5, "6,1", "6,1"): (4.71, 96.1),
+    PatternScenario(1000, 0.7, 0.9, "6,1", "6,1"): (2.26, 94.8),
+    PatternScenario(1000, 0.9, 0.9, "6,1", "6,1"): (1.94, 95.6),
+    PatternScenario(150, 0.5, 0.5, "6,1", "6,1"): (10.93, 96.4),
+    PatternScenario(150, 0.7, 0.9, "6,1", "6,1"): (4.18, 94.9),
+    PatternScenario(150, 0.9, 0.9, "6,1", "6,1"): (3.38, 95.2),
+    PatternScenario(1000, 0.5, 0.5, "4,1", "4,1"): (6.66, 94.2),
+    PatternScenario(1000, 0.7, 0.9, "4,1", "4,2"): (7.86, 98.6),
+    PatternScenario(1000, 0.9, 0.9, "4,1", "4,1"): (3.19, 94.9),
+    PatternScenario(150, 0.5, 0.5, "4,1", "4,1"): (13.94, 95.8),
+    PatternScenario(150, 0.7, 0.9, "4,1", "4,2"): (9.82, 98.4),
+    PatternScenario(150, 0.9, 0.9, "4,1", "4,1"): (5.41, 96.5),
 }

@@ -1,4 +1,4 @@
-"""The simulation of Tancredi and Liseo (2011, section 7): their model against its two rivals."""
+"""The simulation of Tancredi and Liseo (2011, section 7): their model against two other methods."""
 
 import copy
 import itertools

@@ -145,12 +145,12 @@ def test_keys_conditioned_on_another():
     assert max(gaps(wcrc.bayes.hierarchical, A, B[:3], 2, likelihood, **options)) < 4
 
 
-@pytest.mark.parametrize("rivals", [0, 2])
-def test_poor_candidates_leave_the_posterior_alone(monkeypatch, rivals):
-    def arbitrary(block, moves, alone, odds):
+@pytest.mark.parametrize("near_best", [0, 2])
+def test_poor_candidates_leave_the_posterior_alone(monkeypatch, near_best):
+    def arbitrary(block, proposals, alone, odds):
         found = np.array([[3, 4], [4, 3], [6, 5], [0, 1], [2, 0], [1, 2], [1, 0]], np.int32)
-        count = np.full(block.size, rivals, np.int32)
-        return candidates.Moves(found, count, count, np.array([1, 2, 1, 1, 4, 1, 1], np.int32))
+        count = np.full(block.size, near_best, np.int32)
+        return candidates.Proposals(found, count, count, np.array([1, 2, 1, 1, 4, 1, 1], np.int32))
 
     monkeypatch.setattr(candidates, "widened", arbitrary)
     likelihood = hit_miss(A, B, (3, 2, 2), independent(1, 1, 1))

@@ -3,6 +3,9 @@
 A design is sparse, and its columns are ordered so that X'WX is a row of small blocks with a dense
 border. The Cholesky factor stays within that envelope, so hundreds of strata cost little more than
 their sum. A column that adds nothing to those before it gets a zero pivot and is left out.
+
+This stands beside `newton` for speed: the model search fits thousands of tables to each of
+thousands of designs, and a dense solver's cost grows with the cube of the number of strata.
 """
 
 import math
@@ -17,7 +20,7 @@ _MAX_ITERATIONS = 200
 _MAX_LOG = 600.0
 
 
-class Rows(NamedTuple):
+class SparseDesign(NamedTuple):
     """A design by compressed rows, and the envelope of its cross-product.
 
     Row j of the factor runs from column ``first[j]`` to j, and column i is at ``base[j] + i``.
@@ -31,7 +34,7 @@ class Rows(NamedTuple):
 
 
 @kernel
-def find_envelope(rows: Rows) -> None:
+def find_envelope(rows: SparseDesign) -> None:
     """Fill in ``first`` and ``base``."""
     starts, columns, _, first, base = rows
     for j in range(len(first)):
@@ -66,7 +69,7 @@ def _dot(left: np.ndarray, a: int, right: np.ndarray, b: int, size: int) -> floa
 
 
 @kernel
-def factorise(rows: Rows, weights: np.ndarray, factor: np.ndarray) -> None:
+def factorise(rows: SparseDesign, weights: np.ndarray, factor: np.ndarray) -> None:
     """Write the Cholesky factor of X'WX, with the reciprocals of its pivots, into `factor`."""
     starts, columns, values, first, base = rows
     for a in range(len(factor)):
@@ -89,7 +92,7 @@ def factorise(rows: Rows, weights: np.ndarray, factor: np.ndarray) -> None:
 
 
 @kernel
-def substitute(rows: Rows, factor: np.ndarray, vector: np.ndarray) -> None:
+def substitute(rows: SparseDesign, factor: np.ndarray, vector: np.ndarray) -> None:
     """Overwrite `vector` with the solution b of X'WX b = vector."""
     first, base = rows.first, rows.base
     for j in range(len(first)):
@@ -103,7 +106,7 @@ def substitute(rows: Rows, factor: np.ndarray, vector: np.ndarray) -> None:
 
 
 @subroutine
-def _multiply(rows: Rows, vector: np.ndarray, out: np.ndarray) -> None:
+def _multiply(rows: SparseDesign, vector: np.ndarray, out: np.ndarray) -> None:
     starts, columns, values = rows.starts, rows.columns, rows.values
     for row in range(len(out)):
         total = 0.0
@@ -113,7 +116,7 @@ def _multiply(rows: Rows, vector: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def regress(rows: Rows, factor: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
+def regress(rows: SparseDesign, factor: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
     """Write the solution b of X'WX b = X'vector into `out`."""
     starts, columns, values = rows.starts, rows.columns, rows.values
     for j in range(len(out)):
@@ -126,7 +129,7 @@ def regress(rows: Rows, factor: np.ndarray, vector: np.ndarray, out: np.ndarray)
 
 @kernel
 def minimise(
-    rows: Rows,
+    rows: SparseDesign,
     tables: np.ndarray,
     offset: np.ndarray,
     gamma: bool,

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wcrc.linkage.classic.em import MISSING, fit_mixture
+from wcrc.linkage.classic.mixture import MISSING, fit_mixture
 
 PATTERNS = np.array(list(itertools.product([0, 1], repeat=4)))
 
