@@ -14,6 +14,7 @@ from wcrc.bayes import classical, given_matches, hierarchical, hybrid, jaro_cons
 from wcrc.bayes.records import read_records
 from wcrc.errors import InputError, LimitError, WcrcWarning
 from wcrc.limits import Limit
+from wcrc.runtime import threads
 
 SHORT = {"chains": 2, "draws": 100, "thin": 1}
 
@@ -98,8 +99,8 @@ def test_output_shows_no_values(fit):
 
 @pytest.mark.parametrize("block", [None, "region"])
 def test_the_seed_decides_and_the_threads_do_not(monkeypatch, lists, keys, block):
-    def draws(threads, seed):
-        monkeypatch.setattr(threads, "count", lambda: threads)
+    def draws(cores, seed):
+        monkeypatch.setattr(threads, "count", lambda: cores)
         return hierarchical(lists, keys, block=block, seed=seed, **SHORT).posterior["N"].tolist()
 
     assert draws(1, 1) == draws(4, 1) != draws(1, 2)
