@@ -113,11 +113,7 @@ def _by_cell(factors: list[np.ndarray]) -> np.ndarray:
 def _prior_weight(seen: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """Return the prior's weight for each kind: a geometric mean under the negative binomial."""
     errors, usual = (values.reshape(-1, values.shape[-1], 1) for values in (seen, expected))
-    fits = (
-        gammaln(errors + _WEIGHTS)
-        - gammaln(_WEIGHTS)
-        + _WEIGHTS * np.log(_WEIGHTS)
-    )
+    fits = gammaln(errors + _WEIGHTS) - gammaln(_WEIGHTS) + _WEIGHTS * np.log(_WEIGHTS)
     fits = (fits - (errors + _WEIGHTS) * np.log(usual + _WEIGHTS)).sum(axis=0)
     weights = normalise(np.exp(fits - fits.max(axis=-1, keepdims=True)))
     return np.exp(weights @ np.log(_WEIGHTS))
