@@ -1,6 +1,6 @@
 """What the weightings achieve: accuracy on the ESSnet lists and on made-up ones, and their cost.
 
-python benchmarks/tables.py identifier ../shared/data/essnet/*.csv
+python benchmarks/tables.py identifier $WCRC_DATA/data/essnet/*.csv
 python benchmarks/tables.py coverage
 python benchmarks/tables.py posterior
 python benchmarks/tables.py speed a.csv b.csv --on KEY,KEY,… --covariate sex --truth person_id

@@ -154,6 +154,3 @@ def _prior(complete: np.ndarray) -> np.ndarray:
         prior[without] += _DECAY * prior[without | 1 << k]
     anywhere = normalise(complete.sum(axis=0) + 1e-6)
     return normalise(normalise(prior) + 1e-9 * anywhere)
-
-
-Cells = CellShares

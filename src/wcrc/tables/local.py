@@ -15,11 +15,11 @@ from wcrc.linkage.batches import AnyLinkage, Batch, batches
 from wcrc.linkage.entity_values import by_entity
 from wcrc.linkage.linkage import Linkage
 from wcrc.linkage.quality import pair_entities
-from wcrc.tables.cells import Cells
+from wcrc.numerics.ratios import divide
+from wcrc.tables.cells import CellShares
 from wcrc.tables.counts import Counts, distinct_rows, find_rows
-from wcrc.tables.histories import divide
 from wcrc.tables.table import CaptureTable
-from wcrc.tables.tally import Part, Tally, count_answers, count_records
+from wcrc.tables.tally import EntityArrays, Tally, count_answers, count_records
 from wcrc.tables.weightings.expected import count_expected
 
 
@@ -74,7 +74,7 @@ def tally_of(
 
 def part_of(
     linkage: Linkage, covariates: Sequence[str]
-) -> tuple[Part, dict[str, tuple[str, ...]], list[str]]:
+) -> tuple[EntityArrays, dict[str, tuple[str, ...]], list[str]]:
     """Return all entities as one part, each covariate's levels, and the reader's warnings."""
     coded = [linkage.lists.covariate(name) for name in covariates]
     shape = tuple(len(column.values) for column in coded)
@@ -83,7 +83,7 @@ def part_of(
     for at, column in enumerate(coded):
         values[at] = by_entity(linkage, column.codes)
     levels = {name: tuple(c.values.to_pylist()) for name, c in zip(covariates, coded, strict=True)}
-    part = Part(present=linkage.members >= 0, values=values, shape=shape)
+    part = EntityArrays(present=linkage.members >= 0, values=values, shape=shape)
     return part, levels, [note for column in coded for note in column.warnings]
 
 
@@ -95,7 +95,7 @@ def check_shape(lists: Sequence[str], levels: dict[str, int]) -> None:
     limits.CELLS.check(math.prod(levels.values()) * (2 ** len(lists) - 1), "The table")
 
 
-def record_weights(linkage: Linkage, cells: Cells, table: CaptureTable) -> pd.DataFrame:
+def record_weights(linkage: Linkage, cells: CellShares, table: CaptureTable) -> pd.DataFrame:
     """Return each record's weight. One that lacks a covariate has the mean of its cells'."""
     part = part_of(linkage, list(table.covariates))[0]
     ratio = divide(table.frequency, table.observed)
@@ -117,7 +117,7 @@ def record_weights(linkage: Linkage, cells: Cells, table: CaptureTable) -> pd.Da
     )
 
 
-def _answers(linkage: Linkage, part: Part, audit: Audit) -> Counts:
+def _answers(linkage: Linkage, part: EntityArrays, audit: Audit) -> Counts:
     lists = len(linkage.names)
     position = pd.Index(linkage.names).get_indexer(audit.records["list"])
     # The entity of each true match, so that a merged duplicate stands for its original.
@@ -137,7 +137,7 @@ def _answers(linkage: Linkage, part: Part, audit: Audit) -> Counts:
 
 
 def _conflicts(
-    part: Part, position: np.ndarray, entity: np.ndarray, matched: np.ndarray
+    part: EntityArrays, position: np.ndarray, entity: np.ndarray, matched: np.ndarray
 ) -> np.ndarray:
     """Return what `count_answers` needs to know of the audited records' covariates."""
     together = matched == entity[:, None]

@@ -17,7 +17,7 @@ from wcrc.io.count_columns import (
     read_membership,
     with_plain_membership,
 )
-from wcrc.io.formats.margins import TOTAL
+from wcrc.io.formats.non_records import TOTAL
 from wcrc.io.read import Source, read_source
 from wcrc.io.values.levels import encode_levels
 from wcrc.io.values.text import name_key

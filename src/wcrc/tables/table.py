@@ -140,6 +140,3 @@ class CaptureTable:
 
     def _repr_html_(self) -> str:
         return display.as_html(self._title(), self._rows(), self.warnings)
-
-
-Noise = Replicates

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
-from wcrc.audit.audit import Audit
+from wcrc.audit.audit import AnyAudit
 from wcrc.errors import InputError, check_choice, warn
+from wcrc.linkage.batches import AnyLinkage
 from wcrc.linkage.linkage import Linkage
 from wcrc.runtime import display
 from wcrc.tables import diagnostics, local
@@ -26,9 +26,9 @@ _BY_AUDIT = WEIGHTS[:2]
 
 
 def tabulate(
-    linkage: Linkage,
+    linkage: AnyLinkage,
     covariates: str | Sequence[str] | None = (),
-    audit: Audit | None = None,
+    audit: AnyAudit | None = None,
     weights: str | None = None,
 ) -> CaptureTable:
     """Count the entities by history and covariates, and correct the counts for linkage errors.
@@ -51,8 +51,7 @@ def tabulate(
     -------
     CaptureTable
     """
-    remote = hasattr(linkage, "tally")
-    if not remote and not isinstance(linkage, Linkage):
+    if not isinstance(linkage, AnyLinkage):
         raise InputError(
             f"tabulate needs a Linkage, not {type(linkage).__name__}. "
             "Call link first, or read a table of counts with read_table."
@@ -60,10 +59,9 @@ def tabulate(
     names = _check_covariates(covariates, linkage.names)
     chosen, own = _choose_weights(weights, audit, linkage.pairs is not None)
     used = _check_audit(audit, linkage) if chosen in _BY_AUDIT else None
-    count = getattr(linkage, "tally", partial(local.tally_of, linkage))
-    tally = count(names, used, chosen)
+    tally = local.tally(linkage, names, used, chosen)
 
-    cells = CellShares.of(tally)
+    cells, in_memory = CellShares.of(tally), isinstance(linkage, Linkage)
     table = CaptureTable(
         lists=tally.lists,
         covariates=tally.covariates,
@@ -71,7 +69,7 @@ def tabulate(
         frequency=cells.observed.copy(),
         weights=chosen,
         sources=tally.sources,
-        weigh_records=None if remote else partial(local.record_weights, linkage, cells),
+        weigh_records=partial(local.record_weights, linkage, cells) if in_memory else None,
     )
     if used is not None and tally.answers is not None:
         table = _by_audit(table, cells, tally.answers, planned=used.sampled == "records")
@@ -122,7 +120,7 @@ def _by_probabilities(
     )
 
 
-def _check_covariates(covariates: Any, lists: Sequence[str]) -> list[str]:
+def _check_covariates(covariates: object, lists: Sequence[str]) -> list[str]:
     if covariates is None or isinstance(covariates, str):
         covariates = [covariates] if covariates else []
     names = list(covariates) if isinstance(covariates, Iterable) else [covariates]
@@ -142,7 +140,7 @@ def _check_covariates(covariates: Any, lists: Sequence[str]) -> list[str]:
 
 
 def _choose_weights(
-    weights: str | None, audit: Audit | None, probabilities: bool
+    weights: str | None, audit: AnyAudit | None, probabilities: bool
 ) -> tuple[str, list[str]]:
     """Return the weighting, and any warning that the choice calls for."""
     if weights is None:
@@ -168,8 +166,8 @@ def _choose_weights(
     return weights, [f"The weighting {weights!r} doesn't use the audit; 'direct' does."] * unused
 
 
-def _check_audit(audit: Any, linkage: Linkage) -> Audit:
-    if not hasattr(audit, "fingerprint") or isinstance(audit, Linkage):
+def _check_audit(audit: object, linkage: AnyLinkage) -> AnyAudit:
+    if not isinstance(audit, AnyAudit):
         raise InputError(
             f"audit must be an Audit, not {type(audit).__name__}. "
             "Make one with audit_from_id, read_audit or a plan's resolve."

@@ -64,7 +64,7 @@ class Tally:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Part:
+class EntityArrays:
     """Some whole entities.
 
     Attributes
@@ -120,7 +120,7 @@ class Part:
         return (self.present & (self.patterns != first[:, None])).any(axis=1)
 
     @cached_property
-    def doubts(self) -> np.ndarray:
+    def error_probabilities(self) -> np.ndarray:
         """The chance that each record is wrongly on or off each list, records × lists."""
         linked = self.present[self.records[1]]
         return np.zeros(linked.shape) if self.chances is None else np.abs(linked - self.chances)
@@ -133,16 +133,16 @@ class Part:
         if self.strata is not None:
             stratum = self.strata[entity, position]
         elif self.chances is not None:
-            band = np.searchsorted(_BAND_EDGES, self.doubts.max(axis=1))
+            band = np.searchsorted(_BAND_EDGES, self.error_probabilities.max(axis=1))
         columns = position, self.histories[entity], stratum, band, self.patterns[entity, position]
         return np.array(columns).T
 
 
-def count_records(part: Part) -> Counts:
+def count_records(part: EntityArrays) -> Counts:
     """Return `Tally.records` for some entities."""
     conflicted = part.conflicted[part.records[1]]
     return Counts.of(
-        part.groups, np.array([np.ones(len(conflicted)), conflicted, *part.doubts.T]).T
+        part.groups, np.array([np.ones(len(conflicted)), conflicted, *part.error_probabilities.T]).T
     )
 
 
@@ -162,7 +162,7 @@ def count_answers(
     Parameters
     ----------
     groups : int array
-        The rows of `Part.groups` of the audited records.
+        The rows of `EntityArrays.groups` of the audited records.
     truth : int array
         Their true histories; 0 if out of scope.
     unit : int array

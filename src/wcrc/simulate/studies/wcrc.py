@@ -12,7 +12,7 @@ import pandas as pd
 
 from wcrc.errors import WcrcWarning, check_count
 from wcrc.loglinear.family import Family
-from wcrc.loglinear.formula.design import Design, Layout
+from wcrc.loglinear.formula.design import Design, ModelFrame
 from wcrc.loglinear.formula.parser import parse_model
 from wcrc.loglinear.solution import count_unseen
 from wcrc.runtime import plotting, progress
@@ -123,7 +123,7 @@ class _Models:
             table = tables[weights] if lists == 3 else _first_two(tables[weights])
             if lists not in self._designs:
                 terms = parse_model(self._formulas[lists], table)
-                self._designs[lists] = Layout(table).design(terms)
+                self._designs[lists] = ModelFrame(table).design(terms)
             seen = table.frequency.ravel()
             yield name, seen.sum() + count_unseen(self._designs[lists], seen, Family(family))
 

@@ -14,7 +14,7 @@ from scipy import sparse
 from wcrc.numerics.ratios import divide
 from wcrc.tables.cells import levels_of
 from wcrc.tables.counts import Counts, distinct_rows
-from wcrc.tables.tally import Part
+from wcrc.tables.tally import EntityArrays
 
 _NEGLIGIBLE = 1e-9
 
@@ -37,7 +37,11 @@ class _Step:
 
 
 def count_expected(
-    part: Part, step: np.ndarray, own: np.ndarray, other: np.ndarray, probability: np.ndarray
+    part: EntityArrays,
+    step: np.ndarray,
+    own: np.ndarray,
+    other: np.ndarray,
+    probability: np.ndarray,
 ) -> tuple[Counts, Counts]:
     """Return `Tally.shifts` and `Tally.doubts`, for entities that no pair leads out of.
 
@@ -104,7 +108,9 @@ def _with_bit(array: sparse.csr_array, bit: int) -> sparse.csr_array:
     return sparse.csr_array((array.data, array.indices | bit, array.indptr), array.shape)
 
 
-def _change(part: Part, kinds: np.ndarray, kind: np.ndarray, step: _Step) -> sparse.csr_array:
+def _change(
+    part: EntityArrays, kinds: np.ndarray, kind: np.ndarray, step: _Step
+) -> sparse.csr_array:
     """Return what one step's pairs add to each history, as kinds × histories."""
     mine = kind[step.own, step.bit.bit_length() - 1]
     theirs = kind[step.other, part.present.argmax(axis=1)[step.other]]
@@ -124,7 +130,7 @@ def _change(part: Part, kinds: np.ndarray, kind: np.ndarray, step: _Step) -> spa
     return joined - left - sparse.csr_array((step.probability, place), left.shape)
 
 
-def _doubts(part: Part, step: _Step) -> Counts:
+def _doubts(part: EntityArrays, step: _Step) -> Counts:
     """Return the variance of one step's number of links.
 
     A pair adds its probability times the chance that the surer of its ends stays alone. That is
