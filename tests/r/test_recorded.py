@@ -15,8 +15,8 @@ import pytest
 import wcrc
 from support import ROOT
 from wcrc.linkage.classic.similarity import Strings
-from wcrc.r.crosscheck import compare, stages_of
-from wcrc.r.reclin import Stages, count_patterns
+from wcrc.r.crosscheck import compare, output_of
+from wcrc.r.reclin import ProgramOutput, count_patterns
 
 RECORDED = Path(__file__).with_name("recorded")
 LISTS = {"a": RECORDED / "list_a.csv", "b": RECORDED / "list_b.csv"}
@@ -79,13 +79,13 @@ def recorded_stages(package, run, selection, threshold, folder=RECORDED):
     patterns = pd.DataFrame(found["patterns"])
     m, u = (np.array([found["em"][name][key] for key in keys]) for name in "mu")
     counts = count_patterns(patterns[keys], patterns["n"])
-    return Stages(package, candidates, counts, m, u, found["em"]["p"])
+    return ProgramOutput(package, candidates, counts, m, u, found["em"]["p"])
 
 
 def check(theirs, run, selection, threshold, **changes):
     settings = {"rules": theirs.program, "selection": selection, "threshold": threshold}
     linkage = wcrc.link_classic(LISTS, **(RUNS[run] | settings | changes))
-    return compare(stages_of(linkage.steps["b"]), theirs, (600, 400), threshold, selection)
+    return compare(output_of(linkage.steps["b"]), theirs, (600, 400), threshold, selection)
 
 
 def verdicts(report):

@@ -14,7 +14,7 @@ AGREES, TIES, DIFFERS = "agrees", "ties", "differs"
 _LISTED = 10
 
 
-class Row(NamedTuple):
+class CheckedStage(NamedTuple):
     """One stage of a comparison."""
 
     stage: str
@@ -31,10 +31,10 @@ def gaps(ours: ArrayLike, theirs: ArrayLike) -> np.ndarray:
     return np.where((a == b) | (np.isnan(a) & np.isnan(b)), 0, np.where(np.isnan(gap), np.inf, gap))
 
 
-def judge(stage: str, gap: ArrayLike, tolerance: float, note: str = "") -> Row:
+def check_stage(stage: str, gap: ArrayLike, tolerance: float, note: str = "") -> CheckedStage:
     """Return the row for a stage with these gaps."""
     largest = float(np.asarray(gap).max(initial=0))
-    return Row(stage, largest, AGREES if largest <= tolerance else DIFFERS, note)
+    return CheckedStage(stage, largest, AGREES if largest <= tolerance else DIFFERS, note)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

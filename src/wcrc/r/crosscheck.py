@@ -13,8 +13,8 @@ from wcrc.linkage.classic import diagnostics, entities
 from wcrc.linkage.classic.linker import link_classic
 from wcrc.linkage.classic.step import Step
 from wcrc.r import session
-from wcrc.r.check import AGREES, DIFFERS, TIES, Check, Row, gaps, judge
-from wcrc.r.reclin import R_PAIRS, Job, Stages, count_patterns
+from wcrc.r.check import AGREES, DIFFERS, TIES, Check, CheckedStage, check_stage, gaps
+from wcrc.r.reclin import R_PAIRS, ProgramOutput, ReclinJob, count_patterns
 from wcrc.runtime import display
 
 TOLERANCE = 1e-8
@@ -46,7 +46,7 @@ def cross_check(
     -------
     Check
     """
-    job = Job.read(lists, on, package, block, selection)
+    job = ReclinJob.read(lists, on, package, block, selection)
     if len(job.lists) != 2:
         raise InputError(f"A cross-check takes two lists, not {len(job.lists)}. Check each two.")
     session.require_package(job.package)
@@ -66,16 +66,16 @@ def cross_check(
         for key in job.keys
         if key.measure == "jaccard" and 1 in map(len, key.coded.values.to_pylist())
     ]
-    ours = stages_of(step, notes)
+    ours = output_of(step, notes)
     theirs = job.run(members, name, step.threshold)
     return compare(ours, theirs, sizes, step.threshold, job.selection)
 
 
-def stages_of(step: Step, notes: Sequence[str] = ()) -> Stages:
+def output_of(step: Step, notes: Sequence[str] = ()) -> ProgramOutput:
     """Lay out wcrc's stages as R's are."""
     candidates, patterns = step.candidates(R_PAIRS.most), step.patterns
     links = step.pairs[step.pairs["decision"] == "link"]
-    return Stages(
+    return ProgramOutput(
         "wcrc",
         candidates.assign(selected=np.isin(_numbers(candidates), _numbers(links))),
         count_patterns(patterns.filter(regex="^agree_"), patterns["pairs"]),
@@ -87,21 +87,27 @@ def stages_of(step: Step, notes: Sequence[str] = ()) -> Stages:
 
 
 def compare(
-    ours: Stages, theirs: Stages, sizes: tuple[int, int], threshold: float, selection: str
+    ours: ProgramOutput,
+    theirs: ProgramOutput,
+    sizes: tuple[int, int],
+    threshold: float,
+    selection: str,
 ) -> Check:
     """Compare two programs' stages."""
-    a, b, strays = _align(ours.candidates, theirs.candidates)
+    a, b, unshared = _align(ours.candidates, theirs.candidates)
     listed = [len(side.candidates) for side in (ours, theirs)]
     # A pair that R lists twice shows in the lengths alone.
-    stray = max(len(strays), abs(listed[0] - listed[1]))
+    missing = max(len(unshared), abs(listed[0] - listed[1]))
     note = f"{listed[0]:,} in wcrc, {listed[1]:,} in R"
     scores = [name for name in a.columns if name.startswith("score_")]
     counts = [
         abs(ours.patterns.get(pattern, 0) - theirs.patterns.get(pattern, 0))
         for pattern in ours.patterns | theirs.patterns
     ]
-    score_row, unlike_scores = _values("comparison scores", a, b, scores, TOLERANCE)
-    weight_row, unlike_weights = _values("weights", a, b, ["weight"], _leeway(ours, a[scores]))
+    score_row, different_scores = _values("comparison scores", a, b, scores, TOLERANCE)
+    weight_row, different_weights = _values(
+        "weights", a, b, ["weight"], _weight_tolerance(ours, a[scores])
+    )
 
     links = [int(side.candidates["selected"].sum()) for side in (ours, theirs)]
     off = a["selected"] != b["selected"]
@@ -112,22 +118,24 @@ def compare(
         verdict = TIES if tied else DIFFERS
     else:
         verdict = AGREES
-    unlike_links = _listed("links", a[off], a["selected"][off], b["selected"][off], verdict)
+    different_links = _differences("links", a[off], a["selected"][off], b["selected"][off], verdict)
     how = f"{links[0]:,} in wcrc, {links[1]:,} in R ({selection}, threshold {threshold:.4g})"
     own, other = (math.prod(sizes) / count if count else math.inf for count in links)
     both = f"{display.count(own)} in wcrc, {display.count(other)} in R"
 
     rows = [
-        judge("candidate pairs", stray, 0, note),
+        check_stage("candidate pairs", missing, 0, note),
         score_row,
-        judge("pattern counts", counts, 0, f"{len(counts):,} patterns"),
-        *(judge(x, gaps(getattr(ours, x), getattr(theirs, x)), TOLERANCE) for x in "mup"),
+        check_stage("pattern counts", counts, 0, f"{len(counts):,} patterns"),
+        *(check_stage(x, gaps(getattr(ours, x), getattr(theirs, x)), TOLERANCE) for x in "mup"),
         weight_row,
-        Row("selected links", float(off.sum()), verdict, how),
-        Row("population", float(gaps(own, other)), AGREES if own == other else verdict, both),
+        CheckedStage("selected links", float(off.sum()), verdict, how),
+        CheckedStage(
+            "population", float(gaps(own, other)), AGREES if own == other else verdict, both
+        ),
     ]
     differences = pd.concat(
-        [strays, unlike_scores, unlike_weights, unlike_links], ignore_index=True
+        [unshared, different_scores, different_weights, different_links], ignore_index=True
     )
     return Check(
         theirs.program, pd.DataFrame(rows), differences, [*ours.warnings, *theirs.warnings]
@@ -140,37 +148,39 @@ def _align(a: pd.DataFrame, b: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame
     shared = place >= 0
     only_ours = np.ones(len(a), bool)
     only_ours[place[shared]] = False
-    strays = [
-        _listed("candidate pairs", a[only_ours], 1, 0, DIFFERS),
-        _listed("candidate pairs", b[~shared], 0, 1, DIFFERS),
+    unshared = [
+        _differences("candidate pairs", a[only_ours], 1, 0, DIFFERS),
+        _differences("candidate pairs", b[~shared], 0, 1, DIFFERS),
     ]
     a, b = (side.reset_index(drop=True) for side in (a.iloc[place[shared]], b[shared]))
-    return a, b, pd.concat(strays)
+    return a, b, pd.concat(unshared)
 
 
 def _values(
-    stage: str, a: pd.DataFrame, b: pd.DataFrame, columns: list[str], leeway: Any
-) -> tuple[Row, pd.DataFrame]:
-    """Compare columns pair by pair, and list the pairs that differ by more than `leeway`."""
+    stage: str, a: pd.DataFrame, b: pd.DataFrame, columns: list[str], tolerance: Any
+) -> tuple[CheckedStage, pd.DataFrame]:
+    """Compare columns pair by pair, and list the pairs that differ by more than `tolerance`."""
     largest, listed = 0.0, []
     for column in columns:
         gap = gaps(a[column], b[column])
-        off = gap > leeway
-        listed.append(_listed(column, a[off], a[column][off], b[column][off], DIFFERS))
+        off = gap > tolerance
+        listed.append(_differences(column, a[off], a[column][off], b[column][off], DIFFERS))
         largest = max(largest, float(gap.max(initial=0)))
-    return Row(stage, largest, DIFFERS if any(map(len, listed)) else AGREES), pd.concat(listed)
+    return CheckedStage(stage, largest, DIFFERS if any(map(len, listed)) else AGREES), pd.concat(
+        listed
+    )
 
 
-def _leeway(ours: Stages, scores: pd.DataFrame) -> np.ndarray:
+def _weight_tolerance(ours: ProgramOutput, scores: pd.DataFrame) -> np.ndarray:
     """Return how far each weight may be off: where m is all but 1, 1 - m is mostly rounding."""
-    leeway = np.full(len(scores), TOLERANCE)
+    tolerance = np.full(len(scores), TOLERANCE)
     for (_, column), *chances in zip(scores.items(), ours.m, ours.u, strict=True):
         score = column.fillna(1).to_numpy()
         for chance in chances:
             with np.errstate(divide="ignore", invalid="ignore"):
                 error = _ROUNDING * (1 - score) / (score * chance + (1 - score) * (1 - chance))
-            leeway += np.fmax(error, 0)
-    return leeway
+            tolerance += np.fmax(error, 0)
+    return tolerance
 
 
 def _is_valid(ours: pd.DataFrame, side: pd.DataFrame, threshold: float, selection: str) -> bool:
@@ -190,15 +200,17 @@ def _is_valid(ours: pd.DataFrame, side: pd.DataFrame, threshold: float, selectio
         return bool(gap <= edge + TOLERANCE * chosen.sum())
     # Greedy passes over a pair only for one at least as good that has either of its records.
     passed = ours[clear & ~chosen]
-    rivals = [passed[end].map(ours[chosen].set_index(end)["weight"]) for end in _PAIR]
-    return bool((np.fmax(*rivals) >= passed["weight"] - TOLERANCE).all())
+    competing = [passed[end].map(ours[chosen].set_index(end)["weight"]) for end in _PAIR]
+    return bool((np.fmax(*competing) >= passed["weight"] - TOLERANCE).all())
 
 
 def _numbers(pairs: pd.DataFrame) -> np.ndarray:
     return pairs["entity"].to_numpy(np.int64) << 32 | pairs["row"].to_numpy(np.int64)
 
 
-def _listed(stage: str, pairs: pd.DataFrame, ours: Any, theirs: Any, verdict: str) -> pd.DataFrame:
+def _differences(
+    stage: str, pairs: pd.DataFrame, ours: Any, theirs: Any, verdict: str
+) -> pd.DataFrame:
     columns = {"stage": stage, "row_a": pairs["entity"], "row_b": pairs["row"]}
     table = pd.DataFrame(columns | {"wcrc": ours, "r": theirs, "verdict": verdict})
     return table.astype({"wcrc": float, "r": float})

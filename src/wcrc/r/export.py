@@ -6,14 +6,14 @@ from pathlib import Path
 
 from wcrc.io.atomic import atomic_file
 from wcrc.loglinear.result import LoglinearEstimate
-from wcrc.r.model import quote, restate
+from wcrc.r.model import model_frame, quote
 
 _SCRIPT = """\
 # Refit a log-linear model to table.csv, with base R alone. Run it in that file's folder.
 #
 # The table's weighting: {weights}. Rows with no frequency are the persons on no list.
-# wcrc's estimate was {population:.4f}. Its interval may also carry the noise of an audit and the
-# choice of the model, which the standard errors below leave out.
+# wcrc's estimate was {population:.4f}. Its interval may also carry an audit's sampling error and
+# the choice of the model, which the standard errors below leave out.
 
 cells <- read.csv("table.csv", colClasses = "character", check.names = FALSE,
                   na.strings = character(), encoding = "UTF-8")
@@ -43,7 +43,7 @@ def export_script(fit: LoglinearEstimate, folder: str | os.PathLike[str]) -> Pat
     folder : path
         Made if need be. Files of those two names are replaced.
     """
-    frame, formula, y = restate(fit)
+    frame, formula, y = model_frame(fit)
     response = "frequency"
     while response in frame:
         response += "_"

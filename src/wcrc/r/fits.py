@@ -12,8 +12,8 @@ from wcrc.errors import InputError, check_choice, warn
 from wcrc.loglinear.result import LoglinearEstimate
 from wcrc.r import session
 from wcrc.r.calls import call
-from wcrc.r.check import Check, Row, gaps, judge
-from wcrc.r.model import restate, solution_of, unseen_design
+from wcrc.r.check import Check, CheckedStage, check_stage, gaps
+from wcrc.r.model import model_frame, solution_of, unseen_design
 from wcrc.tables.read import read_table
 from wcrc.tables.table import CaptureTable
 
@@ -65,33 +65,33 @@ def _run_glm(fit: LoglinearEstimate) -> tuple[Any, list[str]]:
     solution_of(fit)
     # Plain names are safe in any locale, and leave y free.
     names = {name: f"v{k}" for k, name in enumerate([*fit.table.lists, *fit.table.covariates])}
-    frame, formula, y = restate(fit, names.__getitem__)
+    frame, formula, y = model_frame(fit, names.__getitem__)
     return call("fit_glm", frame.assign(y=y), f"~ {formula}", fit.family == "gamma")
 
 
-def _glm_rows(fit: LoglinearEstimate, found: dict[str, pd.Series]) -> Iterator[Row]:
-    def row(stage: str, ours: ArrayLike, theirs: ArrayLike, note: str = "") -> Row:
+def _glm_rows(fit: LoglinearEstimate, found: dict[str, pd.Series]) -> Iterator[CheckedStage]:
+    def row(stage: str, ours: ArrayLike, theirs: ArrayLike, note: str = "") -> CheckedStage:
         return _relative(stage, ours, theirs, _GLM_TOLERANCE, note)
 
     solution, ours = solution_of(fit), fit.design_matrix.to_numpy()
     theirs = found["design"].to_numpy().reshape(-1, len(ours)).T
-    forth, back = np.linalg.lstsq(ours, theirs)[0], np.linalg.lstsq(theirs, ours)[0]
-    outside = np.hstack([ours @ forth - theirs, theirs @ back - ours])
-    yield judge("design", np.abs(outside), 1e-8, "each matrix lies in the span of the other")
+    to_ours, to_theirs = np.linalg.lstsq(ours, theirs)[0], np.linalg.lstsq(theirs, ours)[0]
+    outside = np.hstack([ours @ to_ours - theirs, theirs @ to_theirs - ours])
+    yield check_stage("design", np.abs(outside), 1e-8, "each matrix lies in the span of the other")
     yield row("degrees of freedom", fit.df_resid, found["df"])
     yield row("fitted values", solution.fitted, found["fitted"])
     yield row("deviance", fit.deviance, found["deviance"])
     # A coefficient at infinity is, in R, wherever the iterations stopped.
     if np.isfinite(fit.params).all():
-        yield row("coefficients", fit.params, forth @ found["coefficients"].to_numpy())
+        yield row("coefficients", fit.params, to_ours @ found["coefficients"].to_numpy())
     if np.isfinite(fit.bse).all():
         covariance = found["covariance"].to_numpy().reshape(theirs.shape[1], -1)
-        yield row("standard errors", fit.bse, np.sqrt(np.diag(forth @ covariance @ forth.T)))
+        yield row("standard errors", fit.bse, np.sqrt(np.diag(to_ours @ covariance @ to_ours.T)))
     if math.isfinite(fit.aic):
-        misfit, k = -2 * found["likelihood"], found["parameters"]
-        yield row("AIC", fit.aic, misfit + 2 * k)
+        minus_2_loglik, k = -2 * found["likelihood"], found["parameters"]
+        yield row("AIC", fit.aic, minus_2_loglik + 2 * k)
         note = "R's likelihood, with ln(persons seen) for ln(cells)"
-        yield row("BIC", fit.bic, misfit + k * math.log(solution.y.sum()), note)
+        yield row("BIC", fit.bic, minus_2_loglik + k * math.log(solution.y.sum()), note)
     yield row("population", fit.population, fit.table.frequency.sum() + found["unseen"])
 
 
@@ -109,7 +109,7 @@ def _run_rcapture(fit: LoglinearEstimate) -> tuple[Any, list[str]]:
     )
 
 
-def _rcapture_rows(fit: LoglinearEstimate, found: dict[str, pd.Series]) -> Iterator[Row]:
+def _rcapture_rows(fit: LoglinearEstimate, found: dict[str, pd.Series]) -> Iterator[CheckedStage]:
     added = solution_of(fit).y.sum() - fit.table.frequency.sum()
     figures: dict[str, tuple[Any, Any]] = {
         "population": (fit.population, found["abundance"] - added),
@@ -134,8 +134,8 @@ def _histories(table: CaptureTable, frequencies: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(table.membership).assign(frequency=frequencies.ravel())
 
 
-def _relative(stage: str, ours: Any, theirs: Any, tolerance: float, note: str = "") -> Row:
+def _relative(stage: str, ours: Any, theirs: Any, tolerance: float, note: str = "") -> CheckedStage:
     theirs = np.asarray(theirs, float)
     if theirs.size == 1 and not note:
         note = f"{float(np.ravel(ours)[0]):,.7g} in wcrc, {theirs.item():,.7g} in R"
-    return judge(stage, gaps(ours, theirs) / np.fmax(np.abs(ours), 1), tolerance, note)
+    return check_stage(stage, gaps(ours, theirs) / np.fmax(np.abs(ours), 1), tolerance, note)

@@ -31,7 +31,7 @@ def unseen_design(solution: Solution) -> np.ndarray:
     return solution.design.matrix[len(solution.y) :].toarray()[:, solution.design.place]
 
 
-def restate(
+def model_frame(
     fit: LoglinearEstimate, rename: Callable[[str], str] = str
 ) -> tuple[pd.DataFrame, str, np.ndarray]:
     """Return the predictors, the formula's right side, and the frequencies.

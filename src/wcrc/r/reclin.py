@@ -34,7 +34,7 @@ _REMEDY = (
 
 
 @dataclass(frozen=True, eq=False)
-class Stages:
+class ProgramOutput:
     """What one program made of two lists.
 
     Attributes
@@ -55,7 +55,7 @@ class Stages:
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class ReclinJob:
     """A linkage for an R package to run."""
 
     lists: Lists
@@ -65,7 +65,7 @@ class Job:
     selection: str
 
     @classmethod
-    def read(cls, lists: Any, on: Any, package: str, block: Any, selection: str) -> "Job":
+    def read(cls, lists: Any, on: Any, package: str, block: Any, selection: str) -> "ReclinJob":
         package = check_choice("package", package, PACKAGES)
         selection = check_choice("selection", selection, SELECTIONS)
         lists = read_lists(lists)
@@ -91,7 +91,7 @@ class Job:
         if not pairs:
             raise EstimationError(f"No record of {name!r} shares a block. Block on other columns.")
 
-    def run(self, members: np.ndarray, name: str, threshold: float | None) -> Stages:
+    def run(self, members: np.ndarray, name: str, threshold: float | None) -> ProgramOutput:
         """Link the list `name` to the entities, in R. The candidates gain a ``posterior``."""
         session.require_package(self.package)
         # Plain names can't clash with the packages' own columns, or break a formula.
@@ -116,7 +116,7 @@ class Job:
         candidates = pd.concat([rows, scores], axis=1).assign(
             weight=found["weight"], posterior=found["posterior"], selected=found["selected"] == 1
         )
-        return Stages(
+        return ProgramOutput(
             f"{self.package} {found['version'][0]}",
             candidates,
             count_patterns(found["patterns"], found["counts"]),
@@ -128,7 +128,7 @@ class Job:
 
 
 def count_patterns(agreements: pd.DataFrame, counts: pd.Series) -> dict[tuple[int, ...], int]:
-    """Return the patterns that occur, as `Stages` holds them."""
+    """Return the patterns that occur, as `ProgramOutput` holds them."""
     rows = map(tuple, agreements.to_numpy(int).tolist())
     return {row: int(count) for row, count in zip(rows, counts, strict=True) if count}
 
@@ -157,7 +157,7 @@ def link_reclin(
         more than 1.
     """
     check_thresholds(threshold, None)
-    job = Job.read(lists, on, package, block, selection)
+    job = ReclinJob.read(lists, on, package, block, selection)
     names = tuple(job.lists)
     members = entities.of_first(job.lists)
     columns = (*(key.coded for key in job.keys), *job.blocks)
