@@ -1,6 +1,9 @@
+import inspect
+
 import pytest
 
 import wcrc
+from wcrc import methods
 
 KEYS = ["surname", "dob_day", "dob_mon", "dob_year"]
 
@@ -43,3 +46,17 @@ def test_mistakes_are_refused_before_linking(lists, arguments, message, monkeypa
     monkeypatch.setattr("wcrc.linkage.model.job.run", lambda *_: pytest.fail("it linked first"))
     with pytest.raises(wcrc.WcrcError, match=message):
         wcrc.estimate(lists, **{"on": KEYS} | arguments)
+
+
+def parameters(function, *supplied):
+    return set(inspect.signature(function).parameters) - {"lists", "linkage", "table", *supplied}
+
+
+@pytest.mark.parametrize("method", [methods.FIT, *methods.METHODS.values()], ids=lambda m: m.name)
+def test_every_argument_of_a_method_can_be_given(method):
+    assert set(method.options) == parameters(method.function, "on", "method", "audit")
+
+
+def test_every_argument_of_a_stage_can_be_given():
+    assert set(methods.LINK_OPTIONS) == parameters(wcrc.link, "on", "engine")
+    assert set(methods.TABLE_OPTIONS) == parameters(wcrc.tabulate, "audit")

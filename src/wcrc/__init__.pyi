@@ -16,7 +16,7 @@ from .io.lists import read_lists as read_lists
 from .linkage.classic import link_classic as link_classic
 from .linkage.link import link as link
 from .linkage.linkage import Linkage as Linkage
-from .linkage.storage import load as load
+from .linkage.linkage import load as load
 from .loglinear.fitting import fit as fit
 from .loglinear.search.selection import select as select
 from .pipeline import estimate as estimate

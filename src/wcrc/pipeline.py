@@ -1,42 +1,41 @@
 """`estimate`: the stages in order."""
 
-import inspect
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import wcrc
+from wcrc import methods
+from wcrc.audit.audit import AnyAudit
 from wcrc.engine import engines
-from wcrc.errors import InputError, check_choice, suggest
+from wcrc.errors import InputError, check_choice
+from wcrc.io.batches import AnyLists
+from wcrc.io.formats.typed import is_frame
+from wcrc.io.lists import ListsLike
+from wcrc.io.read import FilePath, SourceLike
 from wcrc.io.values.text import find_name
-from wcrc.linkage.keys.comparators import parse_keys
+from wcrc.linkage.batches import AnyLinkage
+from wcrc.linkage.keys.parsing import parse_keys
+from wcrc.methods import AUDIT_OPTIONS, LINK_OPTIONS, TABLE_OPTIONS, Method
 from wcrc.results import Estimate, Stages
 from wcrc.runtime.randomness import Seed, generator
-
-_FROM_LINKAGE = ("petersen", "chapman", "one-way", "symmetric", "asymmetric")
-_FROM_LISTS: dict[str, Callable[[], Callable[..., Estimate]]] = {
-    "linkage-free": lambda: wcrc.dual.linkage_free,
-    "bayes": lambda: wcrc.bayes.hierarchical,
-    "jaro": lambda: wcrc.bayes.jaro_constrained,
-    "hybrid": lambda: wcrc.bayes.hybrid,
-}
-METHODS = ("loglinear", *_FROM_LINKAGE, *_FROM_LISTS)
-_LINK_OPTIONS = ("block", "duplicates", "m", "max_iterations", "max_pairs")
-_TABLE_OPTIONS = ("covariates", "weights")
-_SUPPLIED = ("lists", "linkage", "table", "method", "on", "seed", "audit")
+from wcrc.tables.table import CaptureTable
 
 Keys = Sequence[str] | Mapping[str, str | None]
+Given = ListsLike | AnyLists | AnyLinkage | SourceLike
+Sheets = FilePath | Sequence[FilePath]
+Options = Mapping[str, Any]
 
 
 def estimate(
-    lists: Any,
+    lists: Given,
     on: Keys | None = None,
     *,
     covariates: Sequence[str] | None = None,
     audit_id: str | None = None,
-    audit: Any = None,
+    audit: AnyAudit | Sheets | None = None,
     formula: str | None = None,
     weights: str | None = None,
     method: str = "loglinear",
@@ -77,112 +76,99 @@ def estimate(
     Estimate
         Its ``stages`` holds the lists, the linkage and the audit.
     """
-    method, remote = check_choice("method", method, METHODS), engines.remote(engine)
-    generator(seed)  # refuses a bad seed before the long work
     named = {"covariates": covariates, "formula": formula, "weights": weights}
-    named |= {"audit_id": audit_id, "audit": audit}
-    options = {name: value for name, value in (named | options).items() if _is_set(value)}
-    settings = {"on": on, **options, "method": method, "engine": engine, "seed": seed}
+    options = _set(named | {"audit_id": audit_id, "audit": audit} | options)
+    chosen = methods.find(method, options)
+    generator(seed)  # refuses a bad seed before the long work
+    engine = check_choice("engine", engine, engines.ENGINES)
+    settings = {"on": on, **options, "method": chosen.name, "engine": engine, "seed": seed}
     settings.pop("audit", None)
-    linkage = _as_linkage(lists, remote)
-    if linkage is not None:
-        lists = linkage.lists
-    elif not (method == "linkage-free" and _is_patterns(lists)):
-        if not _is_set(on):
-            raise InputError("Name the columns to link on, as in on=['surname', 'birth_date'].")
-        lists = (remote or wcrc).read_lists(lists)
+    options["seed"] = seed
+    if _is_folder(lists):
+        lists = engines.get(engine).load(lists)
+    if chosen.takes == "lists":
+        return _from_lists(lists, on, chosen, engine, options, settings)
 
-    if method in _FROM_LISTS:
-        function = _FROM_LISTS[method]()
-        options |= {} if remote is None else {"engine": engine}
-        _check_options(f"the method {method}", options, _parameters(function))
-        keys = on if _is_set(on) or linkage is None else list(linkage.keys)
-        result = function(lists, keys, seed=seed, **options)
-        stages = Stages(lists=lists, linkage=getattr(result, "linkage", None), settings=settings)
-        return replace(result, stages=stages)
-
-    known = ["audit_id", "audit", *(_LINK_OPTIONS if linkage is None else ())]
-    if method == "loglinear":
-        _check_model_options(options, [*known, *_TABLE_OPTIONS])
+    linkage = _link(lists, on, chosen, engine, options)
+    audited = _audit(linkage, options.get("audit_id"), options.get("audit"))
+    own = _pick(options, chosen.options)
+    if chosen.takes == "linkage":
+        keys = on if isinstance(lists, AnyLinkage) else None
+        result = chosen.function(linkage, chosen.name, audit=audited, on=keys, **own)
     else:
-        _check_options(f"the method {method}", options, known + _parameters(wcrc.dual.from_linkage))
-    if audit_id is not None and audit is not None:
-        raise InputError("Give audit_id or audit, not both: one correction rests on one audit.")
-
-    if linkage is None:
-        _check_columns(lists, on, options.get("covariates", ()), audit_id)
-        linkage = wcrc.link(lists, on or (), engine=engine, **_take(options, _LINK_OPTIONS))
-    elif options.get("source") in ("em", "model"):
-        options["on"] = on
-    elif _is_set(on):
-        raise InputError("These lists are linked already. Drop `on`, or give the lists themselves.")
-
-    _take(options, ("audit_id", "audit"))
-    if audit_id is not None:
-        audit = wcrc.audit_from_id(linkage, audit_id)
-    elif audit is not None and not hasattr(audit, "fingerprint"):
-        audit = wcrc.read_audit(audit, linkage)
-
-    if method == "loglinear":
-        table = wcrc.tabulate(linkage, audit=audit, **_take(options, _TABLE_OPTIONS))
-        result = from_table(table, seed=seed, **options)
-    else:
-        result = wcrc.dual.from_linkage(linkage, method, audit=audit, seed=seed, **options)
-    stages = Stages(lists=linkage.lists, linkage=linkage, audit=audit, settings=settings)
+        table = wcrc.tabulate(linkage, audit=audited, **_pick(options, TABLE_OPTIONS))
+        result = chosen.function(table=table, **own)
+    stages = Stages(lists=linkage.lists, linkage=linkage, audit=audited, settings=settings)
     return replace(result, stages=stages)
 
 
-def from_table(table: Any, seed: Seed = None, **options: Any) -> Estimate:
+def from_table(table: CaptureTable, seed: Seed = None, **options: Any) -> Estimate:
     """Run the last stage alone: `fit` if the options hold a formula, and else `select`."""
-    _check_model_options(options)
-    function = wcrc.fit if "formula" in options else wcrc.select
-    result = function(table=table, seed=seed, **options)
+    chosen = methods.find("loglinear", options)
+    chosen.check(options)
+    result = chosen.function(table=table, seed=seed, **options)
     return replace(result, stages=Stages(settings=options | {"seed": seed}))
 
 
-def _is_set(value: Any) -> bool:
-    return value is not None and not (isinstance(value, list | tuple | dict) and not value)
-
-
-def _as_linkage(given: Any, remote: Any) -> Any:
-    """Return the linkage that `given` is or names, or None if it is lists."""
-    if isinstance(given, str | os.PathLike) and not Path(given).is_file():
-        return (remote or wcrc).load(given)
-    return given if hasattr(type(given), "fingerprint") else None
-
-
-def _is_patterns(given: Any) -> bool:
-    from wcrc.dual.unlinked.patterns import is_table
-
-    return is_table(given)
-
-
-def _parameters(function: Callable[..., Any]) -> list[str]:
-    return [name for name in inspect.signature(function).parameters if name not in _SUPPLIED]
-
-
-def _take(options: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
-    return {name: options.pop(name) for name in names if name in options}
-
-
-def _check_model_options(options: Mapping[str, Any], others: Sequence[str] = ()) -> None:
-    if "formula" in options:
-        _check_options("a given formula", options, [*others, *_parameters(wcrc.fit)])
+def _from_lists(
+    given: Given, on: Keys | None, method: Method, engine: str, options: Options, settings: Options
+) -> Estimate:
+    """Run a method that compares the records itself, with no linkage before it."""
+    if engines.is_distributed(engine):
+        options = {**options, "engine": engine}
+    method.check(options)
+    lists: Given
+    if isinstance(given, AnyLinkage):
+        lists, on = given.lists, on if _is_set(on) else list(given.keys)
+    elif method.name == "linkage-free" and (
+        isinstance(given, str | os.PathLike) or is_frame(given)
+    ):
+        lists = given  # one table, of pattern counts
     else:
-        _check_options("a model search", options, [*others, *_parameters(wcrc.select)])
+        lists = _read(given, on, engine)
+    result = method.function(lists, on, **options)
+    linkage = getattr(result, "linkage", None)
+    return replace(result, stages=Stages(lists=lists, linkage=linkage, settings=dict(settings)))
 
 
-def _check_options(subject: str, options: Mapping[str, Any], known: Sequence[str]) -> None:
-    for name in options:
-        if name not in known:
+def _read(given: Given, on: Keys | None, engine: str) -> AnyLists:
+    if not _is_set(on):
+        raise InputError("Name the columns to link on, as in on=['surname', 'birth_date'].")
+    return engines.get(engine).read_lists(given)
+
+
+def _link(
+    given: Given, on: Keys | None, method: Method, engine: str, options: Options
+) -> AnyLinkage:
+    """Link the lists, unless they are linked, after refusing mistakes in the later stages."""
+    earlier = [*AUDIT_OPTIONS, *(TABLE_OPTIONS if method.takes == "table" else ())]
+    method.check(options, earlier if isinstance(given, AnyLinkage) else [*earlier, *LINK_OPTIONS])
+    if "audit_id" in options and "audit" in options:
+        raise InputError("Give audit_id or audit, not both: one correction rests on one audit.")
+    if isinstance(given, AnyLinkage):
+        if _is_set(on) and options.get("source") not in ("em", "model"):
             raise InputError(
-                f"The option {name!r} doesn't apply here, with {subject}. Leave it out. "
-                + suggest(name, known)
+                "These lists are linked already. Drop `on`, or give the lists themselves."
             )
+        return given
+    lists = _read(given, on, engine)
+    _check_columns(lists, on or (), options.get("covariates", ()), options.get("audit_id"))
+    return wcrc.link(lists, on or (), engine=engine, **_pick(options, LINK_OPTIONS))
 
 
-def _check_columns(lists: Any, on: Any, covariates: Any, audit_id: str | None) -> None:
-    """Refuse a mistake in the later stages' columns now, rather than after a long linkage."""
+def _audit(
+    linkage: AnyLinkage, audit_id: str | None, audit: AnyAudit | Sheets | None
+) -> AnyAudit | None:
+    if audit_id is not None:
+        return wcrc.audit_from_id(linkage, audit_id)
+    if audit is None or isinstance(audit, AnyAudit):
+        return audit
+    return wcrc.read_audit(audit, linkage)
+
+
+def _check_columns(
+    lists: AnyLists, on: Keys, covariates: str | Sequence[str], audit_id: str | None
+) -> None:
     if audit_id is not None and find_name(audit_id, parse_keys(on)):
         raise InputError(
             f"{audit_id!r} is both a key and the audit's identifier. The audited records would "
@@ -192,3 +178,20 @@ def _check_columns(lists: Any, on: Any, covariates: Any, audit_id: str | None) -
         lists.column(str(name))
     if audit_id is not None:
         lists.column(str(audit_id))
+
+
+def _is_folder(given: Given) -> TypeGuard[FilePath]:
+    """Tell the address of a saved linkage from lists, and from a file of counts."""
+    return isinstance(given, str | os.PathLike) and not Path(given).is_file()
+
+
+def _is_set(value: object) -> bool:
+    return value is not None and not (isinstance(value, list | tuple | dict) and not value)
+
+
+def _set(options: Options) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if _is_set(value)}
+
+
+def _pick(options: Options, names: Sequence[str]) -> dict[str, Any]:
+    return {name: options[name] for name in names if name in options}

@@ -11,7 +11,7 @@ import wcrc
 from support import ROOT
 from wcrc.cli import COMMANDS
 from wcrc.cli.command import spell
-from wcrc.pipeline import METHODS
+from wcrc.methods import METHODS
 
 KEYS = "forename,surname,dob_day,dob_mon,dob_year"
 FIELDS = {"population", "std_error", "lower", "upper", "observed"}
@@ -81,7 +81,9 @@ def test_every_two_list_method_finds_the_population(command, files, method):
     result = figures(command("estimate", *files[:2], "--on", KEYS, "--method", method, "--json"))
     # The hybrid takes false links as true, which is the bias that its paper demonstrates.
     assert result["population"] == pytest.approx(1500, rel=0.2 if method == "hybrid" else 0.08)
-    assert result["lower"] < result["population"] < result["upper"]
+    # An interval as wide as its standard error says, and not merely one that holds the estimate.
+    width = result["upper"] - result["lower"]
+    assert width == pytest.approx(2 * 1.96 * result["std_error"], rel=0.2)
 
 
 def test_link_then_estimate_from_the_folder(command, files, tmp_path):

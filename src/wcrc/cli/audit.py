@@ -7,7 +7,6 @@ import wcrc
 from wcrc.cli import output
 from wcrc.cli.command import Argument, Flag, command, take
 from wcrc.cli.options import KEYS, SEED, names, number, paths, switch
-from wcrc.engine import engines
 from wcrc.errors import InputError
 
 _PLAN = {
@@ -36,11 +35,13 @@ def audit(folder: Path, **options: Any) -> None:
 
     Without --out, show only the precision to expect from each size.
     """
+    from wcrc.engine import engines
+
     sheet = take(options, _SHEET)
     files, margin = options.pop("out", []), options.pop("margin", None)
     if margin is not None and "size" in options:
         raise InputError("--size and --margin both set the audit's size. Give one of them.")
-    linkage = (engines.remote(options.pop("engine", "local")) or wcrc).load(folder)
+    linkage = engines.get(options.pop("engine", "local")).load(folder)
     if earlier := options.get("after", []):
         options["after"] = wcrc.read_audit(earlier, linkage)
         output.print_summary(options["after"], linkage=linkage)

@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-import wcrc
-from wcrc.engine import engines
 from wcrc.errors import InputError
 
 
@@ -91,6 +89,7 @@ def _nested(values: list[str], option: str, form: str, example: str) -> dict[str
 
 def lists(files: list[str], reading: dict[str, Any], engine: str = "local") -> Any:
     """Return the lists' paths by name or, with reading options, the lists as read with them."""
+    from wcrc.engine import engines
     from wcrc.io.formats.files import stem
 
     paths: dict[str, str] = {}
@@ -104,7 +103,7 @@ def lists(files: list[str], reading: dict[str, Any], engine: str = "local") -> A
                 f"second={path}."
             )
         paths[name] = path
-    return (engines.remote(engine) or wcrc).read_lists(paths, **reading) if reading else paths
+    return engines.get(engine).read_lists(paths, **reading) if reading else paths
 
 
 def required_keys(options: dict[str, Any]) -> Any:

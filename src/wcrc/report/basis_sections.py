@@ -47,7 +47,7 @@ def _linkage_assumption(result: Estimate, stages: Stages) -> str:
     return "The model of how the keys agree, for one person and by chance, is right."
 
 
-def repeating(stages: Stages, counts: CaptureTable | None) -> Section:
+def reproducibility(stages: Stages, counts: CaptureTable | None) -> Section:
     """List the settings, versions and input checksums that repeat the estimate."""
     rows = [(name, _setting(value)) for name, value in stages.settings.items() if value is not None]
     if stages.settings and stages.settings.get("seed") is None:

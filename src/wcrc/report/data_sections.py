@@ -80,11 +80,15 @@ def auditing(audit: Audit | None, linkage: Any) -> Section | None:
         + ("by a trusted identifier." if audit.sampled == "persons" else "by review.")
         + " The sample shows how often the linkage errs."
     )
-    rows = summary_rows(audit) if isinstance(audit, Audit) else audit._rows()  # on a cluster
+    rows = summary_rows(audit)
     blocks: list[Block] = [Text(text), Facts(rows)]
     if linkage is not None:
         layout: dict[str, Any] = {"lists": ("Lists", None), "error": ("Error", None)}
-        layout |= {"rate": ("Rate", ".2%"), "lower": ("From", ".2%"), "upper": ("To", ".2%")}
+        layout |= {
+            "rate": ("Rate", ".2%"),
+            "lower": ("Lower limit", ".2%"),
+            "upper": ("Upper limit", ".2%"),
+        }
         caption = "False links among links, and missed links among matches, with 95% intervals"
         blocks.append(table(caption, pick(audit.error_rates(linkage), layout)))
     return Section("Audit", blocks)

@@ -1,4 +1,4 @@
-"""The report's sections on the model: its rivals, groups, fit, sensitivity and chains."""
+"""The report's sections on the model: the candidate models, groups, fit, sensitivity and chains."""
 
 import math
 from typing import Any
@@ -16,20 +16,20 @@ _MODELS: dict[str, Any] = {
     "formula": ("Model", None),
     "population": ("Population", count),
     "parameters": ("Parameters", ",.0f"),
-    "delta": ("Behind the best", ",.1f"),
+    "delta": ("Difference from the best", ",.1f"),
     "weight": ("Weight", ".0%"),
 }
 _GROUPS: dict[str, Any] = {
     "observed": ("Seen", count),
     "population": ("Population", count),
-    "lower": ("From", count),
-    "upper": ("To", count),
+    "lower": ("Lower limit", count),
+    "upper": ("Upper limit", count),
     "formula": ("Model", None),
     "status": ("Status", None),
 }
 
 
-def rivals(result: Estimate, level: float) -> Section | None:
+def candidate_models(result: Estimate, level: float) -> Section | None:
     """Show how the estimate moves across the best models of a search."""
     ranked = getattr(result, "models", None)
     if ranked is None:

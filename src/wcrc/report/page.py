@@ -82,13 +82,13 @@ def _sections(result: Estimate, stages: Stages, level: float) -> list[Section]:
         data_sections.linking(stages.linkage),
         data_sections.auditing(stages.audit, stages.linkage),
         data_sections.frequencies(counts),
-        model_sections.rivals(result, level),
+        model_sections.candidate_models(result, level),
         model_sections.groups(result, level),
         model_sections.fit(result),
         model_sections.sensitivity(result),
         model_sections.chains(result),
         basis_sections.assumptions(result, stages, counts),
-        basis_sections.repeating(stages, counts),
+        basis_sections.reproducibility(stages, counts),
     ]
     return [section for section in sections if section is not None]
 
