@@ -13,7 +13,7 @@ from wcrc.limits import Limit
 from wcrc.linkage.classic import diagnostics, entities
 from wcrc.linkage.classic.candidates import list_pairs
 from wcrc.linkage.classic.decide import SELECTIONS
-from wcrc.linkage.classic.keys import Key, read_keys
+from wcrc.linkage.classic.keys import ClassicKey, read_keys
 from wcrc.linkage.classic.linker import check_thresholds, read_blocks
 from wcrc.linkage.classic.rules import RULES
 from wcrc.linkage.classic.selection import greedy
@@ -60,7 +60,7 @@ class ReclinJob:
 
     lists: Lists
     package: str
-    keys: list[Key]
+    keys: list[ClassicKey]
     blocks: list[Coded]
     selection: str
 
@@ -180,7 +180,7 @@ def link_reclin(
         chosen = pairs[pairs["selected"]]
         links = chosen[greedy(*(chosen[c].to_numpy() for c in ("entity", "row", "weight")))]
         if len(links) < len(chosen):
-            own.append(f"Adding {name}: {diagnostics.rivals(len(chosen) - len(links))}")
+            own.append(f"Adding {name}: {diagnostics.conflicts(len(chosen) - len(links))}")
         probabilities.append(entities.probability_rows(names, members, pairs))
         members = entities.extend(members, links, len(job.lists[name]))
         found[name] = {"m": stages.m.tolist(), "u": stages.u.tolist(), "p": stages.p}
