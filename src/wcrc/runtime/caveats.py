@@ -4,6 +4,11 @@ import math
 from collections.abc import Iterable, Sequence
 
 SERIOUS, UNCERTAIN, MINOR = GRADES = ("serious", "uncertain", "minor")
+HEADINGS = {
+    SERIOUS: "Could change the estimate a great deal",
+    UNCERTAIN: "Read before using the estimate",
+    MINOR: "Notes that hardly affect the estimate",
+}
 _LARGE = 0.05
 _SMALL = 0.005
 
@@ -45,6 +50,14 @@ def ranked(warnings: Iterable[str]) -> list[str]:
         return -_SMALL * 1.001 if math.isnan(effect) else -effect
 
     return sorted(warnings, key=place)
+
+
+def by_grade(warnings: Iterable[str], relative_error: float = math.inf) -> dict[str, list[str]]:
+    """Return the ranked warnings of each grade that has any."""
+    graded: dict[str, list[str]] = {name: [] for name in GRADES}
+    for warning in ranked(warnings):
+        graded[grade(warning, relative_error)].append(warning)
+    return {name: texts for name, texts in graded.items() if texts}
 
 
 def store(warnings: Iterable[str]) -> list[str]:
