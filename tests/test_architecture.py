@@ -23,6 +23,7 @@ LAYERS = """
     tables
     loglinear
     single dual multiple bayes
+    comparison
     spark
     r
     report simulate
