@@ -121,6 +121,18 @@ def test_fit_gives_petersen_and_a_report(command, counts, tmp_path):
     assert "169.3" in command("fit", counts, "--formula", "~ a + b").out
 
 
+def test_a_report_can_be_rounded_and_saved_in_several_formats(command, counts, tmp_path):
+    reports = [f"--report={tmp_path / name}" for name in ("out.html", "out.xlsx")]
+    ended = command("fit", counts, *reports, "--round-to", 10, "--title", "Guests")
+    page = (tmp_path / "out.html").read_text(encoding="utf-8")
+    assert ("169.3" in ended.out, "169.3" in page) == (True, False)
+    assert '<h1>Guests</h1>\n<p class="headline">170</p>' in page
+    assert (
+        pd.read_excel(tmp_path / "out.xlsx", "Table 1", header=2, engine="calamine")["Persons"][0]
+        == 120
+    )
+
+
 def test_study_prints_tables_and_saves_its_figure(command, tmp_path):
     ended = command("study", "wcrc", "--replications", 3, "--json", "--plot", tmp_path / "a.png")
     assert json.loads(ended.out)["tables"]
@@ -167,6 +179,8 @@ def bad(files, tmp_path):
         ("estimate {a} {b} --on {keys} --seed -1", "seed"),
         ("estimate {a} {b} --on {keys} --report {a}", "must end in .html"),
         ("estimate {a} {b} --on {keys} --columns surname", "LIST:OLD=NEW"),
+        ("fit {zero} --round-to 5", "Add --report"),
+        ("fit {zero} --report r.html --suppress-below 1", "at least 2"),
         ("estimate {folder}", "not a saved linkage"),
         ("link {a} {b} --on {keys} --out {a}", "is a file"),
         ("fit {zero} --family gamma --formula ~.", "gamma"),

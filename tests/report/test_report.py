@@ -1,13 +1,19 @@
 import base64
 import hashlib
+import io
+import math
 import re
+from dataclasses import replace
 
+import docx
 import matplotlib.pyplot as plt
+import openpyxl
 import pandas as pd
 import pytest
 
 import wcrc
 from support import SEVEN_KEYS
+from wcrc.runtime.caveats import Caveat
 
 KEYS = ["forename", "surname", "dob_day", "dob_mon", "dob_year", "postcode"]
 HOSTILE = ["<script>alert(1)</script>", '"><img src=x onerror=alert(1)>', r"$\frac{$ {{7*7}} 王"]
@@ -46,10 +52,18 @@ def test_a_full_report_has_every_part_and_nobodys_values(tmp_path):
     plt.close("all")
     wcrc.write_report(result, tmp_path / "report.html")
     text = readable(tmp_path / "report.html")
-    assert re.findall("<h2>(.*)</h2>", text) == [
-        *["The estimate", "How the lists overlap", "Linkage", "Audit", "The table"],
-        *["Other models", "Groups", "Fit", "Sensitivity", "Assumptions", "Repeating this estimate"],
+    titles = [title for title in re.findall("<h2>(.*)</h2>", text) if "hardly" not in title]
+    assert titles == [
+        *["The estimate", "Methods", "The lists", "Groups", "Other estimators", "The model"],
+        *["Other models", "Sensitivity", "Linkage", "Audit", "The capture table", "Assumptions"],
+        *["References", "Repeating this estimate"],
     ]
+    for kind in ("Table", "Figure"):
+        numbers = [int(number) for number in re.findall(rf"<strong>{kind} (\d+)\.", text)]
+        assert numbers == list(range(1, max(len(numbers), 6) + 1))
+    assert "linked on forename, surname, dob_day, dob_mon, dob_year and postcode by" in text
+    assert "(Zult et al. 2019)" in text
+    assert "A linkage error correction model" in text
     for number in (result.population, result.uncorrected, *result.conf_int()):
         assert f"{number:,.0f}" in text
     assert "<dt>seed</dt><dd>7</dd>" in text
@@ -71,6 +85,8 @@ def test_two_list_methods_have_reports(method, tmp_path):
     assert "Two lists can&#39;t test this" in text
     assert ("The links are right" in text) == (method in ("petersen", "hybrid"))
     assert ("The sampler" in text) == (method == "jaro")
+    source = {"petersen": "Bishop, Y", "asymmetric": "de Wolf, P", "linkage-free": "Račinskij, V"}
+    assert source.get(method, "Tancredi, A") in text
 
 
 def test_averaged_and_stratified_estimates_have_reports(shared, tmp_path):
@@ -88,8 +104,9 @@ def test_essnet_report_renders_offline(essnet, view, tmp_path):
     wcrc.write_report(result, tmp_path / "report.html", linkage=linkage, audit=audit)
     page = view(tmp_path / "report.html")
     assert page.inner_text(".headline") == f"{result.population:,.0f}"
-    assert page.locator("img").count() == 4
-    assert "census 25,343" in page.inner_text("main")
+    assert page.locator("img").count() >= 4
+    assert "25,343" in page.inner_text("main")
+    assert page.pdf().startswith(b"%PDF")
 
 
 def test_hostile_names_and_levels_stay_text(view, tmp_path):
@@ -102,3 +119,127 @@ def test_hostile_names_and_levels_stay_text(view, tmp_path):
     page = view(tmp_path / "report.html")
     assert page.locator("script, b, img[src=x]").count() == 0
     assert all(name in page.inner_text("main") for name in HOSTILE)
+
+
+def tables(path):
+    """The page's tables as text, by caption."""
+    html = path.read_text(encoding="utf-8")
+    captions = re.findall(r"<caption><strong>.*?</strong> (.*)</caption>", html)
+    as_text = dict.fromkeys(range(2), str)
+    frames = pd.read_html(io.StringIO(html), keep_default_na=False, converters=as_text)
+    return dict(zip(captions, frames, strict=True))
+
+
+@pytest.fixture(scope="module")
+def regions():
+    """Three lists in three regions, with a few small cells."""
+    sizes = {
+        "North": [411, 322, 233, 187, 143, 91, 67],
+        "South": [209, 173, 118, 96, 77, 3, 38],
+        "Isle": [2, 1, 0, 1, 0, 1, 1],
+    }
+    rows = [
+        [h & 1, h >> 1 & 1, h >> 2, region, size]
+        for region, own in sizes.items()
+        for h, size in enumerate(own, 1)
+    ]
+    counts = pd.DataFrame(rows, columns=["a", "b", "c", "region", "count"])
+    return wcrc.select(counts, replications=100)
+
+
+def test_coverage_and_the_models_differences_follow_from_the_fit(regions, tmp_path):
+    wcrc.write_report(regions, tmp_path / "report.html")
+    shown = tables(tmp_path / "report.html")
+    on_a = 411 + 233 + 143 + 67 + 209 + 118 + 77 + 38 + 2 + 1
+    assert shown["Each list&#39;s coverage"]["Coverage"][0] == f"{on_a / regions.population:.1%}"
+    best = set(regions.formula[2:].split(" + "))
+    models = shown["The best models, and how each differs from the first"]
+    for formula, (_, row) in zip(regions.models["formula"], models.iterrows(), strict=False):
+        changes = (row.get(f"Terms {verb}", "") for verb in ("added", "dropped"))
+        added, dropped = (set(filter(None, terms.split(", "))) for terms in changes)
+        assert (best | added) - dropped == set(formula[2:].split(" + "))
+    coefficients = shown["The model&#39;s coefficients"].set_index("Term")["Coefficient"]
+    assert float(coefficients["a"]) == pytest.approx(regions.params["a"], abs=5e-4)
+
+
+def test_small_counts_are_in_no_table_picture_or_warning(regions, tmp_path):
+    result = replace(regions, warnings=["Isle has only 6 persons."])
+    wcrc.write_report(result, tmp_path / "report.html", suppress_below=10)
+    shown = tables(tmp_path / "report.html")
+    cells = shown["The persons seen, by the lists that they are on"].set_index(["region", "On"])
+    assert set(cells.loc["Isle", "Persons"]) == {cells.loc[("South", "b, c"), "Persons"]} == {"[c]"}
+    assert min(int(count) for count in cells["Persons"] if count != "[c]") >= 10
+    groups = shown["The population by region"].set_index("region")
+    assert set(groups.loc["Isle"].iloc[:5]) == {"[c]"}
+    assert (groups["Seen on a list"] == "[c]").sum() == 2  # or the total would give Isle away
+    text = readable(tmp_path / "report.html")
+    assert "Isle has only [c] persons." in text
+    assert not re.search(r">Isle</text>|Coefficient|[Dd]eviance", text)
+
+
+def test_rounding_reaches_every_number_of_persons(regions, tmp_path):
+    wcrc.write_report(regions, tmp_path / "report.html", round_to=50)
+    persons = [
+        int(str(value).replace(",", ""))
+        for table in tables(tmp_path / "report.html").values()
+        for column in {"Persons", "Population", "Seen on a list"} & set(table)
+        for value in table[column]
+        if value != "–"
+    ]
+    assert len(persons) > 40
+    assert {value % 50 for value in persons} == {0}
+    text = readable(tmp_path / "report.html")
+    assert not any(f"{exact:,.0f}" in text for exact in (regions.population, regions.observed))
+
+
+def test_word_and_excel_hold_the_pages_tables(regions, tmp_path):
+    paths = [tmp_path / f"report.{kind}" for kind in ("html", "docx", "xlsx")]
+    wcrc.write_report(regions, paths, suppress_below=10, round_to=5, title="=1+1\x01")
+    shown = tables(paths[0])
+    place = list(shown).index("The persons seen, by the lists that they are on")
+    cells = list(shown.values())[place].to_numpy().tolist()
+    book = openpyxl.load_workbook(paths[2])
+    assert book.sheetnames == ["Contents", *(f"Table {k + 1}" for k in range(len(shown)))]
+    rows = [list(row) for row in book[f"Table {place + 1}"].iter_rows(min_row=4, values_only=True)]
+    assert rows == [[*row[:2], row[2] if row[2] == "[c]" else int(row[2])] for row in cells]
+    assert book["Contents"]["A1"].data_type == "s"
+    word = docx.Document(paths[1])
+    grids = [[[cell.text for cell in row.cells] for row in table.rows[1:]] for table in word.tables]
+    assert cells in grids
+    assert len(word.inline_shapes) == paths[0].read_text(encoding="utf-8").count("<figure>")
+
+
+def test_only_warnings_that_matter_head_the_report(regions, tmp_path):
+    warnings = [Caveat("Four repeats.", 4 / 35_000), "No audit.", Caveat("Unstable.", math.inf)]
+    wcrc.write_report(replace(regions, warnings=warnings), tmp_path / "report.html", compare=[])
+    head, body = readable(tmp_path / "report.html").split("</header>")
+    assert re.findall(r'(?s)class="(\w+)"><strong>.*?<li>(.*?)</li>', head) == [
+        ("serious", "Unstable."),
+        ("uncertain", "No audit."),
+    ]
+    assert "Four repeats." in body
+    assert "Other estimators" not in body
+
+
+def test_the_users_own_estimates_stand_beside_the_result(regions, tmp_path):
+    other = wcrc.dual.chapman(400, 300, 120)
+    wcrc.write_report(regions, tmp_path / "report.html", compare={"Last year": other})
+    shown = tables(tmp_path / "report.html")["The estimate beside those of other estimators"]
+    assert shown.iloc[1, :2].tolist() == ["Last year", f"{401 * 301 / 121 - 1:.1f}"]
+    assert "Chapman, D.G." in readable(tmp_path / "report.html")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"round_to": 0.5}, "round_to must be a whole number"),
+        ({"suppress_below": 1}, "at least 2"),
+        ({"compare": ["chao"]}, "list of estimates"),
+        ({"path": ["report.html", "counts.csv"]}, "must end in .html"),
+    ],
+)
+def test_bad_arguments_write_nothing(regions, arguments, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(wcrc.WcrcError, match=message):
+        wcrc.write_report(regions, **{"path": "report.html"} | arguments)
+    assert list(tmp_path.iterdir()) == []

@@ -6,7 +6,18 @@ from typing import Any
 import wcrc
 from wcrc.cli import output, parsing
 from wcrc.cli.command import Argument, Flag, command, spell, take
-from wcrc.cli.options import LINKING, MODEL, READING, RESULT, SEED, many, names, number, paths
+from wcrc.cli.options import (
+    LINKING,
+    MODEL,
+    READING,
+    REPORT,
+    RESULT,
+    SEED,
+    many,
+    names,
+    number,
+    paths,
+)
 from wcrc.errors import InputError
 
 _CORRECTING = {
@@ -46,12 +57,13 @@ _TWO_LISTS = {
     correcting=_CORRECTING,
     model=MODEL | SEED,
     result=RESULT,
+    report=REPORT,
     methods=_TWO_LISTS,
     reading=READING,
 )
 def estimate(files: list[str], **options: Any) -> None:
     """Estimate a population's size from its lists."""
-    shown, reading = take(options, RESULT), take(options, READING)
+    shown, reading = output.take_output_options(options), take(options, READING)
     may_be_patterns = options.get("method", "").casefold() == "linkage-free"
     if len(files) == 1 and (may_be_patterns or Path(files[0]).is_dir()):
         if reading:

@@ -6,7 +6,7 @@ from typing import Any
 import wcrc
 from wcrc.cli import output
 from wcrc.cli.command import Argument, Flag, command, take
-from wcrc.cli.options import FILE, MODEL, RESULT, SEED, names, switch
+from wcrc.cli.options import FILE, MODEL, REPORT, RESULT, SEED, names, switch
 from wcrc.errors import InputError
 
 _LAYOUT = {
@@ -21,13 +21,14 @@ _LAYOUT = {
     Argument("TABLE", "A file with a 0/1 column per list, any covariates, and a count.", Path),
     model=MODEL | SEED,
     result=RESULT,
+    report=REPORT,
     reading=_LAYOUT | FILE,
 )
 def fit(table: Path, **options: Any) -> None:
     """Estimate a population's size from a table of counts."""
     from wcrc.pipeline import from_table
 
-    shown = take(options, RESULT)
+    shown = output.take_output_options(options)
     if options.pop("no_count", False):
         if "count" in options:
             raise InputError("--count and --no-count contradict each other. Give one of them.")

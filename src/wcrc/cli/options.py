@@ -88,7 +88,18 @@ RESULT = {
     "sensitivity": switch("Also show the estimate under other assumptions."),
     "level": Flag("The interval's confidence level; 0.95 by default.", "P", float, check_level),
     "json": switch("Print one JSON object."),
-    "report": Flag("Also write a self-contained report.", "FILE.html", Path, parsing.report),
+}
+REPORT = {
+    "report": Flag(
+        "Also write a report: .html, .docx, or .xlsx for its tables. Repeatable.",
+        "FILE",
+        Path,
+        parsing.reports,
+        repeated=True,
+    ),
+    "title": Flag("The report's title.", "TEXT"),
+    "round_to": number("Round the report's numbers of persons to a multiple of this."),
+    "suppress_below": number("Suppress the report's counts under this, and any that reveal them."),
 }
 
 FILES = Argument("LISTS", "Files, each named after its stem or by NAME=PATH.", count="+")

@@ -4,12 +4,14 @@ import json
 import sys
 from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import wcrc
+from wcrc.cli.command import spell, take
+from wcrc.cli.options import REPORT, RESULT
 from wcrc.errors import InputError
 from wcrc.results import plain
+from wcrc.runtime import caveats
 
 
 def tell(message: str) -> None:
@@ -18,8 +20,8 @@ def tell(message: str) -> None:
 
 
 def warn(warnings: Iterable[str]) -> None:
-    """Print a result's warnings."""
-    for warning in warnings:
+    """Print a result's warnings, the gravest first."""
+    for warning in caveats.ranked(warnings):
         tell(f"Warning: {warning}")
 
 
@@ -42,7 +44,7 @@ def print_estimate(
     sensitivity: bool = False,
     level: float = 0.95,
     json: bool = False,
-    report: Path | None = None,
+    **report: Any,
 ) -> None:
     """Show an estimate as the options of `options.RESULT` ask."""
     linkage, audit = result.stages.linkage, result.stages.audit
@@ -66,9 +68,21 @@ def print_estimate(
             print(f"\n{replace(audit, warnings=[]).summary(linkage)}")
         for name, table in tables.items():
             print(f"\n{name.capitalize()}\n{table.to_string(index=False, float_format=_figure)}")
-    if report is not None:
-        wcrc.write_report(result, report, level=level)
-        tell(f"Wrote {report}")
+    if paths := report.pop("report", None):
+        wcrc.write_report(result, paths, level=level, **report)
+        tell(f"Wrote {', '.join(map(str, paths))}")
+
+
+def take_output_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Remove the arguments of `print_estimate` from `options`, and check them before the work."""
+    report = take(options, REPORT)
+    if report:
+        from wcrc.report.disclosure import DisclosureRules
+
+        if "report" not in report:
+            raise InputError(f"{spell(next(iter(report)))} is for a report. Add --report FILE.")
+        DisclosureRules(report.get("round_to"), report.get("suppress_below"))
+    return take(options, RESULT) | report
 
 
 def _member(result: Any, name: str, option: str) -> Any:

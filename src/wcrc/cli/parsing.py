@@ -34,12 +34,11 @@ def passes(values: list[str]) -> list[list[str]]:
     return [names([value]) for value in values]
 
 
-def report(path: Path) -> Path:
+def reports(paths: list[Path]) -> list[Path]:
     """Check ``--report`` before the long work."""
-    from wcrc.report.page import check_path
+    from wcrc.report.write import check_path
 
-    check_path(path)
-    return path
+    return [check_path(path) for path in paths]
 
 
 def by_list(values: list[str]) -> str | dict[str, str]:

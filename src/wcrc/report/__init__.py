@@ -1,5 +1,5 @@
-"""The HTML report of an estimate."""
+"""The report of an estimate: its sections, disclosure control and formats."""
 
-from wcrc.report.page import write_report
+from wcrc.report.write import write_report
 
 __all__ = ["write_report"]

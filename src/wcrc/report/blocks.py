@@ -1,26 +1,38 @@
-"""What a section of the report is made of. All of it is plain text, which the page escapes."""
+"""What a report is made of. All of it is plain text, which each format escapes."""
 
-import base64
 import io
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from wcrc.report.disclosure import SUPPRESSED
 from wcrc.runtime import display, plotting
 
-_ROWS_SHOWN = 500
-_ROWS_UNFOLDED = 20
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+ROWS_PRINTED = 500
+Format = str | Callable[[float], str]
 
 
 @dataclass(frozen=True)
-class Text:
-    """A paragraph."""
+class Paragraph:
+    """Running text."""
 
     text: str
-    kind: str = "text"
+
+
+@dataclass(frozen=True)
+class Items:
+    """A list of statements, under an optional `heading`. `tone` sets it off on the page."""
+
+    items: Sequence[str]
+    heading: str = ""
+    tone: str = "plain"
 
 
 @dataclass(frozen=True)
@@ -28,32 +40,57 @@ class Facts:
     """Labelled values."""
 
     rows: display.Rows
-    kind: str = "facts"
+
+
+@dataclass(frozen=True)
+class TableColumn:
+    """A heading, and the cells as they are printed."""
+
+    heading: str
+    cells: list[str]
+    numeric: bool = False
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of cells. `numeric` marks the columns to align right; a long table starts folded."""
+    """Columns under a caption, with a note below. The document gives it its `label`."""
 
     caption: str
-    header: list[str]
-    numeric: list[bool]
-    rows: list[list[str]]
-    folded: bool
-    kind: str = "table"
+    columns: Sequence[TableColumn]
+    note: str = ""
+    label: str = ""
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*(column.cells for column in self.columns), strict=True))
+
+    @property
+    def printed(self) -> "Table":
+        """The table cut to a length that a page can take."""
+        total = len(self.columns[0].cells)
+        if total <= ROWS_PRINTED:
+            return self
+        cut = [TableColumn(c.heading, c.cells[:ROWS_PRINTED], c.numeric) for c in self.columns]
+        note = f"{self.note} The first {ROWS_PRINTED} of {total:,} rows; the workbook has all."
+        return Table(self.caption, cut, note.strip(), self.label)
 
 
 @dataclass(frozen=True)
 class Figure:
-    """A picture as a data address, with the caption that also serves as its description."""
+    """A picture, drawn only by the formats that show it. Its caption also describes it."""
 
     caption: str
-    source: str
-    kind: str = "figure"
+    draw: Callable[[], "Axes"]
+    label: str = ""
+
+    def render(self, kind: str) -> bytes:
+        """Return the picture as "svg" or "png"."""
+        buffer = io.BytesIO()
+        plotting.save(self.draw().figure, buffer, kind)
+        return buffer.getvalue()
 
 
-Block = Text | Facts | Table | Figure
-Format = str | Callable[[float], str] | None
+Content = Paragraph | Items | Facts | Table | Figure
 
 
 @dataclass(frozen=True)
@@ -61,44 +98,61 @@ class Section:
     """A titled part of the report."""
 
     title: str
-    blocks: list[Block]
+    blocks: Sequence[Content]
 
 
-def table(caption: str, columns: Sequence[tuple[str, Any, Format]]) -> Table:
-    """Lay out columns given as a heading, the values, and a number format or None for text."""
-    total = len(columns[0][1])
-    if total > _ROWS_SHOWN:
-        caption += f" (the first {_ROWS_SHOWN} of {total:,} rows)"
-    cells = [
-        [_cell(value, form) for value in list(values)[:_ROWS_SHOWN]] for _, values, form in columns
-    ]
-    return Table(
-        caption,
-        [heading for heading, _, _ in columns],
-        [form is not None for _, _, form in columns],
-        [list(row) for row in zip(*cells, strict=True)],
-        folded=total > _ROWS_UNFOLDED,
-    )
+@dataclass(frozen=True)
+class Document:
+    """A whole report: the headline, the warnings that go with it, and the sections."""
+
+    title: str
+    population: str
+    interval: str
+    warnings: Sequence[Items]
+    sections: Sequence[Section]
+
+    @property
+    def tables(self) -> list[Table]:
+        blocks = (block for section in self.sections for block in section.blocks)
+        return [block for block in blocks if isinstance(block, Table)]
 
 
-def pick(frame: pd.DataFrame, layout: Mapping[str, tuple[str, Format]]) -> list[Any]:
-    """Return the columns of `frame` that `layout` names and it has, in the form `table` takes."""
+def words(heading: str, values: Iterable[Any]) -> TableColumn:
+    """Return a column of text."""
+    return TableColumn(heading, ["–" if _is_missing(value) else str(value) for value in values])
+
+
+def numbers(
+    heading: str, values: Iterable[Any], form: Format, withheld: Iterable[bool] | None = None
+) -> TableColumn:
+    """Return a column of numbers in a format, with a mark in place of those `withheld`."""
+    write = (lambda value: format(value, form)) if isinstance(form, str) else form
+    cells = ["–" if _is_missing(value) else write(float(value)) for value in values]
+    if withheld is not None:
+        cells = [SUPPRESSED if hide else cell for cell, hide in zip(cells, withheld, strict=True)]
+    return TableColumn(heading, cells, numeric=True)
+
+
+def pick(
+    frame: pd.DataFrame,
+    layout: Mapping[str, tuple[str, Format | None]],
+    withheld: np.ndarray | None = None,
+) -> list[TableColumn]:
+    """Return the columns that `layout` names and `frame` has. The format None means text."""
     return [
-        (heading, frame[name], form) for name, (heading, form) in layout.items() if name in frame
+        words(heading, frame[name])
+        if form is None
+        else numbers(heading, frame[name], form, withheld)
+        for name, (heading, form) in layout.items()
+        if name in frame
     ]
 
 
-def figure(caption: str, drawn: Any) -> Figure:
-    """Embed a matplotlib figure, or that of some axes, and close it."""
-    buffer = io.BytesIO()
-    plotting.save(drawn.figure, buffer, "svg")
-    encoded = base64.b64encode(buffer.getvalue()).decode()
-    return Figure(caption, f"data:image/svg+xml;base64,{encoded}")
+def from_frame(caption: str, frame: pd.DataFrame) -> Table:
+    """Return one of a result's own tables, as a notebook shows it."""
+    columns = display.table_columns(frame)
+    return Table(caption, [TableColumn(*column) for column in columns])
 
 
-def _cell(value: Any, form: Format) -> str:
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "–"
-    if form is None:
-        return str(value)
-    return format(value, form) if isinstance(form, str) else form(float(value))
+def _is_missing(value: Any) -> bool:
+    return value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value))

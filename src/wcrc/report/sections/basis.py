@@ -7,15 +7,16 @@ from typing import Any
 
 from wcrc import __version__
 from wcrc.bayes.results import SampledPosterior
-from wcrc.report.blocks import Block, Facts, Section, Text, table
+from wcrc.report.blocks import Content, Facts, Paragraph, Section, Table, words
+from wcrc.report.subject import Subject
 from wcrc.results import Estimate, Stages, plain
-from wcrc.tables.table import CaptureTable
 
-_LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "numba", "statsmodels")
+_LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "numba", "statsmodels", "formulaic")
 
 
-def assumptions(result: Estimate, stages: Stages, counts: CaptureTable | None) -> Section:
+def assumptions(subject: Subject) -> Section:
     """State in plain words what must be true for the estimate to hold."""
+    result, stages, counts = subject.result, subject.stages, subject.table
     lists = len(counts.lists) if counts is not None else 2
     alike = "persons with the same covariates" if counts and counts.covariates else "all persons"
     dependence = (
@@ -47,8 +48,9 @@ def _linkage_assumption(result: Estimate, stages: Stages) -> str:
     return "The model of how the keys agree, for one person and by chance, is right."
 
 
-def reproducibility(stages: Stages, counts: CaptureTable | None) -> Section:
+def reproducibility(subject: Subject) -> Section:
     """List the settings, versions and input checksums that repeat the estimate."""
+    stages, counts = subject.stages, subject.table
     rows = [(name, _setting(value)) for name, value in stages.settings.items() if value is not None]
     if stages.settings and stages.settings.get("seed") is None:
         rows.append(("seed", "0 (the default)"))
@@ -56,16 +58,17 @@ def reproducibility(stages: Stages, counts: CaptureTable | None) -> Section:
         rows.append(("Linkage fingerprint", stages.linkage.fingerprint))
     versions = [f"wcrc {__version__}", f"Python {platform.python_version()}"]
     versions += [f"{name} {metadata.version(name)}" for name in _LIBRARIES]
-    blocks: list[Block] = [
-        Text("The same inputs, settings and versions give the same figures."),
+    blocks: list[Content] = [
+        Paragraph("The same inputs, settings and versions give the same figures."),
         Facts([*rows, ("Versions", ", ".join(versions))]),
     ]
     sources = getattr(stages.lists, "sources", {}) | (counts.sources if counts else {})
     if sources:
-        columns: list[Any] = [("Input", list(sources), None)]
-        for heading, field in (("File", "file"), ("SHA-256", "sha256")):
-            columns.append((heading, [source[field] for source in sources.values()], None))
-        blocks.append(table("Input files", columns))
+        columns = [words("Input", sources), words("File", (s["file"] for s in sources.values()))]
+        # A small table of counts could be found from its checksum, by trying the hidden cells.
+        if stages.lists is not None or subject.cells_are_public:
+            columns.append(words("SHA-256", (source["sha256"] for source in sources.values())))
+        blocks.append(Table("Input files", columns))
     return Section("Repeating this estimate", blocks)
 
 

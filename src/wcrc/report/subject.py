@@ -1,0 +1,57 @@
+"""`Subject`: the estimate that a report is about, and the rules for showing it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from wcrc.report.counts import PublishedCounts, publish
+from wcrc.report.disclosure import DisclosureRules
+from wcrc.results import Estimate, Stages
+from wcrc.tables.table import CaptureTable
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What every section draws on. `others` are the estimates to set beside `result`, by name."""
+
+    result: Estimate
+    stages: Stages
+    level: float
+    rules: DisclosureRules
+    others: Mapping[str, Estimate]
+
+    @property
+    def table(self) -> CaptureTable | None:
+        table = getattr(self.result, "table", None)
+        return table if isinstance(table, CaptureTable) else None
+
+    @cached_property
+    def counts(self) -> PublishedCounts | None:
+        return publish(self.result, self.stages, self.rules)
+
+    @property
+    def percent(self) -> str:
+        """The confidence level, as in "95%"."""
+        return f"{self.level * 100:g}%"
+
+    @property
+    def cells_are_public(self) -> bool:
+        """Whether the report may show what gives the cells away, such as a model's coefficients."""
+        withheld = self.rules.active if self.counts is None else self.counts.any_withheld
+        return self.rules.round_to is None and not withheld
+
+    @property
+    def total_is_public(self) -> bool:
+        """Whether the persons seen may be shown. Beside the lists' sizes, they give an overlap."""
+        if self.counts is None or not self.counts.any_withheld:
+            return True
+        is_own_sum = self.table is not None
+        return is_own_sum and not self.counts.total.withheld[0]
+
+    def redact(self, text: str) -> str:
+        """Return a message from an earlier stage, without the counts that the rules may forbid."""
+        names = list(self.stages.lists or ())
+        if self.table is not None:
+            levels = (str(level) for own in self.table.covariates.values() for level in own)
+            names += [*self.table.lists, *self.table.covariates, *levels]
+        return self.rules.redact(text, names)
