@@ -11,7 +11,7 @@ from wcrc.results import Estimate
 
 LINK_OPTIONS = ("block", "duplicates", "m", "max_iterations", "max_pairs")
 AUDIT_OPTIONS = ("audit_id", "audit")
-TABLE_OPTIONS = ("covariates", "weights")
+TABLE_OPTIONS = ("covariates", "weights", "numeric", "absent", "censored")
 
 
 @dataclass(frozen=True)

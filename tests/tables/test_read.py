@@ -194,3 +194,33 @@ def test_a_file_is_recorded_with_its_checksum(read, tmp_path):
     checksum = hashlib.sha256((tmp_path / "counts.csv").read_bytes()).hexdigest()
     assert table.sources == {"counts": {"file": "counts.csv", "sha256": checksum}}
     assert wcrc.read_table(table.to_frame()).sources == {}
+
+
+@pytest.mark.parametrize(
+    ("source", "options"),
+    [
+        (pd.DataFrame({"ch": ["100", "011", "001"], "freq": [5, 3, 2]}), {}),
+        (pd.DataFrame({"ch": [100, 11, 1], "freq": [5, 3, 2]}), {}),
+        (pd.DataFrame({"seen": ["100", "011", "001"], "n": [5, 3, 2]}), {"lists": "seen"}),
+        (np.repeat(["100", "011", "001"], [5, 3, 2]), {}),
+        (np.array([[1, 0, 0, 5], [0, 1, 1, 3], [0, 0, 1, 2]]), {}),
+        (np.repeat([[1, 0, 0], [0, 1, 1], [0, 0, 1]], [5, 3, 2], axis=0) > 0, {}),
+    ],
+)
+def test_histories_as_text_or_as_a_matrix(source, options):
+    table = wcrc.read_table(source, **options)
+    assert (table.lists, table.warnings) == (("list1", "list2", "list3"), [])
+    assert table.frequency.tolist() == [[5, 0, 0, 2, 0, 3, 0]]
+    if not options:
+        assert wcrc.read_table(source, lists=["x", "y", "z"]).lists == ("x", "y", "z")
+
+
+def test_histories_in_a_file_keep_their_zeros_and_their_covariates(read):
+    table = read("ch,urban,freq / 0110,0,4 / 1001,1,5 / 0.01,2,6 / 1000,0,1 / 1000,1,1")
+    assert table.covariates == {"urban": ("0", "1", "2")}
+    assert table.frequency[[0, 1, 2], [5, 8, 7]].tolist() == [4, 5, 6]
+    assert np.argwhere(table.absent).tolist() == [[2, 1]]
+    with pytest.raises(InputError, match="4 digits 0 and 1, and has none in row 3"):
+        read("ch,freq / 0110,4 / 101,5 / 1001,1")
+    with pytest.raises(InputError, match="have 4 lists, and lists names 2"):
+        read("ch,freq / 0110,4 / 1001,5", lists=["a", "b"])

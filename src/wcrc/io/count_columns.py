@@ -18,6 +18,8 @@ _COUNT_NAMES = ("count", "counts", "freq", "frequency", "observed", "n")
 _SEX_NAMES = ("sex", "gender", "female", "male")  # often coded 0 and 1, and never a list
 _TICKS = ["X", "✓", "✔"]
 _MOST_PERSONS = 1e15
+_BOUND = r"^(?:<=|≤|<)\s*"
+LISTS = replace(limits.LISTS, most=64)  # a table of counts may have more than a linkage
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,9 @@ class ColumnRoles:
 
 def with_plain_membership(source: Source, lists: Any, covariates: Any) -> Source:
     """Put 0 and 1 where labels hide them, or where a table ticks the lists and leaves the rest."""
-    named = _find(source, "lists", lists)
+    named = find_columns(source, "lists", lists)
     frame = source.frame.assign(**{n: c for n, c in source.unlabelled.items() if n in named})
-    others = _find(source, "covariates", covariates)
+    others = find_columns(source, "covariates", covariates)
     ticked = {}
     for name in named or [name for name in frame.columns if name not in others]:
         member, empty = flags(frame[name]), frame[name].isna().to_numpy()
@@ -46,12 +48,15 @@ def with_plain_membership(source: Source, lists: Any, covariates: Any) -> Source
     return replace(source, frame=frame.assign(**ticked))
 
 
-def assign_roles(source: Source, lists: Any, covariates: Any, count: Any) -> ColumnRoles:
+def assign_roles(
+    source: Source, lists: Any, covariates: Any, count: Any, numeric: Sequence[str] = ()
+) -> ColumnRoles:
     """Take the roles that the caller named, and work out the others or refuse to."""
     frame = source.frame
-    named_lists = _find(source, "lists", lists)
-    named_covariates = _find(source, "covariates", covariates)
-    named_count = [] if count is None or count is False else _find(source, "count", [count])
+    named_lists = find_columns(source, "lists", lists)
+    named_covariates = find_columns(source, "covariates", covariates)
+    named_covariates += [name for name in numeric if name not in named_covariates]
+    named_count = [] if count is None or count is False else find_columns(source, "count", [count])
     named = [*named_lists, *named_covariates, *named_count]
     if twice := [name for name in named if named.count(name) > 1]:
         raise InputError(f"The column {twice[0]!r} is named twice. Give each column one role.")
@@ -68,7 +73,7 @@ def assign_roles(source: Source, lists: Any, covariates: Any, count: Any) -> Col
         counted = _guess_count(source, free) if count is None else next(iter(named_count), None)
         free = [name for name in free if name != counted]
 
-    found = named_lists if lists is not None else [n for n in free if _is_list(source, n)]
+    found = named_lists if lists is not None else _guess_lists(source, free)
     if observed and lists is None:
         found = _leading_lists(source, found)
     if len(found) < 2:
@@ -77,7 +82,7 @@ def assign_roles(source: Source, lists: Any, covariates: Any, count: Any) -> Col
             f"of at least two lists, and has {len(found)}. Check its header, or name the lists "
             "(--lists). For lists of records, use estimate or link."
         )
-    limits.LISTS.check(len(found), source.label)
+    LISTS.check(len(found), source.label)
     free = [name for name in free if name not in found]
     if counted is None and count is None:
         _refuse_possible_count(source, free, [*found, *named_covariates])
@@ -90,20 +95,56 @@ def assign_roles(source: Source, lists: Any, covariates: Any, count: Any) -> Col
         for name, reason in unusable.items()
     ]
     return ColumnRoles(
-        found, [name for name in free if name not in unusable], counted, observed, warnings
+        found,
+        [name for name in frame if name in {*free, *numeric} - set(unusable)],
+        counted,
+        observed,
+        warnings,
     )
 
 
 def read_membership(source: Source, name: str) -> np.ndarray:
-    """Return a list's column as 0 and 1."""
+    """Return a list's column as 0 and 1, and -1 where it is blank."""
     member = flags(source.frame[name])
-    if (member < 0).any():
-        raise InputError(
-            f"{source.label}: column {name!r} is empty, or neither 0 nor 1 (TRUE or FALSE, yes or "
-            f"no), in {source.name_rows(member < 0)}. Correct that or, if the column is not a "
-            "list, name the lists and covariates."
-        )
+    if ((member < 0) & source.frame[name].notna().to_numpy()).any():
+        raise membership_error(source, name, member < 0)
     return member
+
+
+def membership_error(source: Source, name: str, rows: np.ndarray) -> InputError:
+    """Return the error for `rows` of a list's column that say neither yes nor no."""
+    return InputError(
+        f"{source.label}: column {name!r} is empty, or neither 0 nor 1 (TRUE or FALSE, yes or "
+        f"no), in {source.name_rows(rows)}. Correct that or, if the column is not a list, name the "
+        "lists and covariates. A list that did not operate must be blank throughout a level of a "
+        "covariate."
+    )
+
+
+def split_bounds(source: Source, censored: Any) -> tuple[Source, np.ndarray, list[str]]:
+    """Return the table without its marks of upper bounds, the rows that had one, and lists.
+
+    `censored` names a column that flags those rows, the column of counts if it has some such as
+    "<5", or the lists whose persons alone are upper bounds. A flag is told from a list by its name.
+    """
+    frame, bounded, lists = source.frame, np.zeros(len(source.frame), bool), []
+    if censored is None and {"observed", "frequency", "censored"} <= set(frame.columns):
+        censored = "censored"
+    for name in find_columns(source, "censored", censored):
+        marked = frame[name].str.contains(_BOUND).fillna(False).to_numpy(bool)
+        if text.name_key(name) == "censored":
+            if ((flags(frame[name]) < 0) & frame[name].notna().to_numpy()).any():
+                raise InputError(f"{source.label}: column {name!r} must hold TRUE or FALSE.")
+            marked, frame = flags(frame[name]) == 1, frame.drop(columns=name)
+        elif marked.any() or _is_numeric(frame[name]):
+            below = frame[name].str.fullmatch(r"<\s*[1-9]\d*").fillna(False).to_numpy(bool)
+            bounds = frame[name].str.replace(_BOUND, "", regex=True)
+            bounds[below] = [str(int(bound) - 1) for bound in bounds[below]]
+            frame = frame.assign(**{name: bounds})
+        else:
+            lists.append(name)
+        bounded |= marked
+    return replace(source, frame=frame), bounded, lists
 
 
 def read_counts(source: Source, name: str, decimal: str | None, seen: np.ndarray) -> np.ndarray:
@@ -135,16 +176,22 @@ def read_counts(source: Source, name: str, decimal: str | None, seen: np.ndarray
             raise InputError(
                 f"{source.label}: the count in column {name!r} {fault} in "
                 f"{source.name_rows(wrong)}. Give each row a plain number, with 0 if nobody has "
-                "that history."
+                f"that history. For upper bounds such as <5, give censored={name!r}."
             )
     return np.nan_to_num(persons)
 
 
-def _find(source: Source, argument: str, wanted: Any) -> list[str]:
-    if wanted is None:
-        return []
+def listed(given: Any) -> list[Any]:
+    """Return an argument that takes nothing, one name or several as a list."""
+    if pd.api.types.is_list_like(given):
+        return list(given)
+    return [] if given is None or given == "" else [given]
+
+
+def find_columns(source: Source, argument: str, wanted: Any) -> list[str]:
+    """Return the table's spelling of the name or names that an `argument` gives."""
     found = []
-    for name in wanted if pd.api.types.is_list_like(wanted) else [wanted]:
+    for name in listed(wanted):
         column = text.find_name(name, source.frame.columns)
         if column is None:
             raise InputError(
@@ -171,6 +218,16 @@ def _guess_count(source: Source, free: Sequence[str]) -> str | None:
             "the counts. Name the right one with count= (--count), and the covariates too."
         )
     return next(iter(found), None)
+
+
+def _guess_lists(source: Source, free: Sequence[str]) -> list[str]:
+    """Return the lists' columns. One that is blank for all who are off a list is a covariate."""
+    found = [name for name in free if _is_list(source, name)]
+    blank = {name: source.frame[name].isna().to_numpy() for name in found}
+    gapped = [name for name in found if blank[name].any()]
+    off = [flags(source.frame[name]) == 0 for name in found if gapped and name not in gapped]
+    held = [name for name in gapped if any(rows.any() and blank[name][rows].all() for rows in off)]
+    return [name for name in found if name not in held] if len(found) - len(held) > 1 else found
 
 
 def _is_list(source: Source, name: str) -> bool:

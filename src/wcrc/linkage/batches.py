@@ -85,7 +85,9 @@ class DistributedLinkage(ABC):
         """As `Linkage.fingerprint`, and equal to it for the same entities."""
 
     @abstractmethod
-    def batches(self, covariates: Sequence[str], together: Together) -> Batches[Batch]:
+    def batches(
+        self, covariates: Sequence[str], together: Together, numeric: Sequence[str] = ()
+    ) -> Batches[Batch]:
         """Do the work of `batches`."""
 
     def summary(self, truth: str | None = None) -> str:
@@ -129,14 +131,19 @@ AnyLinkage = Linkage | DistributedLinkage
 
 
 def batches(
-    linkage: AnyLinkage, *, covariates: Sequence[str] = (), together: Together = None
+    linkage: AnyLinkage,
+    *,
+    covariates: Sequence[str] = (),
+    numeric: Sequence[str] = (),
+    together: Together = None,
 ) -> Batches[Batch]:
     """Return a linkage in batches. One in memory is a single batch.
 
-    A batch's lists can code the `covariates`, and the column `together`, as the whole lists do.
+    A batch's lists can code the `covariates`, the `numeric` ones and the column `together` as the
+    whole lists do.
     """
     if isinstance(linkage, DistributedLinkage):
-        return linkage.batches(covariates, together)
+        return linkage.batches(covariates, together, numeric)
     return LocalBatches([Batch(linkage)])
 
 

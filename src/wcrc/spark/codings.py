@@ -41,7 +41,7 @@ class Codings:
     """What some columns need from all records in order to be coded part by part."""
 
     spellings: dict[str, Spellings] = field(default_factory=dict)
-    levels: dict[str, Levels] = field(default_factory=dict)
+    levels: dict[tuple[str, bool], Levels] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,8 +64,8 @@ class PartOfLists(Lists):
         values = merged.dictionary.cast(pa.string())
         return self._for_all(Coded(name, known.kind, values, codes, tuple(known.warnings)))
 
-    def covariate(self, name: str) -> Coded:
-        known, codes = self.codings.levels[name], {}
+    def covariate(self, name: str, numeric: bool = False) -> Coded:
+        known, codes = self.codings.levels[name, numeric], {}
         for key, (values, places) in distinct_values(self, name).items():
             index = pc.index_in(values, known.values[key]).to_numpy()
             codes[key] = known.coded.codes[key][index][places]

@@ -87,7 +87,9 @@ class SparkLinkage(DistributedLinkage):
         """Do the counting for `wcrc.tabulate`."""
         return tally(self, covariates, audit, weights)
 
-    def batches(self, covariates: Sequence[str], together: Together) -> SpreadBatches:
+    def batches(
+        self, covariates: Sequence[str], together: Together, numeric: Sequence[str] = ()
+    ) -> SpreadBatches:
         columns = [together] if isinstance(together, str) else []
         if isinstance(together, np.ndarray):
             layout, (record, k) = self.lists.layout, np.nonzero(together >= 0)
@@ -102,7 +104,8 @@ class SparkLinkage(DistributedLinkage):
             f"{display.count(cut.dropped.sum())} matches, count as matches outside the pairs. "
             "That widens the interval. Add keys, or raise spark.wcrc.partitionRows."
         )
-        notes, opened = (note,) * bool(cut.dropped.any()), self._opener(cut, columns, covariates)
+        notes = (note,) * bool(cut.dropped.any())
+        opened = self._opener(cut, columns, covariates, numeric)
         return SpreadBatches(cut.pieces).map(lambda piece: Batch(opened(piece), piece.rows, notes))
 
     def cut(self, column: str | None = None) -> Cut:
@@ -118,10 +121,17 @@ class SparkLinkage(DistributedLinkage):
         return self._cuts[column]
 
     def _opener(
-        self, cut: Cut, columns: Iterable[str] = (), covariates: Iterable[str] = ()
+        self,
+        cut: Cut,
+        columns: Iterable[str] = (),
+        covariates: Iterable[str] = (),
+        numeric: Iterable[str] = (),
     ) -> Callable[[Piece], Linkage]:
         """Return what makes a `Linkage` of a piece, which can code the named columns."""
-        codings, unsearched = self.lists.codings(columns, covariates), dict(self.unsearched)
+        codings, unsearched = (
+            self.lists.codings(columns, covariates, numeric),
+            dict(self.unsearched),
+        )
         for name, dropped in zip(self.names, cut.dropped.tolist(), strict=True):
             if dropped:
                 unsearched[name] = unsearched.get(name, 0.0) + dropped

@@ -60,26 +60,34 @@ class SparkLists(DistributedLists):
 
         return SpreadBatches(self.shards).map(frame)
 
-    def codings(self, columns: Iterable[str] = (), covariates: Iterable[str] = ()) -> Codings:
+    def codings(
+        self,
+        columns: Iterable[str] = (),
+        covariates: Iterable[str] = (),
+        numeric: Iterable[str] = (),
+    ) -> Codings:
         """Return what `PartOfLists` needs to encode these `columns` and `covariates`."""
-        columns, covariates, known = list(columns), list(covariates), self._known
-        for name in (*columns, *covariates):
+        columns, known = list(columns), self._known
+        wanted = [*((name, False) for name in covariates), *((name, True) for name in numeric)]
+        for name in (*columns, *dict(wanted)):
             self.column(name)
         spell = [name for name in columns if name not in known.spellings]
-        level = [name for name in covariates if name not in known.levels]
+        level = [each for each in wanted if each not in known.levels]
         if spell or level:
             profiles, counts = self.shards.reduce(partial(_survey, spell, level))
             for name in spell:
                 by_list, notes = decide(name, profiles[name])
                 known.spellings[name] = Spellings(by_list, profiles[name], notes)
-            known.levels.update({name: _levels(name, counts[name]) for name in level})
+            known.levels.update({each: _levels(*each, counts[each[0]]) for each in level})
         return Codings(
             {name: known.spellings[name] for name in columns},
-            {name: known.levels[name] for name in covariates},
+            {each: known.levels[each] for each in wanted},
         )
 
 
-def _survey(columns: Sequence[str], covariates: Sequence[str], shard: Shard) -> tuple[dict, dict]:
+def _survey(
+    columns: Sequence[str], covariates: Sequence[tuple[str, bool]], shard: Shard
+) -> tuple[dict, dict]:
     """Return the profile of each column, and the records with each value of each covariate."""
     lists = PartOfLists.of(shard.tables, Codings())
 
@@ -87,10 +95,11 @@ def _survey(columns: Sequence[str], covariates: Sequence[str], shard: Shard) -> 
         for key, (values, places) in distinct_values(lists, name).items():
             yield key, values, arrays.tally(places, len(values))
 
-    counts: dict[str, dict[str, Counter]] = {name: {} for name in covariates}
-    for name in covariates:
+    counts: dict[str, dict[str, Counter]] = {name: {} for name, _ in covariates}
+    for name, numeric in covariates:
         for key, values, rows in counted(name):
-            limits.LEVELS.check(len(values) - values.null_count, f"The covariate {name!r}")
+            if not numeric:
+                limits.LEVELS.check(len(values) - values.null_count, f"The covariate {name!r}")
             counts[name][key] = Counter(dict(zip(values.to_pylist(), rows.tolist(), strict=True)))
     profiles = {
         name: {key: profile(values, rows) for key, values, rows in counted(name)}
@@ -99,8 +108,8 @@ def _survey(columns: Sequence[str], covariates: Sequence[str], shard: Shard) -> 
     return profiles, counts
 
 
-def _levels(name: str, counts: Mapping[str, Counter]) -> Levels:
+def _levels(name: str, numeric: bool, counts: Mapping[str, Counter]) -> Levels:
     values = {key: pa.array(list(own), arrays.TEXT) for key, own in counts.items()}
     columns = {key: as_frame(pa.table({name: own}))[name] for key, own in values.items()}
     rows = {key: np.array(list(own.values()), np.int64) for key, own in counts.items()}
-    return Levels(values, encode_levels(name, columns, rows))
+    return Levels(values, encode_levels(name, columns, rows, numeric=numeric))

@@ -31,11 +31,13 @@ class CellShares:
     ----------
     kinds : int array
         The pairs of an observed history and a covariate pattern that occur.
+    entities : float array, by kind
     shares : sparse array, kinds × cells
     """
 
     tally: Tally
     kinds: np.ndarray
+    entities: np.ndarray
     shares: sparse.csr_array
 
     @classmethod
@@ -43,7 +45,9 @@ class CellShares:
         keys, records = tally.records.keys, tally.records.sums[:, 0]
         kinds, kind = distinct_rows(keys[:, [1, 4]])
         entities = np.bincount(kind, records) / bits(kinds[:, 0], len(tally.lists)).sum(axis=1)
-        return cls(tally, kinds, share_out(kinds, entities, tally.shape, len(tally.lists)))
+        return cls(
+            tally, kinds, entities, share_out(kinds, entities, tally.shape, len(tally.lists))
+        )
 
     def of_records(self, history: np.ndarray, pattern: np.ndarray) -> sparse.csr_array:
         """Return the shares, records × cells, of records with these histories and patterns."""
@@ -73,6 +77,15 @@ class CellShares:
         keys = self.tally.records.keys
         records = self.tally.records.sums[:, 0]
         return self.add_up(keys[:, [1, 4]], records, keys[:, 0], len(self.tally.lists))
+
+    @property
+    def known_sizes(self) -> np.ndarray:
+        """`list_sizes`, without the records that lack a value."""
+        keys = self.tally.records.keys
+        known = self.tally.records.sums[:, 0] * (levels_of(keys[:, 4], self.tally.shape) >= 0).all(
+            0
+        )
+        return self.add_up(keys[:, [1, 4]], known, keys[:, 0], len(self.tally.lists))
 
     def sizes(self, real_conflicts: float) -> np.ndarray:
         """Return the lists' sizes in each cell, if this share of the conflicts lie on true links.

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from wcrc.io.values.levels import measurement_warning
 from wcrc.runtime import display
 from wcrc.tables.cells import CellShares, levels_of
 from wcrc.tables.histories import bits, membership
@@ -30,11 +31,13 @@ def covariate_findings(cells: CellShares, table: CaptureTable) -> tuple[dict[str
             gaps.append(f"{name} for {missing:,.0f} entities")
         if missing > _NOTABLE_SHARE * entities.sum():
             warnings.append(
-                f"{missing / entities.sum():.0%} of the entities have no value of {name!r}. They "
-                "are shared out like the entities with the nearest history that have one, and the "
-                "intervals take those shares as known. Read estimates by its levels with care."
+                f"{missing / entities.sum():.0%} of the entities have no value of {name!r}. The "
+                "estimate takes it as missing at random, given their lists and other covariates. "
+                "The data can't test that, and estimates by its levels rest on it."
             )
-        warnings += _unlinked_levels(name, table)
+        if name not in table.numeric:
+            measurement = measurement_warning(name, table.covariates[name])
+            warnings += [measurement] if measurement else _unlinked_levels(name, table)
     if gaps:
         notes["Missing values"] = f"{', '.join(gaps)}; shared out by EM"
     if conflicts:
@@ -50,11 +53,12 @@ def covariate_findings(cells: CellShares, table: CaptureTable) -> tuple[dict[str
 
 def _unlinked_levels(name: str, table: CaptureTable) -> list[str]:
     """Warn of levels with hardly any overlap, in which the number of unseen persons can explode."""
-    shape = [len(levels) for levels in table.covariates.values()]
-    level = np.indices(shape)[list(table.covariates).index(name)].ravel()
+    level = table.codes[list(table.covariates).index(name)]
     persons = np.bincount(level, table.frequency.sum(axis=1))
     overlap = np.bincount(level, table.frequency @ (table.membership.sum(axis=1) > 1))
     unlinked = overlap * persons.sum() < _LEAST_OVERLAP * persons * overlap.sum()
+    if table.absent is not None:
+        unlinked[level[table.absent.any(axis=1)]] = False
     if not unlinked.any():
         return []
     # The levels aren't named: a rare one may be a single person's value.

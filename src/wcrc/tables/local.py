@@ -11,6 +11,9 @@ from wcrc import limits
 from wcrc.audit.audit import AnyAudit, Audit
 from wcrc.audit.design.frame import Unmatched, count_unmatched, sampling_frame
 from wcrc.errors import InputError
+from wcrc.io.coded import Coded
+from wcrc.io.lists import Lists
+from wcrc.io.values.levels import encode_levels
 from wcrc.linkage.batches import AnyLinkage, Batch, batches
 from wcrc.linkage.entity_values import by_entity
 from wcrc.linkage.linkage import Linkage
@@ -24,20 +27,25 @@ from wcrc.tables.weightings.expected import count_expected
 
 
 def tally(
-    linkage: AnyLinkage, covariates: Sequence[str], audit: AnyAudit | None, weights: str
+    linkage: AnyLinkage,
+    covariates: Sequence[str],
+    audit: AnyAudit | None,
+    weights: str,
+    numeric: Sequence[str] = (),
 ) -> Tally:
     """Count what the weighting `weights` needs. `audit` is None unless that weighting uses it."""
-    coded, together, within, unmatched = [*covariates], None, None, None
+    coded = [name for name in covariates if name not in numeric]
+    together = within = unmatched = None
     if audit is not None:
         coded += audit.design.covariates if audit.design else ()
         together, within, unmatched = audit._together, audit._within, count_unmatched(linkage)
 
     def count(batch: Batch) -> Tally:
         answers = None if within is None else within(batch, unmatched)
-        own = tally_of(batch.linkage, covariates, answers, weights, unmatched)
+        own = tally_of(batch.linkage, covariates, answers, weights, unmatched, numeric)
         return replace(own, warnings=[*own.warnings, *batch.warnings * (weights != "none")])
 
-    whole = batches(linkage, covariates=coded, together=together).reduce(count)
+    whole = batches(linkage, covariates=coded, numeric=numeric, together=together).reduce(count)
     return replace(whole, sources=linkage.lists.sources)
 
 
@@ -47,9 +55,10 @@ def tally_of(
     audit: Audit | None,
     weights: str,
     unmatched: Unmatched = None,
+    numeric: Sequence[str] = (),
 ) -> Tally:
     """Return the `tally` of one batch."""
-    part, levels, notes = part_of(linkage, covariates)
+    part, levels, notes = part_of(linkage, covariates, numeric)
     answers = shifts = doubts = None
     if audit is not None:
         if audit.strata is not None:
@@ -73,10 +82,10 @@ def tally_of(
 
 
 def part_of(
-    linkage: Linkage, covariates: Sequence[str]
+    linkage: Linkage, covariates: Sequence[str], numeric: Sequence[str] = ()
 ) -> tuple[EntityArrays, dict[str, tuple[str, ...]], list[str]]:
     """Return all entities as one part, each covariate's levels, and the reader's warnings."""
-    coded = [linkage.lists.covariate(name) for name in covariates]
+    coded = [_encode(linkage.lists, name, name in numeric) for name in covariates]
     shape = tuple(len(column.values) for column in coded)
     check_shape(linkage.names, dict(zip(covariates, shape, strict=True)))
     values = np.empty((len(coded), *linkage.members.shape), np.int32)
@@ -87,6 +96,12 @@ def part_of(
     return part, levels, [note for column in coded for note in column.warnings]
 
 
+def _encode(lists: Lists, name: str, numeric: bool) -> Coded:
+    if numeric and type(lists) is Lists:
+        return lists._for_all(encode_levels(name, lists.column(name), numeric=True))
+    return lists.covariate(name, *[True] * numeric)
+
+
 def check_shape(lists: Sequence[str], levels: dict[str, int]) -> None:
     """Refuse a covariate without levels, and a table that would be too large."""
     for name, count in levels.items():
@@ -95,9 +110,11 @@ def check_shape(lists: Sequence[str], levels: dict[str, int]) -> None:
     limits.CELLS.check(math.prod(levels.values()) * (2 ** len(lists) - 1), "The table")
 
 
-def record_weights(linkage: Linkage, cells: CellShares, table: CaptureTable) -> pd.DataFrame:
+def record_weights(
+    linkage: Linkage, numeric: Sequence[str], cells: CellShares, table: CaptureTable
+) -> pd.DataFrame:
     """Return each record's weight. One that lacks a covariate has the mean of its cells'."""
-    part = part_of(linkage, list(table.covariates))[0]
+    part = part_of(linkage, list(table.covariates), numeric)[0]
     ratio = divide(table.frequency, table.observed)
     shares = cells.shares.tocoo()
     by_kind = np.bincount(

@@ -1,17 +1,19 @@
 """`CaptureTable`: how many persons have each history, in each covariate cell."""
 
-import itertools
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 import pandas as pd
 
-from wcrc.errors import InputError
+from wcrc.errors import InputError, check_choice
+from wcrc.io.values.levels import as_numbers, measurement_warning
 from wcrc.runtime import display
+from wcrc.runtime.randomness import Seed, generator
 from wcrc.tables import histories
+from wcrc.tables.seen import SeenHistories
 
 _ROWS_SHOWN = 32
 
@@ -36,6 +38,8 @@ class CaptureTable:
     lists : tuple of str
     covariates : dict of str to tuple of str
         Each covariate's levels. The cells are all their combinations, the last varying fastest.
+    numeric : tuple of str
+        The covariates that are measurements. Their levels are their distinct values.
     observed, frequency : float array, cells × (2 ** lists - 1)
         The counts as linked, and as corrected. Column h - 1 is the history h, which has bit k set
         for list k.
@@ -43,6 +47,13 @@ class CaptureTable:
         The weighting that made `frequency`.
     noise : Replicates or None
         Draws replicates of `frequency`. None when the frequencies are taken as exact.
+    missing : dict of tuple of str to float array, cells × histories
+        For each set of covariates that some persons lack, those persons' share in every frequency,
+        over which they were shared out.
+    absent : bool array, cells × lists, or None
+        Where a list did not operate. Its persons there count as not on it.
+    censored : bool array, cells × histories, or None
+        The frequencies that are only upper bounds.
     notes : dict of str to str
         What the weighting rests on, and what was done about the covariates.
     sources : dict
@@ -54,10 +65,14 @@ class CaptureTable:
 
     lists: tuple[str, ...]
     covariates: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    numeric: tuple[str, ...] = ()
     observed: np.ndarray
     frequency: np.ndarray
     weights: str = "none"
     noise: Replicates | None = None
+    missing: dict[tuple[str, ...], np.ndarray] = field(default_factory=dict)
+    absent: np.ndarray | None = None
+    censored: np.ndarray | None = None
     notes: dict[str, str] = field(default_factory=dict)
     sources: dict[str, dict[str, str]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -69,20 +84,93 @@ class CaptureTable:
         return histories.membership(len(self.lists))
 
     @property
+    def codes(self) -> np.ndarray:
+        """The place of each cell's level in each covariate, covariates × cells."""
+        shape = [len(levels) for levels in self.covariates.values()]
+        return np.indices(shape).reshape(len(shape), len(self.frequency))
+
+    @property
     def cells(self) -> pd.DataFrame:
-        """The covariates' levels in each cell: one row, with no columns, if there are none."""
-        combinations = list(itertools.product(*self.covariates.values()))
-        frame = pd.DataFrame(combinations, columns=list(self.covariates))
-        return frame.astype({k: pd.CategoricalDtype(v) for k, v in self.covariates.items()})
+        """The covariates' values in each cell: one row, with no columns, if there are none."""
+        return self._decode(self.codes)
+
+    @property
+    def incomplete(self) -> bool:
+        """Whether covariates are missing, a list is absent somewhere, or counts are censored."""
+        return bool(self.missing) or self.absent is not None or self.censored is not None
+
+    @property
+    def recorded_histories(self) -> np.ndarray:
+        """What each history leaves on the lists that operated, cells × histories."""
+        every = np.broadcast_to(np.arange(self.frequency.shape[1]) + 1, self.frequency.shape)
+        if self.absent is None:
+            return every
+        return every & (~self.absent @ (1 << np.arange(len(self.lists))))[:, None]
+
+    def values(self, name: str) -> np.ndarray:
+        """Return the number that each level of a covariate stands for."""
+        return as_numbers(name, self.covariates[check_choice("covariate", name, self.covariates)])
+
+    def with_numeric(self, names: Iterable[str]) -> Self:
+        """Return the table in which these covariates, too, are measurements."""
+        added = {check_choice("covariate", name, self.covariates) for name in names}
+        if added <= set(self.numeric):
+            return self
+        for name in added:
+            self.values(name)
+        outdated = {measurement_warning(name, self.covariates[name]) for name in added}
+        return replace(
+            self,
+            numeric=tuple(name for name in self.covariates if name in {*added, *self.numeric}),
+            warnings=[warning for warning in self.warnings if warning not in outdated],
+        )
+
+    def require_complete(self, estimator: str) -> None:
+        """Refuse, in the name of `estimator`, counts that can't be taken as they stand."""
+        for flaw, what in (
+            (self.absent, "a list that did not operate everywhere"),
+            (self.censored, "censored counts"),
+        ):
+            if flaw is not None:
+                raise InputError(
+                    f"The table has {what}, which {estimator} can't allow for. "
+                    "Use wcrc.fit or wcrc.select."
+                )
+
+    def seen(self, draws: int = 0, rng: Seed = None) -> SeenHistories:
+        """Return the histories that hold someone, with their covariates and frequencies.
+
+        With `draws`, a corrected table gives so many replicates of them, and the rows include those
+        that only a replicate fills.
+        """
+        self.require_complete("this estimator")
+        filled, replicates = (self.frequency > 0) | (self.observed > 0), None
+        if draws and self.noise is not None:
+            replicates = self.noise.draw(generator(rng), draws)
+            filled |= replicates.any(axis=0)
+        cell, column = np.nonzero(filled)
+        return SeenHistories(
+            membership=histories.bits(column + 1, len(self.lists)).astype(np.int8),
+            covariates=self._decode(self.codes[:, cell]),
+            observed=self.observed[filled],
+            frequency=self.frequency[filled],
+            draws=None if replicates is None else replicates[:, filled],
+        )
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per cell and history: the lists, the covariates, observed and frequency."""
+        """Return a row per cell and history: the lists, the covariates, observed and frequency.
+
+        A list is blank where it did not operate. Upper bounds are marked in a column ``censored``.
+        """
         cells, columns = self.frequency.shape
+        cell = np.repeat(np.arange(cells), columns)
         frame = pd.DataFrame(np.tile(self.membership, (cells, 1)), columns=list(self.lists))
-        levels = self.cells.iloc[np.repeat(np.arange(cells), columns)].reset_index(drop=True)
-        return pd.concat([frame, levels], axis=1).assign(
+        if self.absent is not None:
+            frame = frame.astype("Int64").mask(self.absent[cell])
+        frame = pd.concat([frame, self._decode(self.codes[:, cell])], axis=1).assign(
             observed=self.observed.ravel(), frequency=self.frequency.ravel()
         )
+        return frame if self.censored is None else frame.assign(censored=self.censored.ravel())
 
     @cached_property
     def record_weights(self) -> pd.DataFrame:
@@ -107,6 +195,20 @@ class CaptureTable:
         """Return the weighting, each history's total and the warnings as text."""
         return display.as_text(self._title(), self._rows(), self.warnings)
 
+    def _decode(self, codes: np.ndarray) -> pd.DataFrame:
+        columns = {
+            name: np.append(self.values(name), np.nan)[code]
+            if name in self.numeric
+            else pd.Categorical.from_codes(code, pd.Index(levels))
+            for (name, levels), code in zip(self.covariates.items(), codes, strict=True)
+        }
+        return pd.DataFrame(columns, index=pd.RangeIndex(codes.shape[1]))
+
+    def _totals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the histories, and the observed and corrected persons with each."""
+        every = np.arange(self.frequency.shape[1]) + 1
+        return every, self.observed.sum(axis=0), self.frequency.sum(axis=0)
+
     def _title(self) -> str:
         return f"Capture table of {len(self.lists)} lists"
 
@@ -120,17 +222,18 @@ class CaptureTable:
         rows = [("Lists", ", ".join(self.lists))]
         if self.covariates:
             levels = [
-                f"{name} ({len(levels):,} levels)" for name, levels in self.covariates.items()
+                f"{name} ({len(levels):,} {'values' if name in self.numeric else 'levels'})"
+                for name, levels in self.covariates.items()
             ]
             rows.append(("Covariates", ", ".join(levels)))
-        observed, frequency = (
-            self.observed.sum(axis=0).round(6),
-            self.frequency.sum(axis=0).round(6),
-        )
+        history, observed, frequency = (totals.round(6) for totals in self._totals())
         rows += [("Weights", self.weights), *self.notes.items()]
         rows.append(("Seen on a list", persons(observed.sum().round(4), frequency.sum().round(4))))
         shown = np.sort(np.argsort(-frequency, kind="stable")[:_ROWS_SHOWN])
-        rows += [(f"  {self.describe(h + 1)}", persons(observed[h], frequency[h])) for h in shown]
+        for at in shown:
+            rows.append(
+                (f"  {self.describe(int(history[at]))}", persons(observed[at], frequency[at]))
+            )
         if len(shown) < len(frequency):
             rows.append(("  …", f"{len(frequency) - len(shown):,} rarer histories: see to_frame()"))
         return rows

@@ -1,15 +1,17 @@
 """`tabulate`: from a linkage to its table of histories, corrected for linkage errors."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 from wcrc.audit.audit import AnyAudit
 from wcrc.errors import InputError, check_choice, warn
+from wcrc.io.count_columns import listed
 from wcrc.linkage.batches import AnyLinkage
 from wcrc.linkage.linkage import Linkage
 from wcrc.runtime import display
-from wcrc.tables import diagnostics, local
+from wcrc.tables import diagnostics, incomplete, local
+from wcrc.tables.bands import BandedReplicates, in_bands
 from wcrc.tables.cells import CellShares
 from wcrc.tables.counts import Counts
 from wcrc.tables.histories import calibrate
@@ -30,6 +32,10 @@ def tabulate(
     covariates: str | Sequence[str] | None = (),
     audit: AnyAudit | None = None,
     weights: str | None = None,
+    *,
+    numeric: str | Sequence[str] | None = (),
+    absent: incomplete.Absent | None = None,
+    censored: str | Sequence[str] | None = (),
 ) -> CaptureTable:
     """Count the entities by history and covariates, and correct the counts for linkage errors.
 
@@ -38,7 +44,7 @@ def tabulate(
     linkage : Linkage
     covariates : column name or names
         Categorical columns. An entity whose records disagree is split equally among their values,
-        and one with no value is shared out by EM.
+        and one with no value is shared out by EM; `fit` and `select` go by what was recorded.
     audit : Audit, optional
         From `audit_from_id`, `read_audit` or `AuditPlan.resolve`, for this same linkage.
     weights : {"direct", "sequential", "posterior", "none"}, optional
@@ -46,6 +52,13 @@ def tabulate(
         capture-recapture model, which corrects the overlap of one list at a time. ``"posterior"``
         is the table that the match probabilities expect. The default is the first of direct,
         posterior and none that the audit and the linkage allow.
+    numeric : column name or names
+        Covariates that are measurements, such as age. One with over 200 values is rounded.
+    absent : dict, optional
+        Where lists did not operate, as in ``{"clinic": {"year": [2019, 2020]}}``.
+    censored : list name or names
+        Lists that may hold persons from outside the population. The number of persons on such a
+        list alone is taken as an upper bound.
 
     Returns
     -------
@@ -56,38 +69,50 @@ def tabulate(
             f"tabulate needs a Linkage, not {type(linkage).__name__}. "
             "Call link first, or read a table of counts with read_table."
         )
-    names = _check_covariates(covariates, linkage.names)
+    numbers = _check_covariates(numeric, linkage.names, "numeric")
+    names = _check_covariates(covariates, linkage.names, "covariates")
+    spelled = {name.strip().casefold(): name for name in [*numbers, *names]}
+    numbers = [spelled[name.strip().casefold()] for name in numbers]
+    names += [name for name in numbers if name not in names]
     chosen, own = _choose_weights(weights, audit, linkage.pairs is not None)
     used = _check_audit(audit, linkage) if chosen in _BY_AUDIT else None
-    tally = local.tally(linkage, names, used, chosen)
+    tally = local.tally(linkage, names, used, chosen, numbers)
 
     cells, in_memory = CellShares.of(tally), isinstance(linkage, Linkage)
     table = CaptureTable(
         lists=tally.lists,
         covariates=tally.covariates,
+        numeric=tuple(name for name in names if name in numbers),
         observed=cells.observed,
         frequency=cells.observed.copy(),
         weights=chosen,
         sources=tally.sources,
-        weigh_records=partial(local.record_weights, linkage, cells) if in_memory else None,
+        weigh_records=partial(local.record_weights, linkage, numbers, cells) if in_memory else None,
     )
-    if used is not None and tally.answers is not None:
-        table = _by_audit(table, cells, tally.answers, planned=used.sampled == "records")
+    missing = incomplete.missing_shares(table, cells.kinds, cells.entities, cells.shares)
+    marked = incomplete.absent_cells(table, absent)
+    table = incomplete.with_absent(replace(table, missing=missing), marked, cells.known_sizes)
+    if used is not None:
+        table = _by_audit(table, cells, planned=used.sampled == "records")
     elif tally.shifts is not None and tally.doubts is not None:
         table = _by_probabilities(table, cells, tally.shifts, tally.doubts)
 
+    table = incomplete.with_lone_bounds(table, listed(censored))
     notes, about_covariates = diagnostics.covariate_findings(cells, table)
     earlier = [*linkage.warnings, *(used.warnings if used else ())]
     own = [*own, *tally.warnings, *about_covariates, *table.warnings]
+    own += incomplete.absence_warnings(table)
     own = [message for message in dict.fromkeys(own) if message not in earlier]
     warn(own)
     return replace(table, notes=table.notes | notes, warnings=[*dict.fromkeys(earlier), *own])
 
 
-def _by_audit(
-    table: CaptureTable, cells: CellShares, answers: Counts, planned: bool
-) -> CaptureTable:
-    if not len(answers.keys):
+def _by_audit(table: CaptureTable, cells: CellShares, planned: bool) -> CaptureTable:
+    if table.numeric:
+        tally, band = in_bands(cells.tally, table)
+        cells = CellShares.of(tally)
+    answers = cells.tally.answers
+    if answers is None or not len(answers.keys):
         raise InputError(
             "The audit has no audited record. Fill in the review sheet, or leave the audit out."
         )
@@ -98,11 +123,14 @@ def _by_audit(
     )
     bootstrap = AuditBootstrap(sample, direct.models, estimator)
     table = replace(table, frequency=calibrate(bootstrap.estimate), noise=bootstrap)
+    if table.numeric:
+        banded = BandedReplicates(bootstrap, band, table.observed, cells.observed)
+        table = replace(table, frequency=banded.spread(table.frequency), noise=banded)
     notes, warnings = diagnostics.audit_findings(direct, table)
     if isinstance(estimator, SequentialEstimator):
         more_notes, more_warnings = diagnostics.sequential_findings(estimator)
         notes, warnings = notes | more_notes, warnings + more_warnings
-    return replace(table, notes=notes, warnings=warnings)
+    return replace(table, notes=table.notes | notes, warnings=warnings)
 
 
 def _by_probabilities(
@@ -116,19 +144,21 @@ def _by_probabilities(
         "right as the linkage model. An audit (plan_audit or audit_from_id) would check it."
     )
     return replace(
-        table, frequency=replicates.table, noise=replicates, notes=notes, warnings=[warning]
+        table,
+        frequency=replicates.table,
+        noise=replicates,
+        notes=table.notes | notes,
+        warnings=[warning],
     )
 
 
-def _check_covariates(covariates: object, lists: Sequence[str]) -> list[str]:
-    if covariates is None or isinstance(covariates, str):
-        covariates = [covariates] if covariates else []
-    names = list(covariates) if isinstance(covariates, Iterable) else [covariates]
+def _check_covariates(covariates: object, lists: Sequence[str], argument: str) -> list[str]:
+    names = listed(covariates)
     taken = {name.casefold(): "a list" for name in lists}
     taken |= dict.fromkeys(["observed", "frequency"], "a column of the table")
     for name in names:
         if not isinstance(name, str):
-            raise InputError(f"covariates must be names of columns, not {type(name).__name__}.")
+            raise InputError(f"{argument} must be names of columns, not {type(name).__name__}.")
         folded = name.strip().casefold()
         if folded in taken:
             raise InputError(
