@@ -4,7 +4,7 @@ The stages are ``link`` → ``tabulate`` → ``fit`` or ``select``; ``estimate``
 The public names are listed in ``__init__.pyi`` and load on first use, so importing costs nothing.
 """
 
-import lazy_loader
+from wcrc.runtime import lazy as _lazy
 
 __version__ = "0.1.0"
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, __all__ = _lazy.attach(__name__)

@@ -5,28 +5,23 @@ stay off, which shortens the compilation and spares counting references to array
 A loop that needs the runtime, for arrays of its own or a random generator, is `compiled` instead.
 """
 
-import os
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numba
 from numba.extending import register_jitable
 
-# Both short cuts below use private names, so a numba that they weren't tried with goes without.
+from wcrc.runtime.kernel_cache import KernelCache
+
+# Going without the runtime, and loading cached code without the compiler, rest on private
+# behaviour. So a numba that they weren't tried with gets neither short cut.
 _TRIED = (0, 61) <= numba.version_info.short <= (0, 68)
 _OPTIONS = {"error_model": "numpy", **({"_nrt": False} if _TRIED else {})}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` on its first call, to run without the interpreter's lock."""
-    dispatcher = _cached(function, no_cfunc_wrapper=True, **_OPTIONS)
-    # The public method first sets up the compiler, which takes half a second that cached code
-    # doesn't need. On Windows it also guards against files that another process holds.
-    if _TRIED and os.name != "nt":
-        with suppress(AttributeError):
-            dispatcher._cache.load_overload = dispatcher._cache._load_overload
-    return dispatcher
+    return _cached(function, not _TRIED, no_cfunc_wrapper=True, **_OPTIONS)
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
@@ -36,7 +31,7 @@ def subroutine(function: Callable[..., Any]) -> Any:
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile `function` as `kernel` does, but with numba's runtime."""
-    return _cached(function, error_model="numpy")
+    return _cached(function, True, error_model="numpy")
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -47,8 +42,9 @@ def inlined(function: Callable[..., Any]) -> Any:
     return register_jitable(forceinline=True, error_model="numpy")(function)
 
 
-def _cached(function: Callable[..., Any], **options: Any) -> Any:
-    try:
-        return numba.njit(cache=True, nogil=True, **options)(function)
-    except RuntimeError:  # with no folder to write in, every run compiles afresh
-        return numba.njit(nogil=True, **options)(function)
+def _cached(function: Callable[..., Any], needs_compiler: bool, **options: Any) -> Any:
+    dispatcher: Any = numba.njit(nogil=True, **options)(function)
+    if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
+        shaping = options, subroutine, inlined, numba.config.BOUNDSCHECK  # type: ignore[attr-defined]
+        dispatcher._cache = KernelCache(function, shaping, needs_compiler)
+    return dispatcher
