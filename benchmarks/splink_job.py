@@ -132,16 +132,14 @@ def link(frames, keys, *, design=None, repeats=False, threshold=0.5):
     def rules(given):
         return [splink.block_on(*map(alias.get, rule)) for rule in given]
 
-    database, names = splink.DuckDBAPI(), [f"list{place}" for place in range(len(tables))]
-    starts = np.cumsum([0, *map(len, tables)])
+    # Splink joins a list's name and a row's number into an id, and DuckDB is faster on short ones.
+    database, names = splink.DuckDBAPI(), list("abcdefgh"[: len(tables)])
     inputs = [
         database.register(
-            pa.table(
-                [*table.columns, start + np.arange(len(table))], [*alias.values(), "unique_id"]
-            ),
+            pa.table([*table.columns, np.arange(len(table))], [*alias.values(), "unique_id"]),
             dataset_display_name=name,
         )
-        for name, table, start in zip(names, tables, starts[:-1], strict=True)
+        for name, table in zip(names, tables, strict=True)
     ]
     settings = splink.SettingsCreator(
         link_type="link_and_dedupe" if repeats else "link_only",
@@ -165,8 +163,10 @@ def link(frames, keys, *, design=None, repeats=False, threshold=0.5):
     else:
         clusters = clustering.cluster_using_single_best_links(pairs, names, threshold)
     found = clusters.as_pyarrow_table()
+    starts = np.cumsum([0, *map(len, tables)])
+    start = starts[pc.index_in(found["source_dataset"], pa.array(names)).to_numpy()]
     entity = np.empty(starts[-1], np.int32)
-    entity[found["unique_id"].to_numpy()] = _codes(found["cluster_id"])
+    entity[start + found["unique_id"].to_numpy()] = _codes(found["cluster_id"])
     return dict(zip(frames, np.split(entity, starts[1:-1]), strict=True))
 
 
