@@ -51,6 +51,8 @@ def suggest(name: object, known: Iterable[str]) -> str:
 
 def check_choice(argument: str, value: object, choices: Collection[str]) -> str:
     """Return the choice that `value` names, whatever its case, or refuse it."""
+    if isinstance(value, str) and value in choices:
+        return value
     for choice in choices:
         if isinstance(value, str) and value.casefold() == choice.casefold():
             return choice
