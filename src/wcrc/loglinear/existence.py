@@ -13,6 +13,7 @@ import numpy as np
 
 from wcrc.errors import EstimationError
 from wcrc.loglinear.formula.design import Design
+from wcrc.loglinear.formula.terms import write_term
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -31,7 +32,9 @@ class FacialSet:
     vanishing : bool array, by covariate cell
         Where the unseen are estimated at zero.
     limits : float array, by column
-        0 for a finite parameter, ±inf for one that diverges, NaN for an arbitrary one.
+        0 for a finite parameter, ±inf for one that diverges, NaN for an aliased or arbitrary one.
+    direction, free : float array, by column
+        A direction that lowers all other cells, and a generic one that leaves the face as it is.
     failure : int or None
         A covariate cell whose unseen have no finite, unique estimate.
     """
@@ -39,6 +42,8 @@ class FacialSet:
     face: np.ndarray
     vanishing: np.ndarray
     limits: np.ndarray
+    direction: np.ndarray
+    free: np.ndarray
     failure: int | None = None
 
 
@@ -58,14 +63,16 @@ def examine(design: Design, y: np.ndarray) -> FacialSet:
     face = y > 0
     free, direction = _free_direction(design, face), np.zeros(design.width)
     if not free.any():
-        return FacialSet(np.ones_like(face), np.zeros(design.frame.cells, bool), direction)
+        limits = np.where(design.aliased, np.nan, 0)
+        return FacialSet(np.ones_like(face), np.zeros(design.frame.cells, bool), limits, free, free)
     face = face | ~_moves(design.seen(free))
     if not face.all():
         direction, lowered = _recession(design, face)
         face = ~lowered
         free = _free_direction(design, face)
     limits = np.where(np.abs(direction) > _ZERO, np.copysign(np.inf, direction), np.nan)
-    limits[np.abs(free) <= _ZERO] = 0
+    limits[np.abs(free * design.magnitudes) <= _ZERO] = 0
+    limits[design.aliased] = np.nan
     vanishing = _moves(design.unseen(free))
     # A covariate cell in which nobody was seen, and that the model says nothing of, is empty.
     inhabited = y.reshape(design.frame.cells, -1).any(axis=1)
@@ -73,8 +80,8 @@ def examine(design: Design, y: np.ndarray) -> FacialSet:
     slopes = design.unseen(direction)[undetermined]
     for at in np.argsort(-slopes, kind="stable"):
         if slopes[at] > -_ZERO or _can_rise(design, face, undetermined[at]):
-            return FacialSet(face, vanishing, limits, int(undetermined[at]))
-    return FacialSet(face, vanishing, limits)
+            return FacialSet(face, vanishing, limits, direction, free, int(undetermined[at]))
+    return FacialSet(face, vanishing, limits, direction, free)
 
 
 def responsible_cells(design: Design, y: np.ndarray, support: FacialSet) -> np.ndarray:
@@ -93,9 +100,12 @@ def responsible_cells(design: Design, y: np.ndarray, support: FacialSet) -> np.n
 def refusal(design: Design, y: np.ndarray, support: FacialSet) -> EstimationError:
     """Return the error that says why there is no estimate."""
     if not is_finite(design, np.ones_like(y)):
+        lost = ~(design.independent(np.ones_like(y)) | design.aliased)[design.place]
+        term = write_term(design.column_terms[np.flatnonzero(lost)[-1]]) if lost.any() else "a term"
         return EstimationError(
-            "No finite estimate: the model has terms that the lists can't tell apart from the "
-            "number of unseen persons, whatever the counts. Drop a term of the highest order."
+            f"No finite estimate: {term} is not identified. Beside the other terms, the lists "
+            "can't tell it apart from the number of unseen persons, whatever the counts. Drop it, "
+            "or another term of the highest order."
         )
     frame, empty = design.frame, responsible_cells(design, y, support)
     remedy = "Drop an interaction, or let select() choose among the models that have an estimate."
@@ -113,9 +123,11 @@ def _free_direction(design: Design, rows: np.ndarray) -> np.ndarray:
     Being generic, it moves every row that is not a combination of the marked ones.
     """
     weights = rows.astype(float)
-    if design.independent(weights).all():
+    independent = design.independent(weights)
+    if independent.all() or (independent | design.aliased).all():
         return np.zeros(design.width)
     direction = np.random.default_rng(0).uniform(1, 100, design.width)
+    direction *= ~design.aliased / design.magnitudes
     for _ in range(2):  # the second pass removes the first one's rounding error
         direction -= design.regress(weights, design.seen(direction))
     return direction
@@ -133,7 +145,12 @@ def _recession(design: Design, fixed: np.ndarray) -> tuple[np.ndarray, np.ndarra
     """Return a direction that lowers as many rows as can be, outside `fixed`, and those rows."""
     from scipy import sparse
 
-    others = np.flatnonzero(~fixed)
+    # Usually the terms that nobody has, such as that of two lists with no overlap, settle it.
+    positive = np.bincount(design.rows.columns, design.rows.values < 0, design.width) == 0
+    direction = -1.0 * (positive & (design.margins(fixed, 0) == 0) & ~design.aliased)
+    if np.array_equal(design.seen(direction) < 0, ~fixed):
+        return direction, ~fixed
+    others, reach = np.flatnonzero(~fixed), np.where(design.aliased, 0, np.inf)
     count = len(others)
     blocks = [
         [design.matrix[np.flatnonzero(fixed)], None],
@@ -143,8 +160,8 @@ def _recession(design: Design, fixed: np.ndarray) -> tuple[np.ndarray, np.ndarra
         np.r_[np.zeros(design.width), np.ones(count)],
         sparse.block_array(blocks, format="csr"),
         equalities=int(fixed.sum()),
-        lower=np.r_[np.full(design.width, -np.inf), np.zeros(count)],
-        upper=np.r_[np.full(design.width, np.inf), np.ones(count)],
+        lower=np.r_[-reach, np.zeros(count)],
+        upper=np.r_[reach, np.ones(count)],
     )
     lowered = np.zeros(len(fixed), bool)
     lowered[others] = solution[design.width :] > 0.5

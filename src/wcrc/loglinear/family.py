@@ -41,7 +41,7 @@ class Family:
         """
         tables = np.require(np.atleast_2d(tables), float, ["C", "W"])
         count, rows = tables.shape
-        offset = np.zeros(rows) if offset is None else offset
+        offset = design.offset[:rows] + (0 if offset is None else offset)
         if start is None:
             start = self._start(design, tables[0], offset)
         coefficients, losses = np.empty((count, design.width)), np.empty(count)

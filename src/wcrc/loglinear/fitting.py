@@ -1,6 +1,7 @@
 """`fit`: a population size from one log-linear model."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from wcrc.errors import EstimationError, InputError, check_choice, warn
 from wcrc.loglinear.analysis import Analysis
 from wcrc.loglinear.formula.design import Design
-from wcrc.loglinear.formula.parser import parse_model
 from wcrc.loglinear.inference import diagnostics
 from wcrc.loglinear.inference.groups import GroupEstimates
 from wcrc.loglinear.intervals.bootstrap import Bootstrap
@@ -33,6 +33,7 @@ def fit(
     reduce_bias: bool = False,
     replications: int = 1000,
     seed: Seed = None,
+    context: Mapping[str, Any] | None = None,
 ) -> LoglinearEstimate:
     """Estimate the population's size with one log-linear model.
 
@@ -64,14 +65,12 @@ def fit(
     EstimationError
         If empty cells leave no finite estimate, or the Gamma family meets a zero.
     """
-    if not isinstance(formula, str):
-        raise InputError(
-            f"The formula must be text, such as '~ .', not {type(formula).__name__}. "
-            "It comes before the table."
-        )
+    from wcrc.loglinear.formula import parser
+
+    parser.check_type(formula)
     analysis = Analysis.check(table, family, reduce_bias, replications, seed)
     interval = None if interval is None else check_interval(interval, analysis)
-    design = analysis.frame.design(parse_model(formula, analysis.table))
+    design = analysis.frame.design(parser.parse_model(formula, analysis.table, context))
     analysis.require_overlap()
     solution = _solve_convex(analysis, design)
     if not solution.unseen.sum() < _MOST_UNSEEN * analysis.y.sum():

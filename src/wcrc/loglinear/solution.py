@@ -94,7 +94,7 @@ def _solve_on(
 ) -> Solution:
     offset = np.where(support.face, 0.0, -np.inf)
     coefficients = family.estimate(design, y, 1e-14, offset)
-    fitted = np.exp(design.seen(coefficients) + offset)
+    fitted = predict_seen(design, coefficients) * support.face
     unseen = np.where(support.vanishing, 0, predict_unseen(design, coefficients))
     return Solution(design, family, y, support, coefficients, fitted, unseen)
 
@@ -107,9 +107,16 @@ def count_unseen(design: Design, y: np.ndarray, family: Family) -> float:
         return math.nan
 
 
+def predict_seen(design: Design, coefficients: np.ndarray) -> np.ndarray:
+    """Return the means of the observable cells."""
+    offset = design.offset[: design.frame.observable]
+    return np.exp(np.minimum(design.seen(coefficients) + offset, 200))
+
+
 def predict_unseen(design: Design, coefficients: np.ndarray) -> np.ndarray:
     """Return the unseen by covariate cell, for one vector of coefficients or a stack of them."""
-    return np.exp(np.minimum(design.unseen(coefficients), 200))
+    offset = design.offset[design.frame.observable :]
+    return np.exp(np.minimum(design.unseen(coefficients) + offset, 200))
 
 
 def additions(design: Design) -> np.ndarray:
@@ -124,8 +131,8 @@ def additions(design: Design) -> np.ndarray:
     factor = design.factorise(np.ones(frame.observable))
     z = design.seen(design.solve(factor, design.margins(0, 1 / frame.cells)))
     of_lists = [
-        coding for coding in design.codings if any(f.kind != "covariate" for f, _ in coding)
+        frozenset(f for f in factors if f.kind == "curve" or set(f.variables) & set(frame.lists))
+        for factors in design.column_factors
     ]
-    columns = sum(map(frame.width, of_lists))
-    kinds = {frozenset(f for f, _ in coding if f.kind != "covariate") for coding in of_lists}
-    return np.where(z < -1e-12, -z, 0) * columns / max(len(kinds), 1)
+    of_lists = [factors for factors in of_lists if factors]
+    return np.where(z < -1e-12, -z, 0) * len(of_lists) / max(len(set(of_lists)), 1)

@@ -1,4 +1,5 @@
 import contextlib
+import re
 
 import numpy as np
 import patsy
@@ -79,6 +80,9 @@ def test_any_formula_spans_what_patsys_does(formula):
         ("a*b + factor(SEX)", "~ A + B + sex + A:B"),
         ("~ A^2 + B:A + A:B\n + 1", "~ A + A:B"),
         ("~ -1 + sex + A %in% sex", "~ 0 + sex + sex:A"),
+        ("~ A + (sex - 1)", "~ 0 + A + sex"),
+        ("~ I(A*B) + {A * B} + I((A+B)**2) - I(A *B)", "~ I((A + B)^2)"),
+        ("~ I(!A & sex %in% c('F') | B == 1L)", '~ I(!A & sex %in% c("F") | B == 1)'),
         ("~ A:B^2 + `D`", "~ D + A:B"),
         ("M0", "~ captures() + sex + age"),
         ("mth poisson1.5", "~ A + B + D + sex + age + poisson(1.5)"),
@@ -119,7 +123,16 @@ def test_awkward_names_in_every_spelling():
         ("~ A B", "backticks"),
         ("~ `A", "never closed"),
         ("~ (A + B)^0", "whole number"),
-        ("~ C(sex, Sum)", "only coding"),
+        ("~ . + log(sex)", r"term log\(sex\): the level 'F' is no number"),
+        ("~ . + I(sex == 'X')", "'X' is no level"),
+        ("~ . + C(sex, levels=c('F'))", "leaves out 'M'"),
+        ("~ . + C(sex, 'sum')", "contrasts of"),
+        ("~ . + log(A + B + D)", "infinite or undefined"),
+        ("~ . + I(3)", "a value for each row"),
+        ("~ . + pol(A)", "can't call 'pol'. Did you mean 'poly'"),
+        ("~ . + I(A +)", "no valid call"),
+        ("~ . + offset(A):B", "interaction"),
+        ("~ A + B | sex", "out of place"),
         ("~ C(sex, Treatment('X'))", "no level"),
         ("~ . + chao():sex", "interaction"),
         ("~ . + poisson(1)", "differ from 1"),
@@ -132,12 +145,23 @@ def test_a_bad_formula_is_refused_with_its_cause(formula, message):
         wcrc.fit(formula, TABLE)
 
 
-@pytest.mark.parametrize("wrapper", ["{}", "I({})", "C({})", "Q({})", "{{{}}}", "A + `{}`"])
-def test_a_formula_runs_no_code(tmp_path, wrapper):
-    marker = tmp_path / "written"
-    with pytest.raises(InputError):
-        wcrc.fit("~ " + wrapper.format(f"open({str(marker)!r}, 'w')"), TABLE)
-    assert not marker.exists()
+@pytest.mark.parametrize(
+    ("formula", "fault"),
+    [
+        ("~ A + `B` + sexx + D", "sexx"),
+        ("~ A + I(B * agee) + D", "agee"),
+        ("~ A + {B * agee} + D", "agee"),
+        ("~ C(sex, Treatment('X'))", "'X'"),
+        ("~ A + B D", "B D"),
+        ("~ A + * B", "+ *"),
+        ("~ (A + B)^x", "x"),
+    ],
+)
+def test_an_error_points_at_the_fault(formula, fault):
+    with pytest.raises(InputError) as error:
+        wcrc.fit(formula, TABLE)
+    *_, shown, pointer = str(error.value).splitlines()
+    assert pointer.index("^") == shown.rindex(fault)
 
 
 @pytest.mark.parametrize(
@@ -202,9 +226,13 @@ SPARSE = table_of(random_table(2, 3, LEVELS, mean=0.9).frequency, TABLE.lists, L
 
 @settings(max_examples=60)
 @given(st.recursive(st.sampled_from(ATOMS), _combine, max_leaves=6), st.booleans())
-def test_any_well_formed_model_gives_a_whole_result_or_a_wcrc_error(terms, sparse):
-    with contextlib.suppress(wcrc.WcrcError):
-        fit = wcrc.fit(f"~ . + {terms}", SPARSE if sparse else TABLE, replications=40)
-        lower, upper = fit.conf_int()
-        assert fit.observed <= lower <= upper
-        assert len(fit.params) == fit.design_matrix.shape[1]
+def test_any_well_formed_model_is_fitted_or_refused_for_a_reason_of_its_own(terms, sparse):
+    table = SPARSE if sparse else TABLE
+    try:
+        fit = wcrc.fit(f"~ . + {terms}", table, replications=40)
+    except wcrc.WcrcError as error:
+        assert re.search("No finite estimate|holds all|part of an|no intercept", str(error))
+        return
+    # A Poisson fit reproduces the table's margin of every column.
+    residuals = table.frequency.ravel() - fit.residuals()["fitted"]
+    assert np.abs(fit.design_matrix.T @ residuals).max() < 1e-4

@@ -1,50 +1,33 @@
-"""Design matrices, coded as patsy codes them.
+"""The design matrices of a capture table.
 
 The rows are the table's observable cells in the table's order, then one row for the unseen of each
-covariate cell. A term puts at most one non-zero in a row, so designs are built sparse.
+covariate cell. Most entries are zero, so designs are sparse.
 """
 
-import itertools
-import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
-from wcrc import limits
-from wcrc.loglinear.formula import catchability
-from wcrc.loglinear.formula.terms import Factor, Term
+from wcrc.errors import InputError
+from wcrc.loglinear.formula.terms import Term
 from wcrc.numerics import sparse_newton
 from wcrc.tables.table import CaptureTable
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_ENTRIES = limits.Limit(
-    20_000_000, "entries (cells times terms)", "Drop interactions, group levels or merge lists."
-)
-
-_OFF_ON = ("0", "1")  # the levels of a list that is taken as a category
-
-Coding = tuple[tuple[Factor, bool], ...]
-"""A term's factors, each with whether its reference level has a column too."""
-
-
-class TermColumns(NamedTuple):
-    """The columns of one coded term."""
-
-    coding: Coding
-    column: np.ndarray  # for each row, the column that holds its value
-    value: np.ndarray
-    stratum: np.ndarray  # for each column, its level of the largest covariate, or one beyond
+    from wcrc.loglinear.formula.spec import Columns, DesignSpec
 
 
 class ModelFrame:
-    """The rows of a table's designs."""
+    """The rows of a table's designs: the covariate `cell` and the `history` of each."""
 
     def __init__(self, table: CaptureTable) -> None:
         self.table, self.lists, self.covariates = table, table.lists, table.covariates
+        self.numeric: tuple[str, ...] = getattr(table, "numeric", ())
         self.cells, self.histories = table.frequency.shape
         self.observable = self.cells * self.histories
         cells = np.arange(self.cells)
@@ -52,68 +35,52 @@ class ModelFrame:
         self.history = np.concatenate(
             [np.tile(np.arange(1, self.histories + 1), self.cells), np.zeros_like(cells)]
         )
-        self._largest = max(self.covariates, key=lambda k: len(self.covariates[k]), default=None)
+        #: The covariate with the most levels. The kernels want each level's columns together.
+        self.largest = max(self.covariates, key=lambda k: len(self.covariates[k]), default=None)
 
     def design(self, terms: Sequence[Term]) -> "Design":
         """Return the design of a formula's terms."""
-        codings = _code(terms)
-        self.check_size(len(codings), sum(map(self.width, codings)))
-        return Design(self, tuple(terms), [self.block(coding) for coding in codings])
+        spec, built = self.build(terms)
+        matrix, stratum = built.matrix, np.full(len(built.names), self.cells)
+        matrix.eliminate_zeros()
+        if self.largest is not None:
+            filled = np.flatnonzero(np.diff(matrix.indptr))
+            levels, starts = self.codes(self.largest, self.cell)[matrix.indices], matrix.indptr
+            low, high = (each.reduceat(levels, starts[filled]) for each in (np.minimum, np.maximum))
+            stratum[filled] = np.where(low == high, low, self.cells)
+        rows = matrix.tocsr()
+        entries = rows.indptr.astype(np.int64), rows.indices, rows.data
+        design = Design(self, tuple(terms), entries, stratum, built.factors, built.offset)
+        design.__dict__["_described"] = spec, built.names, built.terms
+        return design
 
-    def allows(self, terms: int, parameters: int) -> bool:
-        """Whether a model of this size is within the limits."""
-        return parameters <= limits.PARAMETERS.most and terms * self.observable <= _ENTRIES.most
+    def build(self, terms: Sequence[Term]) -> tuple["DesignSpec", "Columns"]:
+        """Have formulaic build the columns of these terms."""
+        from wcrc.loglinear.formula.spec import DesignSpec
 
-    def check_size(self, terms: int, parameters: int) -> None:
-        """Refuse a model that is not."""
-        limits.PARAMETERS.check(parameters, "The model")
-        _ENTRIES.check(terms * self.observable, "The model's design")
+        data: dict[str, Any] = {
+            name: (self.history >> k & 1).astype(float) for k, name in enumerate(self.lists)
+        }
+        for name, levels in self.covariates.items():
+            codes = self.codes(name, self.cell)
+            numeric = name in self.numeric
+            data[name] = (
+                np.array(levels, float)[codes]
+                if numeric
+                else pd.Categorical.from_codes(codes, levels)
+            )
+        spec = DesignSpec(terms, self.lists, data, len(self.cell), self.observable)
+        if not spec.has_intercept:
+            raise InputError(
+                "The formula has no intercept, and the intercept is what estimates the unseen. "
+                "Remove '- 1' or '0 +'."
+            )
+        return spec, spec.build(data, len(self.cell))
 
-    def width(self, coding: Coding) -> int:
-        """Return the number of columns of a coded term."""
-        return math.prod(
-            len(self.covariates.get(factor.name, _OFF_ON)) - (not full)
-            for factor, full in coding
-            if factor.categorical
-        )
-
-    def levels(self, factor: Factor, full: bool) -> list[str]:
-        """Return the levels of a factor that get a column; a number has one, with no name."""
-        if not factor.categorical:
-            return [""]
-        levels = self.covariates.get(factor.name, _OFF_ON)
-        reference = levels[0] if factor.reference is None else factor.reference
-        return [level for level in levels if full or level != reference]
-
-    def block(self, coding: Coding) -> TermColumns:
-        """Return the columns of a coded term, with its first factor varying fastest."""
-        column, value = np.zeros(len(self.cell), np.int32), np.ones(len(self.cell))
-        stratum = np.array([self.cells])
-        for factor, full in coding:
-            if not factor.categorical:
-                value = value * self.codes(factor)
-                continue
-            levels = self.covariates.get(factor.name, _OFF_ON)
-            coded = set(self.levels(factor, full))
-            kept = np.flatnonzero([level in coded for level in levels])
-            position = np.full(len(levels), -1, np.int32)
-            position[kept] = range(len(kept))
-            position = position[self.codes(factor)]
-            column, value = column + position * len(stratum), value * (position >= 0)
-            if factor.name == self._largest:
-                stratum = np.repeat(kept, len(stratum))
-            else:
-                stratum = np.tile(stratum, len(kept))
-        return TermColumns(coding, column, value, stratum)
-
-    def codes(self, factor: Factor) -> np.ndarray:
-        """Return each row's value of a list or curve, or its level's number in a covariate."""
-        if factor.kind == "curve":
-            return catchability.values(factor, np.bitwise_count(self.history).astype(float))
-        if factor.kind == "list":
-            return (self.history >> self.lists.index(factor.name)) & 1
+    def codes(self, covariate: str, cells: np.ndarray) -> np.ndarray:
+        """Return the number of a covariate's level in each of these covariate cells."""
         sizes = [len(levels) for levels in self.covariates.values()]
-        return np.unravel_index(self.cell, sizes)[list(self.covariates).index(factor.name)]
+        return np.unravel_index(cells, sizes)[list(self.covariates).index(covariate)]
 
     def name_stratum(self, cell: int) -> str:
         """Return a covariate cell in words."""
@@ -137,38 +104,44 @@ class ModelFrame:
 
 
 class Design:
-    """A model's design matrix, with its columns in the order that the kernels need."""
+    """A model's design matrix, with its columns in the order that the kernels need.
+
+    Attributes
+    ----------
+    place : int array
+        Where each column, counted in the formula's order, stands in the matrix.
+    column_factors : list of Term
+        In the formula's order, the factors that each column varies with.
+    offset : float array, by row
+    """
 
     def __init__(
-        self, frame: ModelFrame, terms: tuple[Term, ...], blocks: Sequence[TermColumns]
+        self,
+        frame: ModelFrame,
+        terms: tuple[Term, ...],
+        entries: tuple[np.ndarray, np.ndarray, np.ndarray],
+        stratum: np.ndarray,
+        column_factors: list[Term],
+        offset: np.ndarray | None = None,
     ) -> None:
-        self.frame, self.terms = frame, terms
-        self.codings = [block.coding for block in blocks]
-        stratum = np.concatenate([block.stratum for block in blocks])
+        """`entries` are compressed rows; `stratum` is each column's level of `frame.largest`."""
+        self.frame, self.terms, self.column_factors = frame, terms, column_factors
+        self.offset = np.zeros(len(frame.cell)) if offset is None else offset
         self.width = len(stratum)
-        #: Where each column, counted in the formula's order, stands in the matrix.
         self.place = np.empty(self.width, np.int64)
         self.place[np.argsort(stratum, kind="stable")] = np.arange(self.width)
-        shifts = np.cumsum([0] + [len(block.stratum) for block in blocks[:-1]])
-        value = np.array([block.value for block in blocks]).T
-        row, term = np.nonzero(value)
-        column = np.array([block.column for block in blocks])[term, row] + shifts[term]
-        self.rows = sparse_newton.SparseDesign(
-            np.searchsorted(row, np.arange(len(value) + 1)),
-            self.place[column],
-            value[row, term],
-            np.empty(self.width, np.int64),
-            np.empty(self.width, np.int64),
-        )
+        starts, columns, values = entries
+        first, base = np.empty((2, self.width), np.int64)
+        self.rows = sparse_newton.SparseDesign(starts, self.place[columns], values, first, base)
         sparse_newton.find_envelope(self.rows)
         self.envelope = int(self.rows.base[-1]) + self.width
 
     def seen(self, coefficients: np.ndarray) -> np.ndarray:
-        """Return the log means of the observable cells."""
+        """Return the observable rows times the coefficients, without the offset."""
         return self._times(coefficients, 0, self.frame.observable)
 
     def unseen(self, coefficients: np.ndarray) -> np.ndarray:
-        """Return the log means of the unseen, for one vector of coefficients or a stack of them."""
+        """Return the same for the unseen, for one vector of coefficients or a stack of them."""
         return self._times(coefficients, self.frame.observable, len(self.frame.cell))
 
     def margins(self, seen: np.ndarray | float, unseen: np.ndarray | float) -> np.ndarray:
@@ -197,22 +170,39 @@ class Design:
         """Roughly the arithmetic in one Newton step."""
         return len(self.rows.values) ** 2 / len(self.frame.cell) + self.envelope**2 / self.width
 
+    @cached_property
+    def aliased(self) -> np.ndarray:
+        """The columns that are combinations of earlier ones, even in the rows of the unseen."""
+        return ~self.independent(np.ones(len(self.frame.cell)))
+
+    @cached_property
+    def magnitudes(self) -> np.ndarray:
+        """Each column's largest absolute value, or 1 if that is more."""
+        largest = np.ones(self.width)
+        large = np.abs(self.rows.values) > 1
+        np.maximum.at(largest, self.rows.columns[large], np.abs(self.rows.values[large]))
+        return largest
+
+    @cached_property
+    def _described(self) -> tuple["DesignSpec", list[str], list[Term]]:
+        """A search builds its designs itself, and leaves this until it is asked for."""
+        spec, built = self.frame.build(self.terms)
+        return spec, built.names, built.terms
+
     @property
     def names(self) -> list[str]:
         """The parameters' names, in the formula's order."""
-        names = []
-        for coding in self.codings:
-            parts = [
-                [
-                    f"{factor.label}[{'' if full else 'T.'}{level}]"
-                    if factor.categorical
-                    else factor.label
-                    for level in self.frame.levels(factor, full)
-                ]
-                for factor, full in reversed(coding)
-            ]
-            names += [":".join(each[::-1]) or "Intercept" for each in itertools.product(*parts)]
-        return names
+        return self._described[1]
+
+    @property
+    def column_terms(self) -> list[Term]:
+        """The term of each parameter, in the formula's order."""
+        return self._described[2]
+
+    def rows_for(self, frame: pd.DataFrame) -> tuple["csr_array", np.ndarray]:
+        """Return a user's rows of the design, in the formula's order, and their offset."""
+        built = self._described[0].build_from(frame)
+        return built.matrix.tocsr(), built.offset
 
     def factorise(self, weights: np.ndarray) -> np.ndarray:
         """Return the Cholesky factor of X'WX over the first ``len(weights)`` rows."""
@@ -242,47 +232,3 @@ class Design:
         entries = slice(starts[0], starts[-1])
         products = coefficients[..., self.rows.columns[entries]] * self.rows.values[entries]
         return np.add.reduceat(products, starts[:-1] - starts[0], axis=-1)
-
-
-def _code(terms: Sequence[Term]) -> list[Coding]:
-    """Code each term to span what it says, less what earlier terms span.
-
-    A categorical factor drops its reference level only if the term without it is already there.
-    """
-    spanned: set[frozenset[Factor]] = set()
-    codings: list[Coding] = []
-    for term in terms:
-        categories = [factor for factor in term if factor.categorical]
-        numbers = frozenset(term) - set(categories)
-        limits.PARAMETERS.check(2 ** len(categories), "A term")
-        parts: list[dict[Factor, bool]] = []
-        for size in range(len(categories) + 1):
-            for subset in itertools.combinations(categories, size):
-                if numbers.union(subset) not in spanned:
-                    spanned.add(numbers.union(subset))
-                    parts.append(dict.fromkeys(subset, False))
-        if len(spanned) > limits.PARAMETERS.most:
-            raise limits.PARAMETERS.refusal("The model")
-        for factor in reversed(categories):
-            parts = _absorb(parts, factor)
-        codings += [
-            tuple((f, part.get(f, False)) for f in term if f in part or f in numbers)
-            for part in parts
-        ]
-    return codings
-
-
-def _absorb(parts: list[dict[Factor, bool]], factor: Factor) -> list[dict[Factor, bool]]:
-    """Merge each part that lacks only `factor` into the one that has it, as its reference level."""
-    by_content = {frozenset(part.items()): part for part in parts}
-    kept = []
-    for part in parts:
-        longer = by_content.get(frozenset([*part.items(), (factor, False)]))
-        if factor in part or longer is None:
-            kept.append(part)
-        else:
-            longer[factor] = True
-    return kept
-
-
-Layout = ModelFrame

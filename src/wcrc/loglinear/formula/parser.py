@@ -1,298 +1,293 @@
-"""Reading a formula, in R's spelling or patsy's.
+"""Reading a formula with formulaic, in its own spelling, R's or patsy's.
 
-Nothing is evaluated: the text is parsed against a fixed grammar, so no formula can run code.
-While parsing, a term is a bit mask over the factors met so far, and 0 is the intercept.
+formulaic sees the formula with every variable masked, so it does the algebra of terms and evaluates
+nothing. `FactorReader` says what each masked variable is.
 """
 
 import re
-from typing import NamedTuple, NoReturn
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
+
+import formulaic
+from formulaic.errors import FormulaParsingError
+from formulaic.parser import DefaultFormulaParser
+from formulaic.parser.algos import tokenize
+from formulaic.parser.types import Token
 
 from wcrc import limits
-from wcrc.errors import InputError, LimitError, suggest
-from wcrc.io.values.text import find_name
+from wcrc.errors import InputError
 from wcrc.loglinear.formula import catchability
-from wcrc.loglinear.formula.terms import Factor, Term, quote, write_term
-from wcrc.tables.table import CaptureTable
+from wcrc.loglinear.formula.expressions import (
+    PACKAGE,
+    QUOTED,
+    ExpressionError,
+    Scope,
+    callers_scope,
+    unquote,
+)
+from wcrc.loglinear.formula.factors import FactorReader, Variables
+from wcrc.loglinear.formula.operators import BoundedOperators
+from wcrc.loglinear.formula.terms import Factor, Term, write_term
+
+if TYPE_CHECKING:
+    import patsy
+
+    from wcrc.tables.table import CaptureTable
+
+FormulaLike: TypeAlias = "str | formulaic.Formula | patsy.ModelDesc"
 
 _DEPTH = limits.Limit(30, "brackets inside each other", "Use fewer.")
-_MAX_PRODUCTS = 2_000_000  # pairs of terms multiplied in all, which bounds the time to refuse
-
-_TOKEN = re.compile(
-    r"""(?P<quoted>`(?:[^`\\]|\\.)*`)
-      | (?P<text>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
-      | (?P<word>[\w.\u0300-\u036f]+)
-      | (?P<sign>\*\*|%in%|\S)""",
-    re.VERBOSE | re.DOTALL,
+_TOKENS = limits.Limit(limits.FORMULA_LENGTH.most, "names and signs", "Use `.` less often.")
+_MASKED = re.compile(
+    rf"{QUOTED}|{PACKAGE}|[\u0300-\u036f]|(?<=\w)\s+(?=\()", re.DOTALL
+)  # what formulaic's tokenizer would split
+_INTERCEPT = re.compile(r"(?:^|([-+(])) *([01]) *(?=[-+)]|$)")
+_RESPONSE = re.compile(r"\s*([\w.]*)\s*~")
+_OUT_OF_PLACE = (
+    "That is out of place. Join terms with +, -, *, : or ^, and put a name that has spaces or "
+    "signs in backticks."
 )
-_AS_CATEGORY = ("C", "factor", "as.factor")
-_Terms = dict[int, None]  # an ordered set
+_POWER = "A power must be a whole number of at least 1, as in (A + B + C)^2."
 
 
-class _Token(NamedTuple):
-    kind: str
-    value: str
-    at: int
+class UntrustedFormula(str):
+    """A formula from outside Python. It can name variables and known transforms, nothing else."""
 
 
-def parse(formula: str, table: CaptureTable) -> tuple[Term, ...]:
-    """Return the terms of `formula` or of a named model, the lowest order first."""
-    limits.FORMULA_LENGTH.check(len(formula), "The formula")
-    if formula.strip() not in (*table.lists, *table.covariates):
-        formula = catchability.spell_out(formula, table.lists, list(table.covariates)) or formula
-    return _Parser(formula, table).terms()
+def check_type(formula: object) -> None:
+    """Refuse what is no formula at all."""
+    if not isinstance(formula, str | formulaic.Formula):
+        import patsy
+
+        if not isinstance(formula, patsy.ModelDesc):
+            raise InputError(
+                "The formula must be text, such as '~ .', a formulaic.Formula or a "
+                f"patsy.ModelDesc, not {type(formula).__name__}. It comes before the table."
+            )
 
 
-def parse_model(formula: str, table: CaptureTable) -> tuple[Term, ...]:
+def untrusted(formula: str) -> UntrustedFormula:
+    """Check a formula from the command line, a file or R, and return it marked as such."""
+    marked = UntrustedFormula(formula)
+    variables(marked)
+    return marked
+
+
+def variables(formula: FormulaLike, known: Collection[str] = ()) -> tuple[list[str], list[str]]:
+    """Return the variables that a formula names, and those that a transform takes as numbers.
+
+    A name is given as `known` spells it, if it is there.
+    """
+    reader = FactorReader(Variables(numeric=tuple(known), open=True), _scope(formula, None))
+    if not isinstance(formula, str) or catchability.spell_out(formula, [], []) is None:
+        _read(formula, reader, None)
+    return list(reader.named), [name for name in reader.named if name in reader.transformed]
+
+
+def parse(
+    formula: FormulaLike,
+    table: "CaptureTable | Variables",
+    context: Scope | None = None,
+    dot: Sequence[Term] | None = None,
+) -> tuple[Term, ...]:
+    """Return the terms of `formula` or of a named model, the lowest order first.
+
+    `context` has the functions and constants that it may use, by default those of the code that
+    called wcrc. `dot` has the terms that "." stands for, by default every variable.
+    """
+    known = table if isinstance(table, Variables) else Variables.of(table)
+    scope = _scope(formula, context)
+    if isinstance(formula, str) and known.lists and formula.strip() not in known.names:
+        covariates = known.names[len(known.lists) :]
+        formula = catchability.spell_out(formula, known.lists, covariates) or formula
+    reader = FactorReader(known, scope)
+    terms = _read(formula, reader, dot)
+    # A covariate that any transform takes as a number is one throughout, outside C().
+    if more := reader.newly_numeric:
+        known = replace(known, numeric=(*known.numeric, *more))
+        terms = _read(formula, FactorReader(known, scope), dot)
+    return terms
+
+
+def parse_model(
+    formula: FormulaLike,
+    table: "CaptureTable",
+    context: Scope | None = None,
+    dot: Sequence[Term] | None = None,
+) -> tuple[Term, ...]:
     """Return the terms of `formula`, or refuse a model that no table could estimate."""
-    terms = parse(formula, table)
+    terms = parse(formula, table, context, dot)
     for term in terms:
-        if {factor.name for factor in term if factor.kind == "list"} == set(table.lists):
+        lists = {factor.name for factor in term if factor.kind == "list"}
+        if lists == set(table.lists) and all(f.kind == "list" or f.categorical for f in term):
             raise InputError(
                 f"The term {write_term(term)} holds all {len(table.lists)} lists. Only the persons "
                 "on no list could show that dependence, so it can't be estimated. Remove it "
                 f"('- {write_term(term)}'); the result's sensitivity() shows what it could do."
             )
-        if len(term) > 1 and any(f.kind == "curve" and f.name == "chao" for f in term):
-            raise InputError("chao() can't be part of an interaction. Add it as a term of its own.")
-    if not any(all(factor.categorical for factor in term) for term in terms):
-        raise InputError(
-            "The formula has no intercept, and the intercept is what estimates the unseen. "
-            "Remove '- 1' or '0 +'."
-        )
     return terms
 
 
-def _tokens(text: str) -> list[_Token]:
-    tokens = []
-    for match in _TOKEN.finditer(text):
-        kind, value = str(match.lastgroup), match.group()
-        if kind in ("quoted", "text"):
-            value = re.sub(r"\\(.)", r"\1", value[1:-1], flags=re.DOTALL)
-        tokens.append(_Token(kind, value, match.start()))
-    return [*tokens, _Token("end", "", len(text))]
+def _scope(formula: FormulaLike, context: Scope | None) -> Scope:
+    if isinstance(formula, UntrustedFormula):
+        return {}
+    return callers_scope() if context is None else context
 
 
-class _Parser:
-    """Recursive descent, with R's precedence: ^, then :, %in%, * and /, then + and -."""
-
-    def __init__(self, text: str, table: CaptureTable) -> None:
-        self.text, self.table = text, table
-        self.names = (*table.lists, *table.covariates)
-        self.tokens = _tokens(text)
-        self.position = self.depth = self.products = 0
-        self.bits: dict[Factor, int] = {}
-        self.intercept = True
-
-    def terms(self) -> tuple[Term, ...]:
-        self._response()
-        masks = self._sum()
-        if self._next.kind != "end":
-            self._unexpected()
-        found = [
-            tuple(factor for factor, bit in self.bits.items() if mask & bit)
-            for mask in sorted(masks, key=int.bit_count)
-            if mask
-        ]
-        return ((), *found) if self.intercept else tuple(found)
-
-    def _response(self) -> None:
-        if self._take("~") or len(self.tokens) < 3 or self.tokens[1][:2] != ("sign", "~"):
-            return
-        name = self._next.value
-        if self._find(name) is not None:
-            self._fail(f"The response is always the frequency, not {name!r}. Start with '~'.")
-        if name.casefold() == "observed" and self.table.weights != "none":
-            self._fail(
-                "The response is always the corrected frequency. Start with '~'; the result's "
-                "`uncorrected` is the estimate from the observed counts."
-            )
-        self.position = 2
-
-    def _sum(self) -> _Terms:
-        terms: _Terms = {}
-        sign = self._take("+", "-") or "+"
-        while sign:
-            if self._next[:2] == ("word", "0"):
-                self.position += 1
-                self.intercept = sign == "-"
-            else:
-                part = self._product()
-                self._spend(len(part))
-                if 0 in part:
-                    self.intercept = sign == "+"
-                if sign == "+":
-                    terms.update(part)
-                else:
-                    for term in part:
-                        terms.pop(term, None)
-                self._check_size(terms)
-            sign = self._take("+", "-")
-        return terms
-
-    def _product(self) -> _Terms:
-        terms = self._interaction()
-        while sign := self._take("*", "/"):
-            right = self._interaction()
-            if sign == "*":
-                terms = terms | right | self._cross(terms, right)
-            else:
-                terms = terms | self._cross(self._joined(terms), right)
-            self._check_size(terms)
-        return terms
-
-    def _interaction(self) -> _Terms:
-        terms = self._power()
-        while sign := self._take(":", "%in%"):
-            right = self._power()
-            terms = self._cross(terms, right if sign == ":" else self._joined(right))
-        return terms
-
-    def _power(self) -> _Terms:
-        terms = self._atom()
-        while self._take("^", "**"):
-            power = self._next.value
-            if not re.fullmatch(r"[1-9][0-9]{0,5}", power):
-                self._fail("A power must be a whole number of at least 1, as in (A + B + C)^2.")
-            self.position += 1
-            base = terms
-            for _ in range(int(power) - 1):
-                before, terms = terms, terms | self._cross(terms, base)
-                if len(terms) == len(before):
-                    break
-        return terms
-
-    def _atom(self) -> _Terms:
-        token = self._next
-        if self._take("("):
-            self.depth += 1
-            _DEPTH.check(self.depth, "The formula")
-            terms = self._sum()
-            self._close()
-            self.depth -= 1
-            return terms
-        if token[:2] == ("word", "1"):
-            self.position += 1
-            return {0: None}
-        if token[:2] == ("word", "."):
-            self.position += 1
-            factors = [self._factor(name) for name in self.names]
-        elif self._call(*_AS_CATEGORY):
-            factors = [self._category()]
-        elif curve := self._call(*catchability.CURVES):
-            factors = catchability.factors(curve, self._constant(), len(self.table.lists))
-        else:
-            factors = [self._factor(self._name())]
-        masks = [self.bits.setdefault(factor, 1 << len(self.bits)) for factor in factors]
-        return dict.fromkeys(masks)
-
-    def _name(self) -> str:
-        in_call = self._call("Q")
-        token = self._next
-        if token.kind in ("sign", "end"):
-            self._unexpected()
-        following = self.tokens[self.position + 1]
-        name = self._find(token.value)
-        if name is None and following[:2] == ("sign", "("):
-            known = ", ".join(f"{each}()" for each in ("C", "Q", "factor", *catchability.CURVES))
-            self._fail(f"A formula can't call {token.value[:40]!r}. It knows only {known}.")
-        if name is None:
-            remedy = suggest(token.value[:100], map(quote, self.names))
-            self._fail(f"{token.value[:100]!r} is no list or covariate of the table. {remedy}")
-        self.position += 1
-        if in_call:
-            self._close()
-        return name
-
-    def _category(self) -> Factor:
-        factor, reference = self._factor(self._name()), None
-        levels = self.table.covariates.get(factor.name, ("0", "1"))
-        if self._take(","):
-            if not self._call("Treatment"):
-                self._fail(
-                    "The only coding is Treatment('level'). The estimate is the same under any."
+def _read(formula: Any, reader: FactorReader, dot: Sequence[Term] | None) -> tuple[Term, ...]:
+    if isinstance(formula, str):
+        limits.FORMULA_LENGTH.check(len(formula), "The formula")
+        found = _Text(formula, reader, dot).terms()
+    else:
+        found = _from_object(formula, reader)
+    # As in R, a term has its factors in the order in which the formula first names them.
+    order = {factor: place for place, factor in enumerate(reader.factors)}
+    terms = sorted((tuple(sorted(set(term), key=order.__getitem__)) for term in found), key=len)
+    for term in terms:
+        for factor in term if len(term) > 1 else ():
+            if factor.offset or (factor.kind, factor.name) == ("curve", "chao"):
+                raise InputError(
+                    f"{factor} can't be part of an interaction. Add it as a term of its own."
                 )
-            if self._next.value == "reference" and self.tokens[self.position + 1].value == "=":
-                self.position += 2
-            reference = self._next.value
-            if self._next.kind == "end" or reference not in levels:
-                self._fail(f"That is no level of {factor.name!r}. {suggest(reference, levels)}")
-            self.position += 1
-            self._close()
-        self._close()
-        return Factor(factor.name, factor.kind, True, None if reference == levels[0] else reference)
+    return tuple(dict.fromkeys(terms))
 
-    def _constant(self) -> float | None:
-        constant = None
-        if re.fullmatch(r"[0-9]*\.?[0-9]+", self._next.value[:40]) and self._next.kind == "word":
-            constant = float(self._next.value[:40])
-            self.position += 1
-        self._close()
-        return constant
 
-    def _factor(self, name: str) -> Factor:
-        return Factor(name, "list") if name in self.table.lists else Factor(name, "covariate", True)
+def _from_object(formula: Any, reader: FactorReader) -> list[Term]:
+    """Return the terms of a `formulaic.Formula` or a `patsy.ModelDesc`."""
+    if isinstance(formula, formulaic.Formula):
+        sides = formula if isinstance(formula, formulaic.SimpleFormula) else None
+        right = getattr(formula, "rhs", sides)
+        if not isinstance(right, formulaic.SimpleFormula):
+            raise InputError("The formula has several parts. Give one right-hand side, without |.")
+        left = getattr(formula, "lhs", ())
+        responses = [factor.expr for term in left for factor in term.factors]
+        codes = [
+            [(f.expr, f.eval_method.value == "lookup") for f in term.factors if f.expr != "1"]
+            for term in right
+        ]
+    else:
+        check_type(formula)
+        reader.use_patsy()
+        responses = [factor.name() for term in formula.lhs_termlist for factor in term.factors]
+        codes = [
+            [(f.name(), not hasattr(f, "code") or f.code.isidentifier()) for f in term.factors]
+            for term in formula.rhs_termlist
+        ]
+    terms: list[Term] = []
+    try:
+        for name in responses:
+            reader.check_response(name)
+        for term in codes:
+            products: list[Term] = [()]
+            for code, is_name in term:
+                factors = reader.read_python(code, is_name)
+                products = [(*product, factor) for product in products for factor in factors]
+            terms += products
+    except ExpressionError as error:
+        raise InputError(f"Can't use the formula. {error}") from None
+    limits.FORMULA_TERMS.check(len(terms), "The formula")
+    return terms
 
-    def _find(self, name: str) -> str | None:
-        return name if name in self.names else find_name(name, self.names)
 
-    def _cross(self, left: _Terms, right: _Terms) -> _Terms:
-        self._spend((len(left) + 1) * (len(right) + 1))
-        terms = dict.fromkeys(a | b for a in left for b in right)
-        self._check_size(terms)
-        return terms
+class _Text:
+    """A formula in text. Masks keep its length, so that an error can point at the fault."""
 
-    def _joined(self, terms: _Terms) -> _Terms:
-        mask = 0
-        for term in terms:
-            mask |= term
-        return {mask: None}
+    def __init__(self, text: str, reader: FactorReader, dot: Sequence[Term] | None) -> None:
+        self.text, self.reader, self.dot = text, reader, dot
 
-    def _spend(self, products: int) -> None:
-        self.products += products
-        if self.products > _MAX_PRODUCTS:
-            raise LimitError("The formula multiplies too many terms. Write it with fewer products.")
+    def terms(self) -> list[Term]:
+        masked, groups = self._mask_factors(self._mask_quotes())
+        parser = DefaultFormulaParser(operator_resolver=BoundedOperators(), feature_flags=set())  # type: ignore[arg-type]
+        keys = {factor: f"x{k}" for k, factor in enumerate(self.reader.factors)}
+        tokens: list[Token] = []
+        try:
+            for token in parser.get_tokens(masked):
+                is_mask = token.kind is Token.Kind.NAME
+                group = groups[token.source_start or 0] if is_mask else None
+                tokens += [token] if group is None else _spell(group, keys, token)
+                _TOKENS.check(len(tokens), "Written out, the formula")
+            tree = parser.get_ast_from_tokens(tokens, context={})
+            found = parser.get_terms_from_ast(tree, context={}).root
+        except FormulaParsingError as error:
+            context = re.sub(r"\x1b\[[\d;]*m", "", str(error).rpartition("\n")[2])
+            self._fail(_POWER if "power" in str(error) else _OUT_OF_PLACE, context.find("⧛"))
+        factors = {key: factor for factor, key in keys.items()}
+        terms = [tuple(factors[f.expr] for f in term.factors if f.expr != "1") for term in found]
+        # As in R, the last 0 or 1 decides on the intercept, even from inside brackets.
+        intercept = self.dot is None or () in self.dot
+        for sign, digit in _INTERCEPT.findall(masked):
+            intercept = (sign == "-") != (digit == "1")
+        return [()] * intercept + [term for term in terms if term]
 
-    def _check_size(self, terms: _Terms) -> None:
-        limits.FORMULA_TERMS.check(len(terms), "Written out, a part of the formula")
+    def _mask_quotes(self) -> str:
+        """Return the right-hand side with no quotes, once its brackets are known to pair up."""
+        masked = re.sub(r"\s", " ", _MASKED.sub(lambda found: "_" * len(found[0]), self.text))
+        if stray := re.search("[`'\"]", masked):
+            self._fail("This quotation mark is never closed.", stray.start())
+        if response := _RESPONSE.match(masked):
+            try:
+                self.reader.check_response(unquote(self.text[slice(*response.span(1))]))
+            except ExpressionError as error:
+                self._fail(str(error), response.start(1))
+            masked = " " * response.end() + masked[response.end() :]
+        closers: list[str] = []
+        for found in re.finditer(r"[][(){}]", masked):
+            if found[0] in "([{":
+                closers.append({"(": ")", "[": "]", "{": "}"}[found[0]])
+                _DEPTH.check(len(closers), "The formula")
+            elif not closers or closers.pop() != found[0]:
+                self._fail("This bracket closes nothing.", found.start())
+        if closers:
+            self._fail("A closing bracket belongs here.", len(masked))
+        if not re.search(r"[\w.)}\]] *$", masked):
+            problem = "The formula ends where a list or covariate should be, as in '~ A + B'."
+            self._fail(problem, len(masked))
+        return masked
 
-    @property
-    def _next(self) -> _Token:
-        return self.tokens[self.position]
+    def _mask_factors(self, masked: str) -> tuple[str, dict[int, Sequence[Term]]]:
+        """Read each variable and mask it. Also return the terms behind each mask, by position."""
+        characters, groups, previous = list(masked), {}, None
+        try:
+            tokens = list(tokenize(masked))
+        except FormulaParsingError:
+            self._fail(_OUT_OF_PLACE, max(masked.find("%"), 0))
+        for token in tokens:
+            start, end = token.source_start or 0, (token.source_end or 0) + 1
+            end += masked[start] == "{"
+            source, is_power = self.text[start:end], previous in ("^", "**")
+            previous = token.token if token.kind is Token.Kind.OPERATOR else None
+            if is_power and not re.fullmatch("[1-9][0-9]{0,5}", source):
+                self._fail(_POWER, start)
+            if token.kind is Token.Kind.OPERATOR:
+                if not re.fullmatch(r"[-+]+|[*/:^]|\*\*|in", token.token):
+                    self._fail(_OUT_OF_PLACE, start)
+            elif token.kind is not Token.Kind.CONTEXT and not is_power and source not in ("0", "1"):
+                groups[start] = self._terms_of(source, start)
+                characters[start:end] = "_".ljust(end - start)
+            elif source in "[]":
+                self._fail(_OUT_OF_PLACE, start)
+        return "".join(characters), groups
 
-    def _take(self, *signs: str) -> str:
-        token = self._next
-        if token.kind != "sign" or token.value not in signs:
-            return ""
-        self.position += 1
-        return token.value
+    def _terms_of(self, source: str, start: int) -> Sequence[Term]:
+        if source == "." and self.dot is not None:
+            return [self.reader.adopt(term) for term in self.dot if term]
+        try:
+            return [(factor,) for factor in self.reader.read(source)]
+        except ExpressionError as error:
+            self._fail(str(error), start + error.at)
 
-    def _call(self, *functions: str) -> str:
-        """Step into a call of one of `functions`, if one comes next, and return its name."""
-        token = self._next
-        if token.kind != "word" or token.value not in functions:
-            return ""
-        if self.tokens[self.position + 1][:2] != ("sign", "("):
-            return ""
-        self.position += 2
-        return token.value
-
-    def _close(self) -> None:
-        if not self._take(")"):
-            self._fail("A closing bracket belongs here.")
-
-    def _unexpected(self) -> NoReturn:
-        token = self._next
-        if token.kind == "end":
-            self._fail("The formula ends where a list or covariate should be, as in '~ A + B'.")
-        if token.kind == "sign" and token.value in "`'\"":
-            self._fail("This quotation mark is never closed.")
-        self._fail(
-            f"{token.value[:40]!r} is out of place. Join terms with +, -, *, : or ^, and put a "
-            "name that has spaces or signs in backticks."
-        )
-
-    def _fail(self, problem: str) -> NoReturn:
-        at = self._next.at
+    def _fail(self, problem: str, at: int) -> NoReturn:
+        at = max(at, 0)
         start = max(at - 40, 0)
         excerpt = "".join(c if c.isprintable() else " " for c in self.text[start : at + 30])
-        raise InputError(f"Can't use the formula. {problem}\n  {excerpt}\n  {' ' * (at - start)}^")
+        message = f"Can't use the formula. {problem}\n  {excerpt}\n  {' ' * (at - start)}^"
+        raise InputError(message) from None
+
+
+def _spell(terms: Sequence[Term], keys: dict[Factor, str], mask: Token) -> Iterator[Token]:
+    """Yield the tokens of a sum of terms in brackets, all at the place of their mask."""
+    words = " + ".join(" : ".join(keys[factor] for factor in term) for term in terms) or "1"
+    for word in words.split() if " " not in words else ["(", *words.split(), ")"]:
+        kinds = {"(": "context", ")": "context", "+": "operator", ":": "operator", "1": "value"}
+        yield mask.copy_with_attrs(token=word, kind=kinds.get(word, "name"))

@@ -1,7 +1,30 @@
 """Factors and terms: what a formula says, once it is read."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from wcrc import limits
+
+ENTRIES = limits.Limit(
+    20_000_000, "entries (cells times terms)", "Drop interactions, group levels or merge lists."
+)
+
+
+class Computed(Protocol):
+    """An expression in the lists and covariates."""
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """Those that it uses."""
+
+    @property
+    def numeric(self) -> Set[str]:
+        """Those that it takes as numbers."""
+
+    def evaluate(self, data: Mapping[str, Any], state: dict[str, Any]) -> Any:
+        """Return its values on these rows. Transforms keep what they learn in `state`."""
 
 
 @dataclass(frozen=True)
@@ -11,10 +34,11 @@ class Factor:
     Attributes
     ----------
     name : str
-        A list, a covariate, or a function of the number of lists that a person is on.
-    kind : {"list", "covariate", "curve"}
+        A list, a covariate, a curve in the number of lists that a person is on, or an expression.
+    kind : {"list", "covariate", "numeric", "curve", "expression"}
     categorical : bool
-        False for a curve, and for a list taken as the number 0 or 1.
+        True for a covariate, and for a list or a numeric covariate inside C(). An expression's
+        values decide what it is.
     reference : str or None
         The level that the others are compared with; None for the first.
     shape : float or None
@@ -26,21 +50,36 @@ class Factor:
     categorical: bool = False
     reference: str | None = None
     shape: float | None = None
+    expression: Computed | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The lists and covariates that it names."""
+        if self.expression:
+            return self.expression.variables
+        return () if self.kind == "curve" else (self.name,)
+
+    @property
+    def offset(self) -> bool:
+        """Whether its coefficient is fixed at 1."""
+        return self.kind == "expression" and self.name.startswith("offset(")
 
     @property
     def label(self) -> str:
         """The factor's part in a parameter's name."""
+        if self.kind == "numeric" and self.categorical:
+            return f"C({self.name})"
         if self.kind != "curve":
             return self.name
         return f"{self.name}({'' if self.shape is None else format(self.shape, '.12g')})"
 
     def __str__(self) -> str:
-        if self.kind == "curve":
+        if self.kind in ("curve", "expression"):
             return self.label
         if self.reference is not None:
-            level = _escape(self.reference, '"')
+            level = escape(self.reference, '"')
             return f"C({quote(self.name)}, Treatment({level}))"
-        as_category = self.kind == "list" and self.categorical
+        as_category = self.kind != "covariate" and self.categorical
         return f"C({quote(self.name)})" if as_category else quote(self.name)
 
 
@@ -50,7 +89,7 @@ Term = tuple[Factor, ...]
 
 def quote(name: str) -> str:
     """Return `name` as a formula must spell it."""
-    return name if re.fullmatch(r"[^\W\d_][\w.]*", name) else _escape(name, "`")
+    return name if re.fullmatch(r"[^\W\d_][\w.]*", name) else escape(name, "`")
 
 
 def write_term(term: Term) -> str:
@@ -58,11 +97,12 @@ def write_term(term: Term) -> str:
     return ":".join(map(str, term)) or "1"
 
 
-def write(terms: tuple[Term, ...]) -> str:
+def write(terms: Sequence[Term]) -> str:
     """Return the formula that has exactly these terms."""
     parts = [write_term(term) for term in terms if term]
     return "~ " + (" + ".join(parts if () in terms else ["0", *parts]) or "1")
 
 
-def _escape(text: str, mark: str) -> str:
+def escape(text: str, mark: str) -> str:
+    """Return `text` between quotation marks."""
     return mark + text.replace("\\", "\\\\").replace(mark, "\\" + mark) + mark

@@ -33,7 +33,7 @@ def bias(analysis: Analysis, solutions: Sequence[Solution], std_error: float) ->
 
 def omitted_covariates(analysis: Analysis, solution: Solution) -> list[str]:
     """Return the covariates, with more than one level, that are in none of the model's terms."""
-    named = {factor.name for term in solution.design.terms for factor in term}
+    named = {name for term in solution.design.terms for f in term for name in f.variables}
     covariates = analysis.table.covariates
     return [name for name, levels in covariates.items() if len(levels) > 1 and name not in named]
 
@@ -63,7 +63,7 @@ def _left_out(analysis: Analysis, solution: Solution) -> str | None:
     factors = {factor for term in solution.design.terms for factor in term}
     if any(factor.kind == "curve" and factor.name == "captures" for factor in factors):
         return None
-    named = {factor.name for factor in factors}
+    named = {name for factor in factors for name in factor.variables}
     missing = [name for name in analysis.table.lists if name not in named]
     if not missing:
         return None

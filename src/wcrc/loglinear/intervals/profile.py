@@ -7,7 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from wcrc.loglinear.solution import Solution, predict_unseen
+from wcrc.loglinear.solution import Solution, predict_seen, predict_unseen
 from wcrc.numerics.intervals import Interval
 
 _FARTHEST = 1e6  # times the estimate; beyond it the upper limit counts as unbounded
@@ -73,7 +73,7 @@ class ProfileInterval:
         collapsed = np.r_[y, unseen]
 
         def assess(beta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-            mean = np.exp(np.minimum(design.seen(beta), 200))
+            mean = predict_seen(design, beta)
             missed = predict_unseen(design, beta) * inhabited
             return family.unit_deviances(collapsed, np.r_[mean, missed.sum()]).sum(), mean, missed
 

@@ -1,22 +1,14 @@
-"""The search among hierarchical models of the lists and covariates.
-
-A term is a bit mask over the variables, the lists first. A model is the set of its interactions:
-all models have the main effects.
-"""
+"""The search for the best models: stepwise, then by branch and bound."""
 
 import bisect
-import itertools
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 
 from wcrc.loglinear.family import Family
-from wcrc.loglinear.formula.design import Design, ModelFrame, TermColumns
-from wcrc.loglinear.formula.terms import Factor, Term
-
-Model = frozenset[int]
+from wcrc.loglinear.formula.design import Design
+from wcrc.loglinear.search.space import Model, ModelSpace
 
 _BEAM = 8  # stepwise ends when none of this many best models has an untried neighbour
 _EXACT_TERMS = 64  # with more optional terms than this, pruning has no chance to finish
@@ -24,88 +16,6 @@ _EXACT_TERMS = 64  # with more optional terms than this, pruning has no chance t
 _EXACT_WORK = 1e9
 _STEPWISE_WORK = 1e10
 _WORK_PER_FIT = 50_000
-
-
-@dataclass(frozen=True)
-class Scope:
-    """The bounds of a search."""
-
-    max_order: float
-    max_terms: float
-    include: frozenset[int]
-    exclude: frozenset[int]
-
-
-class ModelSpace:
-    """The hierarchical models within a scope."""
-
-    def __init__(self, frame: ModelFrame, scope: Scope) -> None:
-        self.frame, self.scope = frame, scope
-        self.factors = [Factor(name, "list") for name in frame.lists]
-        self.factors += [Factor(name, "covariate", True) for name in frame.covariates]
-        self._sizes = [frame.width(((factor, False),)) for factor in self.factors]
-        self.mains = [1 << k for k, size in enumerate(self._sizes) if size]
-        self._blocks: dict[int, TermColumns] = {}
-        self._widths: dict[int, int] = {}
-        self.least = frozenset(
-            part for term in scope.include for part in _interactions(term) if self.width(part)
-        )
-        frame.check_size(1 + len(self.mains) + len(self.least), self.parameters(self.least))
-
-    def allows(self, term: int) -> bool:
-        """Whether an interaction may be in a model."""
-        all_lists = self.frame.histories
-        return term in self.least or (
-            term & all_lists != all_lists
-            and term.bit_count() <= self.scope.max_order
-            and not any(term & banned == banned for banned in self.scope.exclude)
-        )
-
-    def term(self, mask: int) -> Term:
-        return tuple(factor for k, factor in enumerate(self.factors) if mask >> k & 1)
-
-    def width(self, term: int) -> int:
-        if term not in self._widths:
-            self._widths[term] = math.prod(n for k, n in enumerate(self._sizes) if term >> k & 1)
-        return self._widths[term]
-
-    def parameters(self, model: Model) -> int:
-        return 1 + sum(self._sizes) + sum(map(self.width, model))
-
-    def within_limits(self, model: Model) -> bool:
-        return self.frame.allows(1 + len(self.mains) + len(model), self.parameters(model))
-
-    def design(self, model: Model) -> Design:
-        blocks = [self._block(term) for term in (0, *self.mains, *sorted(model, key=_order))]
-        terms = tuple(tuple(factor for factor, _ in block.coding) for block in blocks)
-        return Design(self.frame, terms, blocks)
-
-    def optional(self, most: int) -> list[int] | None:
-        """Return the terms to decide on, the lowest order first; None if more than `most`."""
-        terms: list[int] = []
-        level = set(self.mains)
-        while level and len(terms) <= most:
-            level = {t | m for t in level for m in self.mains if not t & m and self.allows(t | m)}
-            terms += sorted(level - self.least, key=_order)
-        return terms if len(terms) <= most else None
-
-    def neighbours(self, model: Model) -> Iterator[Model]:
-        """Yield the models with one term less, or one more with at most one part that it needs."""
-        for term in sorted(model - self.least):
-            if not any(term | main in model for main in self.mains if not term & main):
-                yield model - {term}
-        larger = {term | main for term in (*self.mains, *model) for main in self.mains}
-        for term in sorted(larger - model):
-            if term.bit_count() > 1 and self.allows(term):
-                needed = _interactions(term) - model
-                if len(needed) <= 2 and len(model) + len(needed) <= self.scope.max_terms:
-                    yield model | needed
-
-    def _block(self, term: int) -> TermColumns:
-        if term not in self._blocks:
-            coding = tuple((factor, False) for factor in self.term(term))
-            self._blocks[term] = self.frame.block(coding)
-        return self._blocks[term]
 
 
 class ModelSearch:
@@ -159,7 +69,7 @@ class ModelSearch:
 
     def admits(self, model: Model) -> bool:
         """Whether a model is within the scope, and has a likelihood to compare."""
-        return len(model) <= self.space.scope.max_terms and self.family.has_likelihood(
+        return self.space.admits(model) and self.family.has_likelihood(
             self.space.parameters(model), len(self.y)
         )
 
@@ -223,14 +133,3 @@ class ModelSearch:
             else:
                 self.refused.append((score, model))
         return deviance
-
-
-def _interactions(term: int) -> set[int]:
-    """Return the interactions that a hierarchical model with `term` holds, `term` among them."""
-    bits = [1 << k for k in range(term.bit_length()) if term >> k & 1]
-    sizes = range(2, len(bits) + 1)
-    return {sum(part) for size in sizes for part in itertools.combinations(bits, size)}
-
-
-def _order(term: int) -> tuple[int, list[int]]:
-    return term.bit_count(), [k for k in range(term.bit_length()) if term >> k & 1]

@@ -9,14 +9,14 @@ from wcrc.errors import InputError, check_choice, check_count
 from wcrc.loglinear.analysis import Analysis
 from wcrc.loglinear.family import CRITERIA
 from wcrc.loglinear.fitting import announce, build, check_interval
-from wcrc.loglinear.formula import parser
 from wcrc.loglinear.formula.terms import Term, write_term
 from wcrc.loglinear.inference import groups
 from wcrc.loglinear.intervals.bootstrap import Bootstrap
 from wcrc.loglinear.result import LoglinearEstimate
 from wcrc.loglinear.search import strata
 from wcrc.loglinear.search.ranking import Ranking, usability
-from wcrc.loglinear.search.search import ModelSearch, ModelSpace, Scope
+from wcrc.loglinear.search.search import ModelSearch
+from wcrc.loglinear.search.space import ModelSpace, Scope
 from wcrc.loglinear.solution import solve
 from wcrc.runtime import progress
 from wcrc.runtime.randomness import Seed
@@ -137,9 +137,11 @@ def _read_terms(argument: str, text: str | None, table: CaptureTable) -> tuple[T
         return ()
     if not isinstance(text, str):
         raise InputError(f"`{argument}` takes terms as in a formula, such as 'A:B + B:sex'.")
-    terms = (parser.parse_model if argument == "include" else parser.parse)(text, table)
+    from wcrc.loglinear.formula import parser
+
+    terms = (parser.parse_model if argument == "include" else parser.parse)(text, table, {})
     for term in terms:
-        if any(factor.kind == "curve" for factor in term):
+        if any(factor.kind in ("curve", "expression") for factor in term):
             raise InputError(
                 f"The search is over lists and covariates, so `{argument}` can't have "
                 f"{write_term(term)}. Use wcrc.fit for that model."
