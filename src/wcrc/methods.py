@@ -48,7 +48,7 @@ _SAMPLER = (*_BAYES, "chains", "draws", "thin")
 _LINKAGE_FREE = ("block", "dependence", "replications", "engine", "seed")
 _HIERARCHICAL = (*_SAMPLER, "dependent", "dirichlet", "levels")
 
-FIT = Method("loglinear", "fit", "table", ("formula", *_MODEL))
+FIT = Method("loglinear", "fit", "table", ("formula", "context", *_MODEL))
 SELECT = Method("loglinear", "select", "table", (*_SEARCH, *_MODEL))
 METHODS = {
     method.name: method

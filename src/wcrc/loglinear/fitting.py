@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from wcrc.errors import EstimationError, InputError, check_choice, warn
 from wcrc.loglinear.analysis import Analysis
@@ -18,6 +19,7 @@ from wcrc.loglinear.search.ranking import Ranking
 from wcrc.loglinear.solution import Solution, solve
 from wcrc.numerics.intervals import Interval, LogNormalInterval
 from wcrc.runtime.randomness import Seed
+from wcrc.tables.read import read_table
 
 _INTERVALS = ("profile", "lognormal", "bootstrap")
 _MOST_UNSEEN = 1e12  # for each person seen; beyond it the fit is rounding error
@@ -68,9 +70,16 @@ def fit(
     from wcrc.loglinear.formula import parser
 
     parser.check_type(formula)
+    if isinstance(table, pd.DataFrame):
+        numbers = [name for name in table.select_dtypes("number") if table[name].nunique() > 2]
+        numeric = parser.variables(formula, list(map(str, numbers)), context)[1]
+        table = read_table(table, numeric=[name for name in numeric if name in numbers])
+    table = read_table(table)
+    terms = parser.parse_model(formula, table, context)
+    table = table.with_numeric(parser.numeric_covariates(terms, table))
     analysis = Analysis.check(table, family, reduce_bias, replications, seed)
     interval = None if interval is None else check_interval(interval, analysis)
-    design = analysis.frame.design(parser.parse_model(formula, analysis.table, context))
+    design = analysis.frame.design(terms)
     analysis.require_overlap()
     solution = _solve_convex(analysis, design)
     if not solution.unseen.sum() < _MOST_UNSEEN * analysis.y.sum():

@@ -27,7 +27,7 @@ class ModelFrame:
 
     def __init__(self, table: CaptureTable) -> None:
         self.table, self.lists, self.covariates = table, table.lists, table.covariates
-        self.numeric: tuple[str, ...] = getattr(table, "numeric", ())
+        self.numeric = table.numeric
         self.cells, self.histories = table.frequency.shape
         self.observable = self.cells * self.histories
         cells = np.arange(self.cells)

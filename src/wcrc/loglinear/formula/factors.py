@@ -53,8 +53,7 @@ class Variables:
 
     @classmethod
     def of(cls, table: CaptureTable) -> "Variables":
-        numeric = tuple(getattr(table, "numeric", ()))
-        return cls(table.lists, table.covariates, numeric, table.weights != "none")
+        return cls(table.lists, table.covariates, table.numeric, table.weights != "none")
 
     @property
     def names(self) -> tuple[str, ...]:

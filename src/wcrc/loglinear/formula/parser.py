@@ -74,12 +74,14 @@ def untrusted(formula: str) -> UntrustedFormula:
     return marked
 
 
-def variables(formula: FormulaLike, known: Collection[str] = ()) -> tuple[list[str], list[str]]:
+def variables(
+    formula: FormulaLike, known: Collection[str] = (), context: Scope | None = None
+) -> tuple[list[str], list[str]]:
     """Return the variables that a formula names, and those that a transform takes as numbers.
 
     A name is given as `known` spells it, if it is there.
     """
-    reader = FactorReader(Variables(numeric=tuple(known), open=True), _scope(formula, None))
+    reader = FactorReader(Variables(numeric=tuple(known), open=True), _scope(formula, context))
     if not isinstance(formula, str) or catchability.spell_out(formula, [], []) is None:
         _read(formula, reader, None)
     return list(reader.named), [name for name in reader.named if name in reader.transformed]
@@ -127,6 +129,13 @@ def parse_model(
                 f"('- {write_term(term)}'); the result's sensitivity() shows what it could do."
             )
     return terms
+
+
+def numeric_covariates(terms: Sequence[Term], table: "CaptureTable") -> tuple[str, ...]:
+    """Return the table's categories that these terms take as numbers."""
+    reader = FactorReader(Variables.of(table), {})
+    reader.adopt([factor for term in terms for factor in term])
+    return reader.newly_numeric
 
 
 def _scope(formula: FormulaLike, context: Scope | None) -> Scope:
