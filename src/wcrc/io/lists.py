@@ -78,12 +78,13 @@ class Lists(Mapping[str, pd.DataFrame]):
         """
         return self._for_all(encode(name, self.column(name), fold=fold))
 
-    def covariate(self, name: str) -> Coded:
+    def covariate(self, name: str, numeric: bool = False) -> Coded:
         """Return the column `name` as codes into the labels of its levels, in natural order.
 
         Levels that don't correspond across the lists, such as M and F against 1 and 2, are refused.
+        The levels of a `numeric` covariate are its values, rounded if there are many.
         """
-        return self._for_all(encode_levels(name, self.column(name)))
+        return self._for_all(encode_levels(name, self.column(name), numeric=numeric))
 
     def _for_all(self, coded: Coded) -> Coded:
         codes = {

@@ -11,9 +11,6 @@ from wcrc import limits
 from wcrc.audit.audit import AnyAudit, Audit
 from wcrc.audit.design.frame import Unmatched, count_unmatched, sampling_frame
 from wcrc.errors import InputError
-from wcrc.io.coded import Coded
-from wcrc.io.lists import Lists
-from wcrc.io.values.levels import encode_levels
 from wcrc.linkage.batches import AnyLinkage, Batch, batches
 from wcrc.linkage.entity_values import by_entity
 from wcrc.linkage.linkage import Linkage
@@ -85,7 +82,7 @@ def part_of(
     linkage: Linkage, covariates: Sequence[str], numeric: Sequence[str] = ()
 ) -> tuple[EntityArrays, dict[str, tuple[str, ...]], list[str]]:
     """Return all entities as one part, each covariate's levels, and the reader's warnings."""
-    coded = [_encode(linkage.lists, name, name in numeric) for name in covariates]
+    coded = [linkage.lists.covariate(name, name in numeric) for name in covariates]
     shape = tuple(len(column.values) for column in coded)
     check_shape(linkage.names, dict(zip(covariates, shape, strict=True)))
     values = np.empty((len(coded), *linkage.members.shape), np.int32)
@@ -94,12 +91,6 @@ def part_of(
     levels = {name: tuple(c.values.to_pylist()) for name, c in zip(covariates, coded, strict=True)}
     part = EntityArrays(present=linkage.members >= 0, values=values, shape=shape)
     return part, levels, [note for column in coded for note in column.warnings]
-
-
-def _encode(lists: Lists, name: str, numeric: bool) -> Coded:
-    if numeric and type(lists) is Lists:
-        return lists._for_all(encode_levels(name, lists.column(name), numeric=True))
-    return lists.covariate(name, *[True] * numeric)
 
 
 def check_shape(lists: Sequence[str], levels: dict[str, int]) -> None:
