@@ -18,6 +18,13 @@ def test_columns_match_whatever_their_case_or_joiner():
         lists.column("surnam")
 
 
+def test_names_that_differ_in_case_alone_need_their_exact_spelling():
+    lists = wcrc.read_lists({"a": A, "b": pd.DataFrame({"sex": ["F"], "SEX": ["M"]})})
+    assert [lists.column(name)["b"][0] for name in ("sex", "SEX")] == ["F", "M"]
+    with pytest.raises(InputError, match="Give the exact name"):
+        lists.column("Sex")
+
+
 def test_columns_are_renamed_list_by_list_and_the_input_is_left_alone():
     before = B.copy()
     options = {"columns": {"B": {"LAST NAME": "surname"}}, "recode": {"b": {"extra": {"X": "y"}}}}
@@ -70,7 +77,7 @@ def test_no_value_shows():
         ({"a": A, "b": "nowhere.csv"}, {}, "no file nowhere.csv"),
         ({"a": A, "b": "x" * 5000}, {}, "Can't read"),
         ({"a": A, "b": "s3://bucket/b.csv"}, {}, "only local files"),
-        ({"a": A, "b": B.set_axis(["x", "X", "y"], axis=1)}, {}, "two columns named"),
+        ({"a": A, "b": B.set_axis(["x", " x", "y"], axis=1)}, {}, "two columns named"),
         ({"a": A, "b": B}, {"columns": {"last name": "surname"}}, "no list 'last name'"),
         ({"a": A, "b": B}, {"columns": {"b": {"surname": "last name"}}}, "doesn't have"),
         ({"a": A, "b": B}, {"columns": {"b": {"extra": "Last Name"}}}, "two columns named"),

@@ -27,8 +27,9 @@ class Coded:
     name : str
         The column's name as the caller spelled it.
     kind : {"text", "number", "date"}
-        Numbers are plain decimals in `values`, and dates are spelled YYYY-MM-DD. A few stray
-        values that are neither may stand among them. Codes with leading zeros are text.
+        Numbers are plain decimals in `values`, and dates are spelled YYYY-MM-DD, or YYYY-MM or
+        YYYY where no more is known. A few stray values that are neither may stand among them.
+        Codes with leading zeros are text.
     values : pyarrow.Array of str
         The distinct values, in an order that doesn't depend on the order of rows.
     codes : dict of str to int32 array

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
+from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
@@ -36,11 +37,14 @@ class Lists(Mapping[str, pd.DataFrame]):
         For each list that came from a file, its ``file`` name and ``sha256``.
     warnings : tuple of str
         What the reader had to assume or skip.
+    levels : dict
+        For each list, the labels of the columns whose source gives them an order.
     """
 
     frames: dict[str, pd.DataFrame]
     sources: dict[str, dict[str, str]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    levels: dict[str, dict[str, tuple[str, ...]]] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         return self.frames[name]
@@ -65,6 +69,13 @@ class Lists(Mapping[str, pd.DataFrame]):
     def column(self, name: str) -> dict[str, pd.Series]:
         """Return the column `name`, whatever its case, from each list that has it."""
         spelled = {key: text.find_name(name, frame.columns) for key, frame in self.items()}
+        for key, frame in self.items():
+            alike = [c for c in frame.columns if text.name_key(c) == text.name_key(name)]
+            if spelled[key] is None and alike:
+                raise InputError(
+                    f"List {key!r} has two columns named {name!r} but for their case: "
+                    f"{alike[0]!r} and {alike[1]!r}. Give the exact name."
+                )
         found = {key: self[key][column] for key, column in spelled.items() if column is not None}
         if not found:
             known = [column for frame in self.values() for column in frame.columns]
@@ -79,12 +90,20 @@ class Lists(Mapping[str, pd.DataFrame]):
         return self._for_all(encode(name, self.column(name), fold=fold))
 
     def covariate(self, name: str, numeric: bool = False) -> Coded:
-        """Return the column `name` as codes into the labels of its levels, in natural order.
+        """Return the column `name` as codes into the labels of its levels.
 
+        These are in `level_order`, or else in natural order.
         Levels that don't correspond across the lists, such as M and F against 1 and 2, are refused.
         The levels of a `numeric` covariate are its values, rounded if there are many.
         """
-        return self._for_all(encode_levels(name, self.column(name), numeric=numeric))
+        columns, order = self.column(name), self.level_order(name)
+        return self._for_all(encode_levels(name, columns, numeric=numeric, order=order))
+
+    def level_order(self, name: str) -> tuple[str, ...]:
+        """Return the labels of the column `name` in the order that its sources give, if any do."""
+        orders = [own.get(text.find_name(name, own) or "", ()) for own in self.levels.values()]
+        fullest_first = sorted(orders, key=len, reverse=True)
+        return tuple(dict.fromkeys(label for order in fullest_first for label in order))
 
     def _for_all(self, coded: Coded) -> Coded:
         codes = {
@@ -116,8 +135,8 @@ def read_lists(
     Parameters
     ----------
     lists : mapping of names to paths or frames, or sequence of paths
-        Text files, workbooks, Parquet, and SPSS, Stata, SAS or R files; or pandas, Polars or Arrow
-        frames. A path in a sequence is named after its file.
+        Text files, workbooks, Parquet, Delta tables, and SPSS, Stata, SAS or R files; or pandas,
+        Polars or Arrow frames. A path in a sequence is named after its file.
     columns : mapping, optional
         New names for a list's columns, as in ``{"tax": {"last_name": "surname"}}``.
     recode : mapping, optional
@@ -130,10 +149,10 @@ def read_lists(
     decimal : {".", ","}, optional
         Needed only where the numbers don't show their decimal mark.
     encoding : str, optional
-        That of text files without a byte-order mark. By default UTF-8, or else the likeliest code
+        That of the files that don't show their own. By default UTF-8, or else the likeliest code
         page, with a warning.
     sheet : str, optional
-        The sheet of a workbook, or the data frame in an R workspace.
+        The sheet of a workbook, or the table in an R workspace or a SAS transport file.
 
     Returns
     -------
@@ -150,17 +169,22 @@ def read_lists(
         return lists
     named = name_sources(lists)
     chosen = {option: options.per_list(option, value, named) for option, value in given.items()}
-    read = threads.each(
-        lambda name: _read_list(name, named[name], lambda option: chosen[option][name]), named
-    )
-    sources = dict(zip(named, read, strict=True))
     earlier = lists if isinstance(lists, Lists) else Lists({})
+
+    def read_one(name: str) -> Source:
+        return _read_list(name, named[name], lambda option: chosen[option][name], earlier)
+
+    # pandas changes the warning filters for a moment, and two threads can leave them changed.
+    with catch_warnings():
+        read = threads.each(read_one, named)
+    sources = dict(zip(named, read, strict=True))
     warnings = tuple(dict.fromkeys(w for source in read for w in source.warnings))
     warn(warnings)
     return Lists(
         {name: source.frame for name, source in sources.items()},
         earlier.sources | {name: s.origin for name, s in sources.items() if s.origin},
         earlier.warnings + warnings,
+        {name: source.levels for name, source in sources.items() if source.levels},
     )
 
 
@@ -196,7 +220,7 @@ def name_sources(lists: ListsLike) -> dict[str, Any]:
     return dict(pairs)
 
 
-def _read_list(name: str, given: Any, option: Callable[[str], Any]) -> Source:
+def _read_list(name: str, given: Any, option: Callable[[str], Any], earlier: Lists) -> Source:
     source = read_source(
         given,
         encoding=option("encoding"),
@@ -208,4 +232,7 @@ def _read_list(name: str, given: Any, option: Callable[[str], Any]) -> Source:
     if frame.empty:
         where = f" ({source.label})" if source.origin else ""
         raise InputError(f"List {name!r}{where} is empty: it has no records. Leave it out.")
-    return replace(source, frame=options.apply(frame, name, option, source.decimal))
+    levels = options.follow_levels(
+        source.levels | earlier.levels.get(name, {}), name, frame, option
+    )
+    return replace(source, frame=options.apply(frame, name, option, source.decimal), levels=levels)

@@ -57,6 +57,24 @@ def apply(
     return frame
 
 
+def follow_levels(
+    levels: Mapping[str, tuple[str, ...]],
+    name: str,
+    frame: pd.DataFrame,
+    option: Callable[[str], Any],
+) -> dict[str, tuple[str, ...]]:
+    """Return the `levels` of the frame's columns, as `apply` renames and recodes them."""
+    if not levels or (option("columns") is None and option("recode") is None):
+        return dict(levels)
+    cells = pd.DataFrame(
+        {column: pd.Series(levels.get(column, ()), dtype="string") for column in frame}
+    )
+    cells = apply(
+        cells, name, lambda key: option(key) if key in ("columns", "recode") else None, None
+    )
+    return {c: own for c in cells if (own := tuple(dict.fromkeys(cells[c].dropna())))}
+
+
 def rename(frame: pd.DataFrame, name: str, columns: Any) -> pd.DataFrame:
     """Give the columns of list `name` the names that the other lists use."""
     example = f"{{{name!r}: {{'its name': 'common name'}}}}"
@@ -66,7 +84,10 @@ def rename(frame: pd.DataFrame, name: str, columns: Any) -> pd.DataFrame:
     }
     renamed = frame.rename(columns=new)
     keys = renamed.columns.map(text.name_key)
-    if keys.has_duplicates:
+    if (
+        keys.nunique() < frame.columns.map(text.name_key).nunique()
+        or renamed.columns.has_duplicates
+    ):
         raise InputError(
             f"columns would give list {name!r} two columns named "
             f"{renamed.columns[keys.duplicated()][0]!r}. Rename the other one too."

@@ -56,6 +56,10 @@ class Source:
         What the reader had to assume or skip.
     unlabelled : dict of str to Series
         The codes of each column whose cells hold their labels.
+    levels : dict of str to tuple
+        The labels of each column for which the source gives them an order.
+    typed : bool
+        Whether the format has types, and so a way to leave a value out.
     """
 
     frame: pd.DataFrame = field(repr=False)
@@ -66,6 +70,8 @@ class Source:
     unlabelled: dict[str, pd.Series] = field(repr=False)
     _first_row: int
     _rows: np.ndarray | None = field(repr=False)
+    levels: dict[str, tuple[str, ...]] = field(default_factory=dict, repr=False)
+    typed: bool = True
 
     def row_number(self, place: int) -> int:
         """Return the number that a spreadsheet shows for the frame's row `place`."""
@@ -128,7 +134,16 @@ def read_source(
     )
     codes = {name: as_series(column) for name, column in grid.unlabelled.items()}
     return Source(
-        frame, label, origin, grid.decimal, grid.warnings, codes, grid.first_row, grid.rows
+        frame,
+        label,
+        origin,
+        grid.decimal,
+        grid.warnings,
+        codes,
+        grid.first_row,
+        grid.rows,
+        grid.levels,
+        has_types,
     )
 
 
@@ -146,19 +161,20 @@ def _name_columns(grid: Grid, label: str, expect: Sequence[str]) -> Grid:
     """Tidy the names, drop columns that have neither a name nor values, and refuse duplicates."""
     columns: dict[str, pa.ChunkedArray] = {}
     places: dict[str, int] = {}
+    tidied = {}
     for place, (raw, column) in enumerate(zip(grid.names, grid.columns, strict=True)):
         name = " ".join(text.tidy_one(raw).split())
         if not name and column.null_count == len(column):
             continue
         if not name:  # a table that pandas saved twice already has a column of this name
             name = f"{UNNAMED}{place}" + ".1" * (f"{UNNAMED}{place}" in grid.names)
-        first = places.setdefault(text.name_key(name), place)
+        first = places.setdefault(name, place)
         if first != place:
             raise InputError(
                 f"{label} has two columns named {name[:40]!r} (columns {first + 1} and "
-                f"{place + 1}; case doesn't count). Rename one, or add a header if there is none."
+                f"{place + 1}). Rename one, or add a header if there is none."
             )
-        columns[name] = column
+        columns[name], tidied[raw] = column, name
     spelled = {}
     for wanted in expect:
         found = text.find_name(wanted, columns)
@@ -166,4 +182,11 @@ def _name_columns(grid: Grid, label: str, expect: Sequence[str]) -> Grid:
             raise InputError(f"{label} has no column {wanted!r}. {suggest(wanted, columns)}")
         spelled[found] = wanted
     names = [spelled.get(name, name) for name in columns]
-    return replace(grid, names=names, columns=list(columns.values()))
+    final = {raw: spelled.get(name, name) for raw, name in tidied.items()}
+    return replace(
+        grid,
+        names=names,
+        columns=list(columns.values()),
+        unlabelled={final[raw]: own for raw, own in grid.unlabelled.items() if raw in final},
+        levels={final[raw]: own for raw, own in grid.levels.items() if raw in final},
+    )

@@ -19,8 +19,8 @@ import pyarrow.parquet as pq
 
 from wcrc import __version__
 from wcrc.errors import InputError
-from wcrc.io.atomic import atomic_file
 from wcrc.runtime import threads
+from wcrc.runtime.atomic import PRIVATE_FOLDER, atomic_file, scratch_folder, set_permissions
 
 MANIFEST = "linkage.json"
 FORMAT = "wcrc-linkage"
@@ -43,23 +43,24 @@ def write(path: str | os.PathLike[str], fields: dict, tables: Mapping[str, pa.Ta
 
 
 @contextmanager
-def staging(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield an empty subfolder of `path`, to fill with ``table/part.parquet`` and `publish`."""
+def staging(path: str | os.PathLike[str], *, private: bool = True) -> Iterator[Path]:
+    """Yield a new subfolder of `path`, to fill with ``table/part.parquet`` and `publish`.
+
+    Unless it is `private`, the umask decides who else can write there.
+    """
     folder = Path(path)
     if folder.is_file():
         raise InputError(f"{folder} is a file, and a linkage is saved as a folder. Name a folder.")
-    scratch = folder / f".tables.{os.getpid()}.part"
     created = not folder.exists()
     try:
-        shutil.rmtree(scratch, ignore_errors=True)
-        scratch.mkdir(parents=True)
-        yield scratch
+        folder.mkdir(PRIVATE_FOLDER if private else 0o777, parents=True, exist_ok=True)
+        with scratch_folder(folder, "tables", private=private) as scratch:
+            yield scratch
     except OSError as error:
         raise InputError(
             f"Can't save to {folder}: {error.strerror or error}. Choose another folder."
         ) from error
     finally:
-        shutil.rmtree(scratch, ignore_errors=True)
         if created:
             with suppress(OSError):  # it only goes if it is still empty
                 folder.rmdir()
@@ -69,16 +70,24 @@ def publish(scratch: Path, fields: dict[str, Any], checksums: Mapping[str, str])
     """Make the parts in a `staging` folder, given with their checksums, the current save."""
     folder, files = scratch.parent, dict(sorted(checksums.items()))
     subfolder = f"tables-{_digest(files)[:12]}"
+    earlier = [old for old in folder.glob("tables-*") if _SUBFOLDER.fullmatch(old.name)]
+    # A new save is private. One that replaces another has the permissions that were given to that.
+    like = next((part for old in earlier for part in old.glob("*/*.parquet")), None)
     for part in files:
-        (folder / subfolder / part).parent.mkdir(parents=True, exist_ok=True)
-        (scratch / part).replace(folder / subfolder / part)
+        target = folder / subfolder / part
+        for level in (1, 0):
+            if not target.parents[level].exists():
+                target.parents[level].mkdir(PRIVATE_FOLDER)
+                set_permissions(target.parents[level], like and like.parents[level])
+        set_permissions(scratch / part, like)
+        (scratch / part).replace(target)
     manifest = {"format": FORMAT, "version": VERSION, "written_by": f"wcrc {__version__}"}
     manifest |= fields | {"folder": subfolder, "files": files}
     manifest["sha256"] = _digest(manifest)
-    with atomic_file(folder / MANIFEST) as file:
+    with atomic_file(folder / MANIFEST, private=True) as file:
         file.write_text(json.dumps(manifest, indent=1, allow_nan=False), encoding="utf-8")
-    for old in folder.glob("tables-*"):
-        if old.name != subfolder and _SUBFOLDER.fullmatch(old.name):
+    for old in earlier:
+        if old.name != subfolder:
             shutil.rmtree(old, ignore_errors=True)
 
 

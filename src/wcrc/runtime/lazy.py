@@ -13,7 +13,8 @@ def attach(package: str) -> Any:
 
     `lazy_loader.attach_stub` does the same, but not for a package in a zip file.
     """
-    modules, names = set(), defaultdict(list)
+    modules: set[str] = set()
+    names: dict[str, list[str]] = defaultdict(list)
     for node in ast.parse(pkgutil.get_data(package, "__init__.pyi") or b"").body:
         if isinstance(node, ast.ImportFrom) and node.module:
             names[node.module] += [alias.name for alias in node.names]

@@ -15,6 +15,7 @@ import pyarrow.feather
 import pyreadstat
 import pytest
 
+from reading import columns
 from support import require
 from wcrc.errors import DependencyError, InputError
 from wcrc.io.read import read_frame, read_source
@@ -35,11 +36,6 @@ TEXT = {
     "share": ["0.25", "1.5", None],
     "born": ["1960-01-31", "1899-02-03", None],
 }
-
-
-def columns(source, **options):
-    frame = read_frame(source, **options)
-    return {name: frame[name].to_numpy(object, na_value=None).tolist() for name in frame}
 
 
 def workbook(path, **sheets):
@@ -87,14 +83,14 @@ def test_odd_cells_keep_their_meaning():
             "mixed": [12345678901234567890123, 1.0, "x", True],
             "long": np.array([2**64 - 1, 2**53 + 1, 0, 1], np.uint64),
             "float": [1e15, -0.0, np.inf, 1e-7],
-            2019: [decimal.Decimal("1.50"), b"caf\xc3\xa9", [1], pd.NaT],
+            2019: [decimal.Decimal("1.50"), b"caf\xc3\xa9", [1, None, "b"], pd.NaT],
         }
     )
     assert columns(frame) == {
         "mixed": ["12345678901234567890123", "1", "x", "TRUE"],
         "long": ["18446744073709551615", "9007199254740993", "0", "1"],
         "float": ["1000000000000000", "0", "inf", "1e-7"],
-        "2019": ["1.50", "café", "[1]", None],
+        "2019": ["1.50", "café", "1; b", None],
     }
 
 

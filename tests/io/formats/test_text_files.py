@@ -130,7 +130,7 @@ def test_a_code_page_is_guessed_aloud_or_given(save, page, names):
         ('a,b,c\n1,2,"x\n4,5,y\n7,8,z\n', "row 2 opens a quote"),
         ('a,b,c\n1,"x,3\n4,y,6\n7,"z,9\n', "row 2 opens a quote"),
         ('a,b,c\n1,"x,3\n4,y,6\n7,z",9\n', "row 2 opens a quote"),
-        ("a,b, A\n1,2,3\n", "two columns named 'A'"),
+        ("A,b, A\n1,2,3\n", "two columns named 'A'"),
         ("", "is empty"),
         (" \n,,\n", "is empty"),
         ('[{"a": 1, "b": 2}]', "JSON"),

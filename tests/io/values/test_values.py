@@ -265,3 +265,22 @@ def test_partitions_give_what_the_whole_gives(values, cut, fold):
     spelling = decide("x", {"a": total, "b": total})[0]["a"]
     apart = [normalise(pa.array(part, pa.string()), spelling, fold).to_pylist() for part in parts]
     assert apart[0] + apart[1] == spelled(lists(values, values).encode("x", fold=fold))[0]
+
+
+def test_dates_that_are_only_a_year_or_a_month_keep_what_they_have():
+    partial = ["1950", "1950.0", "950", "03/1950", "Mar 1950", "1950-3", "1950-03-00", "00/00/1950"]
+    coded = lists([*partial, "31/01/1960"], ["1960-01-31", "1950-03"]).encode("x")
+    assert coded.kind == "date"
+    assert spelled(coded)[0] == ["1950", "1950", "0950", *["1950-03"] * 4, "1950", "1960-01-31"]
+    coded = lists(["1950", "0", "1961"], ["1960-01-31"]).encode("x")
+    assert (coded.kind, spelled(coded)[0]) == ("date", ["1950", "0", "1961"])
+    assert lists(["1950", "1961"], ["1950"]).encode("x").kind == "number"
+
+
+@pytest.mark.parametrize(
+    ("numbers", "cause"),
+    [(["21946", "1950", "-30"], "day numbers"), (["35", "0", "104"], "give link ages=")],
+)
+def test_other_numbers_beside_dates_are_refused(numbers, cause):
+    with pytest.raises(InputError, match=cause):
+        lists(numbers, ["1960-01-31"]).encode("x")

@@ -36,6 +36,7 @@ class _File:
     start: int  # where the records begin, in bytes
     first_row: int
     width: int
+    written_by_r: bool
 
 
 def read_delimited(data: bytes, label: str, expect: Sequence[str]) -> layout.Grid:
@@ -53,8 +54,8 @@ def read_delimited(data: bytes, label: str, expect: Sequence[str]) -> layout.Gri
     written_by_r = line.startswith(b'"') and line.endswith(b'"')
     names = _full_header(head[header], head[header + 1 :], written_by_r)
     limits.COLUMNS.check(len(names), label)
-    file = _File(data, label, separator, ends[header], header + 2, len(names))
-    columns = _parse(file, ["", "NA"] if written_by_r else [""])
+    file = _File(data, label, separator, ends[header], header + 2, len(names), written_by_r)
+    columns = _parse(file)
     return layout.Grid(
         names,
         [pa.chunked_array(map(text.trim, column.chunks), arrays.TEXT) for column in columns],
@@ -162,12 +163,12 @@ def _full_header(names: list[str], below: list[list[str]], written_by_r: bool) -
     return names
 
 
-def _parse(file: _File, missing: list[str]) -> list[pa.ChunkedArray]:
+def _parse(file: _File) -> list[pa.ChunkedArray]:
     """Read the records with Arrow, after a slower check and repair where it would stumble."""
     quoted = file.data.find(b'"', file.start) >= 0
     if quoted and file.data.find(f'{file.separator} "'.encode(), file.start) >= 0:
         return _repair(file)
-    end = _end_of_records(file)
+    end, missing = _end_of_records(file), ["", "NA"] if file.written_by_r else [""]
     try:
         columns = _read(pa.py_buffer(file.data)[file.start : end], file, missing, quoted, _BLOCK)
     except pa.ArrowInvalid:
@@ -194,6 +195,12 @@ def _end_of_records(file: _File) -> int:
 
 
 def _repair(file: _File) -> list[pa.ChunkedArray]:
+    if file.written_by_r:  # writing the records again loses which of them had quotes
+        edge = b"[^\r\n" + re.escape(file.separator.encode()) + b"]"
+        bare = re.compile(rb'(?<!%b)(?:( *"(?:[^"]|"")*+")|NA(?!%b))' % (edge, edge))
+        file = replace(
+            file, data=bare.sub(lambda m: m[1] or b'""', file.data[file.start :]), start=0
+        )
     clean = io.BytesIO()
     stream = io.TextIOWrapper(clean, "utf-8", newline="")
     csv.writer(stream, delimiter=file.separator).writerows(_checked(file))

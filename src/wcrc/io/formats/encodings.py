@@ -4,6 +4,7 @@ import codecs
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 import pyarrow as pa
@@ -30,6 +31,8 @@ _ALPHABETS = {
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 _SIGNS = "‘’“”–—…€£°§ºª«»¿¡´\xa0"
+_MIXED_SCRIPTS = re.compile("[A-Za-z][\u0370-\u07ff]|[\u0370-\u07ff][A-Za-z]")
+_BETWEEN = b"\n\x1e\n"  # fields, when they are decoded together
 _CLEAR_LEAD = 0.1
 _SAMPLE = 1 << 18
 
@@ -37,9 +40,12 @@ _SAMPLE = 1 << 18
 def to_utf8(data: bytes, label: str, encoding: str | None) -> tuple[bytes, list[str]]:
     """Return `data` as UTF-8 without a byte-order mark, and a warning if that took a guess.
 
-    A byte-order mark outranks `encoding`, so that one option can serve files of both kinds.
+    A byte-order mark outranks `encoding`, and so do letters that are plainly UTF-8. So one option
+    can serve files of several kinds.
     """
     named = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if not named and encoding and _contradicts(data, encoding):
+        return data, [f"{label} is UTF-8, and was read as that and not as {encoding}."]
     named = named or encoding or _wide_encoding(data)
     if named:
         return _decode(data, label, named).removeprefix(codecs.BOM_UTF8), []
@@ -60,11 +66,27 @@ def to_utf8(data: bytes, label: str, encoding: str | None) -> tuple[bytes, list[
             f"the encoding, as in encoding={[*guesses, 'cp1252'][0]!r} (--encoding)."
         )
     (guess,) = guesses
-    return _decode(data, label, guess), [
-        f"{label} is not UTF-8 and doesn't state its encoding; it was read as {guess}. If that is "
-        f"right, encoding={guess!r} (--encoding) ends this warning. If not, accented letters are "
-        "wrong: name the encoding, or save the file as UTF-8."
-    ]
+    return _decode(data, label, guess), [_guessed(label, guess)]
+
+
+def decode_fields(
+    fields: Collection[bytes], label: str, encoding: str | None
+) -> tuple[dict[bytes, str], list[str]]:
+    """Decode the text of a binary file that doesn't state its encoding, as `to_utf8` would."""
+    if encoding and "a".encode(encoding).removeprefix(codecs.BOM_UTF8) != b"a":
+        encoding = None  # UTF-16 and the like, which were meant for another list
+    joined = _BETWEEN.join([b"", *fields])
+    try:
+        decoded, warnings = to_utf8(joined, label, encoding)
+    except InputError:
+        if encoding:
+            raise InputError(
+                f"{label} doesn't state its encoding, and can't be read in {encoding}. Name its "
+                "true encoding."
+            ) from None
+        decoded, warnings = joined.decode("cp1252", "replace").encode(), [_guessed(label, "cp1252")]
+    texts = decoded.decode().split(_BETWEEN.decode())[1:]
+    return dict(zip(fields, texts, strict=True)), warnings
 
 
 def check_encoding(encoding: object) -> None:
@@ -75,6 +97,31 @@ def check_encoding(encoding: object) -> None:
         raise InputError(
             f"Unknown encoding {encoding!r}. Use a name such as 'utf-8', 'cp1252' or 'utf-16'."
         ) from error
+
+
+def _guessed(label: str, guess: str) -> str:
+    return (
+        f"{label} is not UTF-8 and doesn't state its encoding; it was read as {guess}. If that is "
+        f"right, encoding={guess!r} (--encoding) ends this warning. If not, accented letters are "
+        "wrong: name the encoding, or save the file as UTF-8."
+    )
+
+
+def _contradicts(data: bytes, encoding: str) -> bool:
+    """Whether `data` is UTF-8 beyond chance, and `encoding` would read it differently.
+
+    Two letters of a code page can be one valid sign in UTF-8, but then of another script than the
+    letters around them.
+    """
+    if codecs.lookup(encoding).name.startswith("utf") or data.isascii() or not _is_utf8(data):
+        return False
+    words = [word.decode(errors="ignore") for word in _words(data)]
+    if (
+        len("é".encode(encoding, "ignore") or "中".encode(encoding, "ignore")) > 1
+        and len(words) < 5
+    ):
+        return False  # a few East Asian words can be valid in both
+    return 2 * sum(bool(_MIXED_SCRIPTS.search(word)) for word in words) < len(words)
 
 
 def _decode(data: bytes, label: str, encoding: str) -> bytes:

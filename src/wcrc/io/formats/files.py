@@ -1,6 +1,7 @@
 """Opening a file: its checksum, and the reader for its format."""
 
 import hashlib
+import itertools
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -11,13 +12,14 @@ from pathlib import Path
 import pyarrow as pa
 
 from wcrc.errors import InputError, WcrcError
-from wcrc.io.formats import compression, labelled
+from wcrc.io.formats import compression, folders, parquet
 from wcrc.io.formats.delimited import read_delimited, split_single_column
 from wcrc.io.formats.encodings import to_utf8
 from wcrc.io.formats.grid import Grid
 from wcrc.io.formats.non_records import drop_non_records
+from wcrc.io.formats.statistical import r_frames, readstat
 from wcrc.io.formats.typed import read_typed
-from wcrc.io.formats.workbooks import read_workbook
+from wcrc.io.formats.workbooks.sheets import read_workbook
 
 _WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _BINARY_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".ods", ".parquet", ".feather")
@@ -36,25 +38,24 @@ def read_file(
     if re.match(r"[A-Za-z][\w+.-]+://", str(path)):
         raise InputError(f"{path} is an address, and wcrc reads only local files. Download it.")
     file = Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's raises for an unknown user)
-    label, suffix = file.name, file.suffix.lower()
-    parts = _parquet_parts(file)
-    if parts:
-        return _read_parts(parts, label)
+    label = file.name
+    if os.path.isdir(file) and (parts := folders.list_parts(file)):  # noqa: PTH112 (pathlib's can raise)
+        with _refuse_damaged(label, "a folder of Parquet files"):
+            return _read_parts(parts, label), True, folders.checksum(parts)
     data = _read_bytes(file)
-    checksum = hashlib.sha256(data).hexdigest()
-    if suffix in labelled.SUFFIXES:
-        with _refuse_damaged(label, f"a {suffix} file"):
-            return labelled.read_labelled(file, label, encoding, sheet), True, checksum
-    if suffix in compression.SUFFIXES:
-        with _refuse_damaged(label, f"a {suffix} archive"):
-            data = compression.decompress(data, suffix, label)
-    if data.startswith(b"ARROW1\0") or data[:4] == data[-4:] == b"PAR1":
-        with _refuse_damaged(label, "Parquet or Feather"):
-            return read_typed(_arrow_table(data), label), True, checksum
+    checksum, name = hashlib.sha256(data).hexdigest(), label
+    if file.suffix.lower() in compression.SUFFIXES:
+        with _refuse_damaged(label, f"a {file.suffix.lower()} archive"):
+            beside = compression.unpack(data, name, label)
+        name, data = next(iter(beside.items()))
+    else:
+        beside = {other.name: _read_bytes(other) for other in readstat.catalogues(file)}
+    if grid := _read_typed_file(data, name, beside, label, encoding, sheet):
+        return grid, True, checksum
     if data.startswith(_WORKBOOK):
         with _refuse_damaged(label, "a workbook"):
             grid = read_workbook(data, label, sheet, expect)
-    elif suffix in _BINARY_SUFFIXES:
+    elif (suffix := Path(name).suffix.lower()) in _BINARY_SUFFIXES:
         raise InputError(
             f"{label} is not a {suffix} file inside: it is damaged, or misnamed. Save it again, or "
             "give it the ending of its true format."
@@ -66,51 +67,62 @@ def read_file(
     return drop_non_records(split_single_column(grid, label, expect), label), False, checksum
 
 
+def _read_typed_file(
+    data: bytes,
+    name: str,
+    beside: dict[str, bytes],
+    label: str,
+    encoding: str | None,
+    sheet: str | None,
+) -> Grid | None:
+    """Read a file whose columns have types, or return None. Its contents outrank its `name`."""
+    if parquet.is_arrow(data):
+        with _refuse_damaged(label, "Parquet or Feather"):
+            return read_typed(parquet.read_arrow(data), label)
+    suffix = readstat.format_of(data) or Path(name).suffix.lower()
+    if suffix in readstat.READERS:
+        with _refuse_damaged(label, f"a {suffix} file"):
+            catalogue = readstat.choose_catalogue(name, beside)
+            return readstat.read_labelled(data, suffix, catalogue, label, encoding, sheet)
+    if suffix in r_frames.SUFFIXES:
+        with _refuse_damaged(label, f"a {suffix} file"):
+            return r_frames.read_r(compression.decompress(data, label), label, encoding, sheet)
+    return None
+
+
 def _read_bytes(file: Path) -> bytes:
     try:
         return file.read_bytes()
     except FileNotFoundError:
         raise InputError(f"There is no file {file}. Check its name and folder.") from None
-    except IsADirectoryError:
-        raise InputError(f"{file} is a folder. Name a file in it.") from None
     except (OSError, ValueError) as error:
+        if os.path.isdir(file):  # noqa: PTH112 (pathlib's can raise)
+            raise InputError(f"{file} is a folder. Name a file in it.") from None
         raise InputError(
             f"Can't read {file}: {getattr(error, 'strerror', error)}. Check its name and your "
             "permissions, and close it if it is open."
         ) from error
 
 
-def _parquet_parts(folder: Path) -> list[Path]:
-    """Return the parts of a table that was saved as a folder, as Spark saves them."""
-    if not os.path.isdir(folder):  # noqa: PTH112 (pathlib's raises for an overlong name)
-        return []
-    parts = sorted(folder.rglob("[!._]*.parquet"))
-    if any(part.parent != folder for part in parts):
-        raise InputError(
-            f"{folder} is a folder with Parquet files in subfolders. Name one file, or read the "
-            "folder with pandas and pass the frame."
-        )
-    return parts
-
-
-def _read_parts(parts: list[Path], label: str) -> tuple[Grid, bool, str]:
-    checksum, tables = hashlib.sha256(), []
-    with _refuse_damaged(label, "a folder of Parquet files with the same columns"):
-        for part in parts:
-            checksum.update(data := _read_bytes(part))
-            tables.append(_arrow_table(data))
-        return read_typed(pa.concat_tables(tables), label), True, checksum.hexdigest()
-
-
-def _arrow_table(data: bytes) -> pa.Table:
-    if data.startswith(b"ARROW1"):
-        table = pa.ipc.open_file(pa.BufferReader(data)).read_all()
-    else:
-        import pyarrow.parquet as pq
-
-        table = pq.ParquetFile(pa.BufferReader(data)).read()
-    table.validate(full=True)
-    return table.drop_columns([n for n in table.column_names if n.startswith("__index_level_")])
+def _read_parts(parts: list[parquet.Part], label: str) -> Grid:
+    """Join the parts' columns by name. Their types may differ, as they end as text."""
+    tables = [(part, table) for part in parts for table in parquet.read_part(part)]
+    names = tables[0][1].column_names
+    for part, table in tables:
+        if differing := set(names) ^ set(table.column_names):
+            raise InputError(
+                f"The parts of {label} have different columns: {min(differing)!r} is in only one "
+                f"of {parts[0].path.name} and {part.path.name}. Keep one table in each folder."
+            )
+    alike = [table if table.column_names == names else table.select(names) for _, table in tables]
+    runs = itertools.groupby(alike, lambda table: table.schema)
+    grids = [read_typed(pa.concat_tables(list(run)), label) for _, run in runs]
+    columns = [
+        pa.chunked_array([chunk for column in same for chunk in column.chunks], same[0].type)
+        for same in zip(*(grid.columns for grid in grids), strict=True)
+    ]
+    warnings = [warning for grid in grids for warning in grid.warnings]
+    return replace(grids[0], columns=columns, warnings=warnings)
 
 
 @contextmanager
@@ -121,6 +133,8 @@ def _refuse_damaged(label: str, kind: str) -> Iterator[None]:
     except (WcrcError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the Rust workbook reader is no Exception
+        if type(error).__name__ == "PasswordError":
+            raise InputError(f"{label} has a password. Save a copy without it.") from error
         raise InputError(
             f"{label} can't be read as {kind}: it is damaged, has a password, or is of another "
             f"format ({type(error).__name__}). Save it again, or save the table as CSV."

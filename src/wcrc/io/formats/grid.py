@@ -29,6 +29,8 @@ class Grid:
         The decimal mark, where the format leaves no doubt about it.
     unlabelled : dict
         The codes of each column whose cells hold their labels.
+    levels : dict
+        The labels of each column for which the source gives them an order.
     """
 
     names: list[str]
@@ -38,6 +40,7 @@ class Grid:
     decimal: str | None = "."
     warnings: list[str] = field(default_factory=list)
     unlabelled: dict[str, pa.ChunkedArray] = field(default_factory=dict)
+    levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
 
 def find_header(head: Sequence[Sequence[str]], expect: Sequence[str] = ()) -> int | None:

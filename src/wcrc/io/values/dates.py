@@ -51,6 +51,11 @@ _FULL_YEAR, _TWO = r"(?:1[89]|20)\d\d", r"[0-3]\d"
 YEAR_FIRST = rf"{_FULL_YEAR}(?:0[1-9]|1[0-2]){_TWO}"  # 19600131
 YEAR_LAST = rf"[0-3]?\d{_TWO}{_FULL_YEAR}"  # 31011960, which may have lost its leading zero
 FLOAT_RUN = r"\d{7,8}\.0"
+YEAR = r"(?:[1-9]\d\d|1\d{3}|2[01]\d\d|2200)(?:\.0+)?"
+AGE = r"(?:[1-9]?\d|1[01]\d|120)(?:\.0+)?"
+_MONTH = rf"(?:0?[1-9]|1[0-2]|(?i:{'|'.join(MONTHS)})\.?)"
+_RECENT = r"(?:1[6-9]|2[01])\d\d"  # other numbers with a dash are more often codes
+YEAR_MONTH = rf"{_RECENT}[-/ ]{_MONTH}|{_MONTH}[-/ ]{_RECENT}"
 _ISO = r"\d{4}-\d\d-\d\d"
 _CLOCK = re.compile(r"[T :](\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([AaPp](?=[Mm]))?.*")
 _TOKEN = re.compile(r"\d+|[^\W\d_]{3,}")
@@ -77,6 +82,14 @@ def profile(values: pa.Array, rows: np.ndarray) -> Counter[str]:
             for order, reading in readings.items():
                 counts[f"not {order}"] += weight * (reading is None)
     return counts
+
+
+def profile_partial(values: pa.Array, rows: np.ndarray) -> Counter[str]:
+    """Count the rows that could hold a year, a month of a year, an age, or a zero for none."""
+    shapes = {"year": YEAR, "year month": YEAR_MONTH, "age": AGE, "zero": r"0(?:\.0+)?"}
+    return Counter(
+        {name: int(rows[arrays.matches(values, own)].sum()) for name, own in shapes.items()}
+    )
 
 
 def decide_order(subject: str, counts: Counter[str]) -> str | None:
@@ -118,6 +131,7 @@ def decide_orders(column: str, profiles: Mapping[str, Counter[str]]) -> dict[str
 def canonical(values: pa.Array, order: str | None, century: bool, times: bool) -> pa.Array:
     """Respell values that match `PATTERN` as YYYY-MM-DD; with no `order`, as padded numbers.
 
+    A day of 00 is left off, and then a month of 00 too.
     Without `century`, every year goes into the hundred that two-digit years stand for.
     """
 
@@ -129,13 +143,29 @@ def canonical(values: pa.Array, order: str | None, century: bool, times: bool) -
         if reading:
             year, month, day = reading
             text = f"{year if century else _in_window(year % 100):04}-{month:02}-{day:02}"
+            text = re.sub("(-00)+$", "", text)
         elif all(map(str.isdecimal, parts)):
             text = "/".join(part.zfill(2) for part in parts)
         return f"{text} {time}" if times and time else text
 
     done = arrays.matches(values, _ISO) if century and order else np.zeros(len(values), bool)
-    done &= ~arrays.among(values, ["0000-00-00"])
+    done &= ~arrays.mask(pc.ends_with(values, "-00"))
     return arrays.update(values, ~done, arrays.each(respell))
+
+
+def canonical_partial(values: pa.Array, century: bool) -> pa.Array:
+    """Respell the years among `values` as YYYY, and the months of a year as YYYY-MM."""
+
+    def respell(text: str) -> str:
+        year, *month = sorted(
+            _TOKEN.findall(re.sub(r"\.0+$", "", text)), key=_is_year, reverse=True
+        )
+        numbers = [int(part) if part.isdecimal() else MONTHS[part.upper()] for part in month]
+        first = int(year) if century else _in_window(int(year) % 100)
+        return "-".join([f"{first:04}", *(f"{number:02}" for number in numbers)])
+
+    partial = arrays.matches(values, f"{YEAR}|{YEAR_MONTH}")
+    return arrays.update(values, partial, arrays.each(respell))
 
 
 def disambiguate(values: pa.Array, order: str) -> pa.Array:
@@ -201,7 +231,11 @@ def _read(parts: list[str], order: str) -> tuple[int, int, int] | None:
 
 
 def _has_century(parts: list[str]) -> bool:
-    return any(len(part) == 4 and part.isdecimal() for part in parts)
+    return any(map(_is_year, parts))
+
+
+def _is_year(part: str) -> bool:
+    return len(part) == 4 and part.isdecimal()
 
 
 def _in_window(year: int) -> int:

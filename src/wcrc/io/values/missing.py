@@ -23,7 +23,10 @@ _WORDS = ("NA", "NULL", "null", "nan")  # also surnames, and the code of Namibia
 
 def mark_missing(grid: Grid, label: str, markers: Collection[str] | None, typed: bool) -> Grid:
     """Make `markers` missing; by default the usual ones, where the table shows that they are."""
-    chosen, warnings = find_markers(LocalBatches([grid.columns]), grid.names, label, markers, typed)
+    # A file that gives a code the label N/A, and doesn't declare it missing, has said what it is.
+    codes = grid.unlabelled if markers is None else {}
+    searched = [codes.get(name, own) for name, own in zip(grid.names, grid.columns, strict=True)]
+    chosen, warnings = find_markers(LocalBatches([searched]), grid.names, label, markers, typed)
     columns = blank_markers(grid.columns, chosen)
     return replace(grid, columns=columns, warnings=grid.warnings + warnings)
 

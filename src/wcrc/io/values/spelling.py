@@ -19,6 +19,7 @@ from wcrc.io.values import arrays, dates, numbers, text
 
 _MOST = 0.8  # the share of a list's rows that makes a column one of dates or of numbers
 _SOME = 0.2  # the share of dates that will do if every list has it
+_FEW = 0.02  # the share of dates that will do among years
 # Spreadsheets save TRUE and FALSE in their user's language.
 _TRUE = ("TRUE", "YES", "WAHR", "JA", "WAAR", "VRAI", "OUI", "VERDADERO", "VERO", "SI", "SIM")
 _FALSE = ("FALSE", "NO", "FALSCH", "NEIN", "ONWAAR", "NEE", "FAUX", "NON", "FALSO", "NAO")
@@ -78,6 +79,8 @@ def profile(values: pa.Array, rows: np.ndarray) -> Counter[str]:
     if whole.any():
         digits = values.filter(whole)
         counts.update(numbers.profile_digits(digits, rows[whole]))
+        short = pc.binary_length(digits).to_numpy() <= 4
+        counts.update(dates.profile_partial(digits.filter(short), rows[whole][short]))
         if counts["width 7"] or counts["width 8"]:
             counts.update(_profile_runs(digits, rows[whole]))
     values, rows = values.filter(present & ~whole), rows[present & ~whole]
@@ -90,6 +93,7 @@ def profile(values: pa.Array, rows: np.ndarray) -> Counter[str]:
             found = arrays.matches(some, module.PATTERN)
             if found.any():
                 counts.update(module.profile(some.filter(found), weights[found]))
+        counts.update(dates.profile_partial(some, weights))
         runs = arrays.matches(some, dates.FLOAT_RUN)
         if runs.any():
             digits = pc.utf8_slice_codeunits(some.filter(runs), 0, -2)
@@ -114,7 +118,7 @@ def decide(
     """Return each list's spelling of `column` and the warnings, or refuse what is ambiguous."""
     filled = {name: counts for name, counts in profiles.items() if counts["rows"]}
     every = filled.values()
-    dated = any(_mostly(counts, "date") for counts in every) or all(
+    dated = any(_mostly_dates(counts) for counts in every) or all(
         counts["date"] >= _SOME * counts["rows"] or _mostly(counts, "run year first", "run date")
         for counts in every
     )
@@ -127,7 +131,7 @@ def normalise(values: pa.Array, spelling: Spelling, fold: bool = False) -> pa.Ar
     """Return each value in its one spelling, or missing. With `fold`, also in plain capitals."""
     values = text.tidy(values.cast(arrays.TEXT))
     if spelling.holds_dates:
-        values = dates.separate(values)
+        values = dates.canonical_partial(dates.separate(values), spelling.century)
         values = arrays.update(
             values,
             arrays.matches(values, dates.PATTERN),
@@ -168,6 +172,12 @@ def _mostly(counts: Counter[str], *shapes: str) -> bool:
     return sum(counts[shape] for shape in shapes) >= _MOST * counts["rows"]
 
 
+def _mostly_dates(counts: Counter[str]) -> bool:
+    """Whether a list holds dates, of which some may be only a year. Years alone are numbers."""
+    finer = counts["date"] + counts["year month"]
+    return finer >= _FEW * counts["rows"] and _mostly(counts, "date", "year month", "year")
+
+
 def _capitals(values: pa.Array) -> pa.Array:
     return pc.ascii_upper(values) if arrays.is_plain(values) else pc.utf8_upper(values)
 
@@ -202,16 +212,9 @@ def _as_dates(
     for name, counts in profiles.items():
         runs = Counter({key[4:]: rows for key, rows in counts.items() if key.startswith("run ")})
         counted[name] = counts + runs
-        if counted[name]["date"] + runs["year first"] < _SOME * counts["rows"]:
-            held = (
-                "plain numbers, such as years or a spreadsheet's day numbers"
-                if _mostly(counts, "number")
-                else "no dates in a known spelling"
-            )
-            raise InputError(
-                f"Column {column!r} holds dates on another list, but on list {name!r} it holds "
-                f"{held}. Save it there as YYYY-MM-DD."
-            )
+        finer = counted[name]["date"] + runs["year first"] + counts["year month"]
+        if finer < _SOME * counts["rows"]:
+            _require_years(column, name, counts, finer)
     orders = dates.decide_orders(column, counted)
     known = None not in orders.values()
     short = [
@@ -239,6 +242,26 @@ def _as_dates(
     kind = "date" if known and not times else "text"
     shared = Spelling(kind, holds_dates=True, century=not short, times=times)
     return {name: replace(shared, order=order) for name, order in orders.items()}, warnings
+
+
+def _require_years(column: str, name: str, counts: Counter[str], finer: int) -> None:
+    """Refuse a list with few dates, beside one that has them, unless it has years instead."""
+    known, remedy = counts["rows"] - counts["zero"], "Save it there as YYYY-MM-DD"
+    if counts["age"] - counts["zero"] >= _MOST * known:
+        held, remedy = (
+            "small whole numbers",
+            "If they are ages, give link ages=. If not, save them as YYYY-MM-DD",
+        )
+    elif counts["year"] + finer >= _MOST * known:
+        return
+    elif _mostly(counts, "number"):
+        held = "plain numbers, such as a spreadsheet's day numbers"
+    else:
+        held = "no dates in a known spelling"
+    raise InputError(
+        f"Column {column!r} holds dates on another list, but on list {name!r} it holds {held}. "
+        f"{remedy}."
+    )
 
 
 def _are_unlike_flags(profiles: Collection[Counter[str]]) -> bool:

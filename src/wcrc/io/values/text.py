@@ -92,14 +92,18 @@ def name_key(name: object) -> str:
 
 
 def find_name(name: object, known: Iterable[str]) -> str | None:
-    """Return the one of `known` that `name` means: `Birth Date` also finds `birth_date`."""
-    keys = {name_key(choice): choice for choice in known}
+    """Return the one of `known` that `name` means: `Birth Date` also finds `birth_date`.
+
+    The exact spelling comes first, so `A` and `a` can be two names.
+    """
+    choices = list(dict.fromkeys(known))
+    if isinstance(name, str) and name in choices:
+        return name
     wanted = name_key(name)
-    if wanted in keys:
-        return keys[wanted]
-    bare = _JOINERS.sub("", wanted)
-    near = [choice for key, choice in keys.items() if _JOINERS.sub("", key) == bare]
-    return near[0] if len(near) == 1 and bare else None
+    near = [choice for choice in choices if name_key(choice) == wanted]
+    if not near and (bare := _JOINERS.sub("", wanted)):
+        near = [choice for choice in choices if _JOINERS.sub("", name_key(choice)) == bare]
+    return near[0] if len(near) == 1 else None
 
 
 def _any_present(values: pa.Array, where: np.ndarray) -> bool:
