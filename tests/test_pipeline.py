@@ -1,5 +1,6 @@
 import inspect
 
+import formulaic
 import pytest
 
 import wcrc
@@ -30,6 +31,39 @@ def test_a_linkage_and_its_audit_can_be_given(lists):
     assert (result.weights, result.family, result.stages.audit) == ("direct", "gamma", audit)
 
 
+@pytest.fixture(scope="module")
+def linkage(lists):
+    return wcrc.link(lists, on=KEYS)
+
+
+def decade(year):
+    return year // 10
+
+
+@pytest.mark.parametrize(
+    ("formula", "covariates", "numeric"),
+    [
+        ("~ (census + tax + clinic) * SEX", ["sex"], []),
+        ("~ . + census:scale(dob_year) + I(tax * clinic)", [], ["dob_year"]),
+        ("~ census + tax + clinic + scale(dob_year) + decade(dob_year)", [], ["dob_year"]),
+        (formulaic.Formula("census + tax + clinic * sex"), ["sex"], []),
+        ("Mt", [], []),
+    ],
+)
+def test_the_formula_brings_its_covariates(linkage, formula, covariates, numeric):
+    result = wcrc.estimate(linkage, formula=formula, weights="none")
+    table = wcrc.tabulate(linkage, covariates, weights="none", numeric=numeric)
+    assert list(result.table.covariates) == covariates + numeric
+    assert result.to_dict() == wcrc.fit(formula, table).to_dict()
+
+
+def test_a_table_needs_only_the_last_stage(linkage):
+    table = wcrc.tabulate(linkage, weights="none")
+    assert wcrc.estimate(table, formula="~ .").to_dict() == wcrc.fit("~ .", table).to_dict()
+    with pytest.raises(wcrc.WcrcError, match="needs the lists"):
+        wcrc.estimate(table, method="bayes")
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -39,6 +73,9 @@ def test_a_linkage_and_its_audit_can_be_given(lists):
         ({"method": "hybrid", "audit_id": "national_id"}, "'audit_id' doesn't apply"),
         ({"audit": "review.csv", "audit_id": "national_id"}, "not both"),
         ({"covariates": ["sexx"]}, "Did you mean 'sex'"),
+        ({"formula": "~ census + tax * sexx"}, r"(?s)Did you mean 'sex'.*\n +\^"),
+        ({"numeric": ["age"]}, "No list has a column 'age'"),
+        ({"by": "district"}, "No list has a column 'district'"),
         ({"engine": "dask"}, "local, spark"),
     ],
 )

@@ -4,14 +4,14 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeGuard
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import wcrc
 from wcrc import methods
 from wcrc.audit.audit import AnyAudit
 from wcrc.engine import engines
 from wcrc.errors import InputError, check_choice
-from wcrc.io.batches import AnyLists
+from wcrc.io.batches import AnyLists, DistributedLists
 from wcrc.io.formats.typed import is_frame
 from wcrc.io.lists import ListsLike
 from wcrc.io.read import FilePath, SourceLike
@@ -23,10 +23,14 @@ from wcrc.results import Estimate, Stages
 from wcrc.runtime.randomness import Seed, generator
 from wcrc.tables.table import CaptureTable
 
+if TYPE_CHECKING:
+    from wcrc.loglinear.formula.parser import FormulaLike
+
 Keys = Sequence[str] | Mapping[str, str | None]
-Given = ListsLike | AnyLists | AnyLinkage | SourceLike
+Given = ListsLike | AnyLists | AnyLinkage | CaptureTable | SourceLike
 Sheets = FilePath | Sequence[FilePath]
 Options = Mapping[str, Any]
+_DECLARATIONS = ("numeric", "absent", "censored")  # what can be said of a finished table
 
 
 def estimate(
@@ -34,9 +38,10 @@ def estimate(
     on: Keys | None = None,
     *,
     covariates: Sequence[str] | None = None,
+    numeric: Sequence[str] | None = None,
     audit_id: str | None = None,
     audit: AnyAudit | Sheets | None = None,
-    formula: str | None = None,
+    formula: "FormulaLike | None" = None,
     weights: str | None = None,
     method: str = "loglinear",
     engine: str = "local",
@@ -48,16 +53,21 @@ def estimate(
     Parameters
     ----------
     lists : mapping of names to paths or frames; or a Linkage, or the folder of a saved one
-        For the linkage-free method, also a table of pattern counts.
+        Or a CaptureTable, which needs only the last stage. For the linkage-free method, also a
+        table of pattern counts.
     on : list of str, or dict of columns to comparators
         The columns to link on. A linkage needs none.
     covariates : list of str, optional
-        Categorical columns that the chance of being on a list may vary with.
+        Categorical columns that the chance of being on a list may vary with. Those that the
+        formula or ``by`` names are added.
+    numeric : list of str, optional
+        Covariates that are measurements, such as age. Those that the formula transforms, as in
+        ``bs(age, df=4)``, are added.
     audit_id : str, optional
         A trusted identifier that some persons have, to correct for linkage errors.
     audit : Audit, path or list of paths, optional
         An audit, or filled review sheets, of the linkage.
-    formula : str, optional
+    formula : str, formulaic.Formula or patsy.ModelDesc, optional
         The log-linear model. By default it is chosen by BIC.
     weights : {"direct", "sequential", "posterior", "none"}, optional
         By default ``direct`` with an audit, else ``posterior``, else ``none``.
@@ -75,14 +85,30 @@ def estimate(
     -------
     Estimate
         Its ``stages`` holds the lists, the linkage and the audit.
+
+    References
+    ----------
+    Zult, de Wolf, Bakker and van der Heijden (2019), A linkage error correction model for
+    population size estimation with multiple sources, ISI World Statistics Congress.
+
+    Examples
+    --------
+    >>> import wcrc
+    >>> lists = wcrc.simulate.registers(3000, seed=1).lists
+    >>> keys = ["forename", "surname", "dob_day", "dob_mon", "dob_year"]
+    >>> result = wcrc.estimate(lists, keys, formula="~ (census + tax + clinic) * sex")
+    >>> round(result.population, -3)
+    3000.0
     """
-    named = {"covariates": covariates, "formula": formula, "weights": weights}
+    named = {"covariates": covariates, "numeric": numeric, "formula": formula, "weights": weights}
     options = _set(named | {"audit_id": audit_id, "audit": audit} | options)
+    if isinstance(lists, CaptureTable):
+        return from_table(lists, method, seed, **_set({"on": on}), **options)
     chosen = methods.find(method, options)
     generator(seed)  # refuses a bad seed before the long work
     engine = check_choice("engine", engine, engines.ENGINES)
     settings = {"on": on, **options, "method": chosen.name, "engine": engine, "seed": seed}
-    settings.pop("audit", None)
+    settings = {name: value for name, value in settings.items() if name not in ("audit", "context")}
     options["seed"] = seed
     if _is_folder(lists):
         lists = engines.get(engine).load(lists)
@@ -96,18 +122,24 @@ def estimate(
         keys = on if isinstance(lists, AnyLinkage) else None
         result = chosen.function(linkage, chosen.name, audit=audited, on=keys, **own)
     else:
-        table = wcrc.tabulate(linkage, audit=audited, **_pick(options, TABLE_OPTIONS))
+        table = wcrc.tabulate(linkage, audit=audited, **_table_options(linkage.lists, options))
         result = chosen.function(table=table, **own)
     stages = Stages(lists=linkage.lists, linkage=linkage, audit=audited, settings=settings)
     return replace(result, stages=stages)
 
 
-def from_table(table: CaptureTable, seed: Seed = None, **options: Any) -> Estimate:
-    """Run the last stage alone: `fit` if the options hold a formula, and else `select`."""
-    chosen = methods.find("loglinear", options)
-    chosen.check(options)
-    result = chosen.function(table=table, seed=seed, **options)
-    return replace(result, stages=Stages(settings=options | {"seed": seed}))
+def from_table(
+    table: CaptureTable, method: str = "loglinear", seed: Seed = None, **options: Any
+) -> Estimate:
+    """Run the last stage alone."""
+    chosen = methods.find(method, options)
+    if chosen.takes in ("lists", "linkage"):
+        raise InputError(f"The method {chosen.name} needs the lists, not a table of counts.")
+    chosen.check(options, _DECLARATIONS)
+    table = wcrc.read_table(table, **_pick(options, _DECLARATIONS))
+    result = chosen.function(table=table, seed=seed, **_pick(options, chosen.options))
+    settings = options | {"method": chosen.name, "seed": seed}
+    return replace(result, stages=Stages(settings=settings))
 
 
 def _from_lists(
@@ -152,7 +184,7 @@ def _link(
             )
         return given
     lists = _read(given, on, engine)
-    _check_columns(lists, on or (), options.get("covariates", ()), options.get("audit_id"))
+    _check_columns(lists, on or (), options)
     return wcrc.link(lists, on or (), engine=engine, **_pick(options, LINK_OPTIONS))
 
 
@@ -166,18 +198,56 @@ def _audit(
     return wcrc.read_audit(audit, linkage)
 
 
-def _check_columns(
-    lists: AnyLists, on: Keys, covariates: str | Sequence[str], audit_id: str | None
-) -> None:
+def _table_options(lists: AnyLists, options: Options) -> dict[str, Any]:
+    """Return the arguments of `tabulate`, with the covariates that the model's options name."""
+    named, transformed = [*_names(options.get("by"))], []
+    for formula in _pick(options, ("formula", "include")).values():
+        variables, numbers = _formula_columns(formula, lists, options)
+        named, transformed = named + variables, transformed + numbers
+    numeric = _union(_names(options.get("numeric")), transformed)
+    covariates = _union(_names(options.get("covariates")), named)
+    return _pick(options, TABLE_OPTIONS) | {"covariates": covariates, "numeric": numeric}
+
+
+def _formula_columns(
+    formula: "FormulaLike", lists: AnyLists, options: Options
+) -> tuple[list[str], list[str]]:
+    """Return the lists' columns that a formula names, and those that it takes as numbers."""
+    from wcrc.loglinear.formula import parser
+    from wcrc.loglinear.formula.factors import Variables
+
+    parser.check_type(formula)
+    others = [*lists, *options.get("latent", ())]
+    held = lists.columns if isinstance(lists, DistributedLists) else lists
+    columns = [str(name) for key in lists for name in held[key]]
+    columns = [name for name in dict.fromkeys(columns) if not find_name(name, others)]
+    named, numbers = parser.variables(formula, [*others, *columns], options.get("context"))
+    if set(named) - {*others, *columns}:  # let the parser point at the unknown name
+        known = Variables(tuple(lists), numeric=(*others[len(lists) :], *columns))
+        parser.parse(formula, known, options.get("context"), dot=[()])
+    return [n for n in named if n in columns], [n for n in numbers if n in columns]
+
+
+def _check_columns(lists: AnyLists, on: Keys, options: Options) -> None:
+    audit_id, table = options.get("audit_id"), _table_options(lists, options)
     if audit_id is not None and find_name(audit_id, parse_keys(on)):
         raise InputError(
             f"{audit_id!r} is both a key and the audit's identifier. The audited records would "
             "link better than the rest, and hide their errors. Take it out of the keys."
         )
-    for name in [covariates] if isinstance(covariates, str) else covariates:
+    for name in [*table["covariates"], *table["numeric"], *_names(audit_id)]:
         lists.column(str(name))
-    if audit_id is not None:
-        lists.column(str(audit_id))
+
+
+def _names(given: str | Sequence[str] | None) -> list[str]:
+    return [given] if isinstance(given, str) else list(given or ())
+
+
+def _union(names: list[str], more: list[str]) -> list[str]:
+    """Add to `names` those of `more` that it lacks, whatever their case."""
+    for name in more:
+        names = names if find_name(name, map(str, names)) else [*names, name]
+    return names
 
 
 def _is_folder(given: Given) -> TypeGuard[FilePath]:

@@ -13,6 +13,7 @@ from wcrc.cli.options import (
     REPORT,
     RESULT,
     SEED,
+    TABLE,
     many,
     names,
     number,
@@ -22,6 +23,7 @@ from wcrc.errors import InputError
 
 _CORRECTING = {
     "covariates": names("Columns that the chance of being on a list may vary with."),
+    **TABLE,
     "audit_id": Flag("A trusted identifier that some persons have.", "COLUMN"),
     "audit": paths("A filled review sheet. Repeat it for more."),
     "weights": Flag("direct (default with an audit), sequential, posterior or none."),

@@ -6,12 +6,13 @@ from typing import Any
 import wcrc
 from wcrc.cli import output
 from wcrc.cli.command import Argument, Flag, command, take
-from wcrc.cli.options import FILE, MODEL, REPORT, RESULT, SEED, names, switch
+from wcrc.cli.options import FILE, MODEL, REPORT, RESULT, SEED, TABLE, names, switch
 from wcrc.errors import InputError
 
 _LAYOUT = {
     "lists": names("The lists' columns, if they can't be told from the covariates."),
     "covariates": names("The covariates' columns."),
+    **TABLE,
     "count": Flag("The column of counts.", "COLUMN"),
     "no_count": switch("Take each row as one person, whatever its columns look like."),
 }

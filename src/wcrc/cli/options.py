@@ -34,6 +34,11 @@ def switch(help: str) -> Flag:
     return Flag(help, kind=bool)
 
 
+def formula(help: str, metavar: str = "F") -> Flag:
+    """An option that takes a formula, or terms of one."""
+    return Flag(help, metavar, parse=parsing.formula)
+
+
 def _by_list(help: str, metavar: str, parse: Callable[[Any], Any] = parsing.by_list) -> Flag:
     return many(help, f"[LIST=]{metavar}", parse)
 
@@ -66,14 +71,19 @@ READING = FILE | {
     "columns": many("Rename a list's column.", "LIST:OLD=NEW", parsing.renamings),
     "recode": many("Replace a value.", "LIST:COLUMN:OLD=NEW", parsing.recodings),
 }
+TABLE = {
+    "numeric": names("Covariates that are measurements, such as age."),
+    "absent": many("Where a list did not operate.", "LIST:COVARIATE=V1,V2", parsing.absences),
+    "censored": names("Lists whose persons on no other list are only an upper bound."),
+}
 MODEL = {
-    "formula": Flag("The model, such as '~ .^2'. Without it, the best is searched for.", "F"),
+    "formula": formula("The model, such as '~ .^2'. Without it, the best is searched for."),
     "family": Flag("poisson (default) or gamma."),
     "criterion": Flag("What the search minimises: bic (default) or aic."),
     "max_order": number("The most variables in an interaction of the search."),
     "max_terms": number("The most interactions in a model of the search."),
-    "include": Flag("Interactions that every model of the search has.", "TERMS"),
-    "exclude": Flag("Interactions that no model of the search has.", "TERMS"),
+    "include": formula("Interactions that every model of the search has.", "TERMS"),
+    "exclude": formula("Interactions that no model of the search has.", "TERMS"),
     "by": names("Search for a model in each level of these covariates, and add them up."),
     "keep": number("The best models to rank, average and choose among in the bootstrap."),
     "interval": Flag("bootstrap, profile or lognormal."),

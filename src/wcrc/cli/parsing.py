@@ -29,6 +29,23 @@ def chances(values: list[str]) -> dict[str, float]:
         raise InputError(f"--m takes KEY=P, as in surname=0.95, not {values[-1]!r}.") from None
 
 
+def formula(text: str) -> str:
+    """Check a formula, and mark it as one that may call nothing but the known transforms."""
+    from wcrc.loglinear.formula.parser import untrusted
+
+    return untrusted(text)
+
+
+def absences(values: list[str]) -> dict[str, list[dict[str, list[str]]]]:
+    """Read ``--absent``."""
+    absent: dict[str, list[dict[str, list[str]]]] = {}
+    for value in values:
+        tree = _nested([value], "--absent", "LIST:COVARIATE=V1,V2", "clinic:year=2019,2020")
+        for name, where in tree.items():
+            absent.setdefault(name, []).append({key: names([text]) for key, text in where.items()})
+    return absent
+
+
 def passes(values: list[str]) -> list[list[str]]:
     """Read an option of which each use is one set of columns."""
     return [names([value]) for value in values]

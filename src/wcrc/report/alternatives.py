@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -18,7 +19,9 @@ _MOST_LISTS_IN_GRAPHS = 5
 def usual(result: Estimate) -> dict[str, Estimate]:
     """Return those of a few standard, quick estimates that the result's table allows."""
     table = getattr(result, "table", None)
-    if not isinstance(table, CaptureTable) or table.frequency.size > _MOST_CELLS:
+    if not isinstance(table, CaptureTable):
+        return {}
+    if math.prod(map(len, table.covariates.values())) << len(table.lists) > _MOST_CELLS:
         return {}
     names = [f"`{name}`" for name in table.lists]
     lists = " + ".join(names)

@@ -86,17 +86,22 @@ def publish(result: Estimate, stages: Stages, rules: DisclosureRules) -> Publish
     )
 
 
+def categories(table: CaptureTable) -> list[str]:
+    """Return the covariates that make groups. A measurement's values could point to persons."""
+    return [name for name in table.covariates if name not in table.numeric]
+
+
 def _cells(
     result: Estimate, stages: Stages
 ) -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray, np.ndarray] | None:
     """Return each cell's lists, its covariates' levels, and its count as linked and corrected."""
     table = getattr(result, "table", None)
     if isinstance(table, CaptureTable):
-        lists, covariates = list(table.lists), list(table.covariates)
+        lists, covariates = list(table.lists), categories(table)
         grouped = table.to_frame().groupby([*covariates, *lists], observed=True, dropna=False)
         sums = grouped[["observed", "frequency"]].sum()
         labels = sums.index.to_frame(index=False)
-        return labels[lists], labels[covariates], *sums.to_numpy(float).T
+        return labels[lists].astype(float), labels[covariates], *sums.to_numpy(float).T
     if isinstance(result, DualEstimate):
         names = ["first list", "second list"] if stages.lists is None else list(stages.lists)
         on = pd.DataFrame([[1, 0], [0, 1], [1, 1]], columns=names)

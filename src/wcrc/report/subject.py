@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from wcrc.report.counts import PublishedCounts, publish
+from wcrc.report.counts import PublishedCounts, categories, publish
 from wcrc.report.disclosure import DisclosureRules
 from wcrc.results import Estimate, Stages
 from wcrc.tables.table import CaptureTable
@@ -52,6 +52,6 @@ class Subject:
         """Return a message from an earlier stage, without the counts that the rules may forbid."""
         names = list(self.stages.lists or ())
         if self.table is not None:
-            levels = (str(level) for own in self.table.covariates.values() for level in own)
+            levels = [x for name in categories(self.table) for x in self.table.covariates[name]]
             names += [*self.table.lists, *self.table.covariates, *levels]
         return self.rules.redact(text, names)

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from wcrc.report.blocks import Content, Document, Facts, Figure, Items, Paragraph, Table
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_TEXT_WIDTH_MM = 166
+_TEXT_WIDTH_MM, _LETTER_MM, _PADDING_MM = 166, 2.1, 4.5
 
 
 def write(document: Document, path: Path) -> None:
@@ -72,19 +74,30 @@ def _add_table(word: Any, table: Table) -> None:
 
 def _add_grid(word: Any, rows: Sequence[Sequence[str]], numeric: Sequence[bool]) -> Any:
     from docx.enum.text import WD_ALIGN_PARAGRAPH
-    from docx.shared import Mm
+    from docx.shared import Mm, Pt
 
     grid = word.add_table(0, len(numeric))
-    lengths = [min(max(len(row[k]) for row in rows), 40) + 4 for k in range(len(numeric))]
-    for column, length in zip(grid.columns, lengths, strict=True):
-        column.width = Mm(_TEXT_WIDTH_MM * length / sum(lengths))
+    for column, width in zip(grid.columns, _widths(rows), strict=True):
+        column.width = Mm(width)
     for row in rows:
         for cell, text, right in zip(grid.add_row().cells, row, numeric, strict=True):
             paragraph = cell.paragraphs[0]
-            paragraph.add_run(_clean(text)).bold = False if len(grid.rows) > 1 else None
+            font = paragraph.add_run(_clean(text)).font
+            font.size, font.bold = Pt(9), None if row is rows[0] else False
             paragraph.paragraph_format.space_after = 0
             paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if right else None
     return grid
+
+
+def _widths(rows: Sequence[Sequence[str]]) -> np.ndarray:
+    """Give each column room for its longest word, and share the rest by the length of its text."""
+    columns = list(zip(*rows, strict=True))
+    word = np.array([max(map(len, " ".join(cells).split()), default=0) for cells in columns])
+    text = np.array([max(map(len, cells)) for cells in columns])
+    least = np.minimum(word, 24) * _LETTER_MM + _PADDING_MM
+    wanted = np.minimum(text, 80) - np.minimum(word, 24) + 1
+    widths = least + max(_TEXT_WIDTH_MM - least.sum(), 0) * wanted / wanted.sum()
+    return widths * _TEXT_WIDTH_MM / widths.sum()
 
 
 def _add_text(word: Any, text: str, style: str | None = None) -> Any:

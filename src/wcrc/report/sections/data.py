@@ -149,6 +149,8 @@ def frequencies(subject: Subject) -> Section | None:
     on = cells.labels[list(counts.lists.labels["list"])]
     columns.append(words("On", [", ".join(on.columns[row]) for row in (on == 1).to_numpy(bool)]))
     note = "Empty cells are not shown, but are part of the fit."
+    if subject.table.censored is not None:
+        note += " Some counts are only upper bounds, and the model takes them as such."
     if counts.is_corrected and not rules.active:
         weight = cells.corrected / np.where(cells.linked > 0, cells.linked, np.nan)
         columns += [

@@ -106,11 +106,13 @@ def _correction(subject: Subject) -> Iterable[str]:
     table = subject.table
     if table is None:
         return
-    covariates = [*dict.fromkeys([*table.covariates, *getattr(table, "numeric", ())])]
+    covariates = [
+        f"{name} (as a number)" if name in table.numeric else name for name in table.covariates
+    ]
     split = f", and by {_series(covariates)}" if covariates else ""
     yield f"Persons were counted by the combination of lists that they are on{split}."
     yield _WEIGHTINGS[table.weights]
-    if getattr(table, "incomplete", None) and "log-linear" in subject.result.method.casefold():
+    if table.incomplete and "log-linear" in subject.result.method.casefold():
         yield (
             "Cells that were only partly observed entered the likelihood as such (van der Heijden "
             "et al. 2018)."

@@ -20,6 +20,7 @@ from wcrc.report.blocks import (
     numbers,
     words,
 )
+from wcrc.report.counts import categories
 from wcrc.report.disclosure import SUPPRESSED
 from wcrc.report.subject import Subject
 from wcrc.runtime import caveats
@@ -81,10 +82,10 @@ def estimate(subject: Subject) -> Section:
 def groups(subject: Subject) -> Section | None:
     """Show the estimate for each level of each covariate."""
     by = getattr(subject.result, "by", None)
-    if by is None or subject.table is None or not subject.table.covariates:
+    if by is None or subject.table is None or not categories(subject.table):
         return None
     blocks: list[Content] = []
-    for name in subject.table.covariates:
+    for name in categories(subject.table):
         try:
             frame = by(name, subject.level)
         except WcrcError:
