@@ -1,8 +1,10 @@
 from . import bayes as bayes
 from . import dual as dual
 from . import errors as errors
+from . import multiple as multiple
 from . import r as r
 from . import simulate as simulate
+from . import single as single
 from . import spark as spark
 from .audit.audit import Audit as Audit
 from .audit.design.audit_plan import AuditPlan as AuditPlan

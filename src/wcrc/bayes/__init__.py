@@ -4,6 +4,6 @@
 ``hybrid`` links first and takes the links as true. ``given_matches`` takes counts.
 """
 
-import lazy_loader
+from wcrc.runtime import lazy as _lazy
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, __all__ = _lazy.attach(__name__)

@@ -9,7 +9,6 @@ import pandas as pd
 
 from wcrc.bayes import plots
 from wcrc.bayes.size import Distribution
-from wcrc.errors import InputError
 from wcrc.results import Estimate
 from wcrc.runtime import display
 
@@ -56,11 +55,7 @@ class Posterior(Estimate):
 
         `q` is a number from 0 to 1, which gives a float, or a sequence, which gives an array.
         """
-        shares = np.asarray(q)
-        if shares.dtype.kind not in "iuf" or not ((shares >= 0) & (shares <= 1)).all():
-            raise InputError(f"q must lie between 0 and 1, such as 0.975, not {q!r}.")
-        values = self.interval.quantiles(shares)
-        return values.astype(float) if shares.ndim else float(values)
+        return self.interval.quantile(q)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the posterior of N with its median and 95% interval, and return the axes."""

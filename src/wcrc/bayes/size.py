@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
@@ -37,6 +38,14 @@ class Distribution:
         total = self.chances.cumsum()
         # The slack keeps the sum's rounding from skipping a value that holds the share exactly.
         return self.values[np.searchsorted(total, np.multiply(shares, total[-1]) - 1e-12)]
+
+    def quantile(self, q: Any) -> Any:
+        """Return `quantiles` for a user's number or sequence, or refuse it."""
+        shares = np.asarray(q)
+        if shares.dtype.kind not in "iuf" or not ((shares >= 0) & (shares <= 1)).all():
+            raise InputError(f"q must lie between 0 and 1, such as 0.975, not {q!r}.")
+        values = self.quantiles(shares)
+        return values.astype(float) if shares.ndim else float(values)
 
     def limits(self, level: float) -> tuple[float, float]:
         lower, upper = self.quantiles([(1 - level) / 2, (1 + level) / 2])

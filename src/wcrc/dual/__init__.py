@@ -4,6 +4,6 @@
 ``linkage_free`` takes the lists themselves, and links nothing.
 """
 
-import lazy_loader
+from wcrc.runtime import lazy as _lazy
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, __all__ = _lazy.attach(__name__)

@@ -98,6 +98,3 @@ def conflicts(pairs: int) -> str:
 
 def _quote(names: np.ndarray) -> str:
     return ", ".join(map(repr, names.tolist()))
-
-
-rivals = conflicts  # the former name, until its callers have switched

@@ -118,6 +118,3 @@ def _comparator(column: str, spelled: Any) -> tuple[str, float]:
             "from 0 to below 1, as in 'jaro:0.9'."
         )
     return measure, threshold
-
-
-Key = ClassicKey  # the former name, until its callers have switched

@@ -1,0 +1,155 @@
+"""What a regression of the captures returns, and its warnings."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from wcrc.errors import check_level
+from wcrc.multiple import strata
+from wcrc.multiple.captures import Captures
+from wcrc.multiple.horvitz_thompson import UNBOUNDED, RegressionFit
+from wcrc.runtime import display
+from wcrc.runtime.caveats import Caveat
+
+_TEST_LEVEL = 0.01
+_LEAST_EXPECTED = 5
+_INFLUENTIAL = 0.1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RegressionEstimate(strata.CaptureEstimate):
+    """A population size from the estimated chance that each person had of being seen.
+
+    Attributes
+    ----------
+    formula : str
+    """
+
+    formula: str
+    _fit: RegressionFit
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood, conditional on being seen."""
+        return self._fit.llf
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, to compare formulas for the same estimator and data."""
+        return 2 * (len(self._fit.covariance) - self.llf)
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients, by name."""
+        model = self._fit.model
+        return pd.Series(model.to_coefficients @ self._fit.parameters[0], model.names)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The coefficients' standard errors."""
+        return pd.Series(np.sqrt(np.diag(self.vcov())), self._fit.model.names)
+
+    def vcov(self) -> pd.DataFrame:
+        """Return the coefficients' covariance, that from a table's correction included."""
+        fit, names = self._fit, self._fit.model.names
+        covariance = fit.covariance
+        if len(fit.parameters) > 1:
+            covariance = covariance + np.cov(fit.parameters[1:], rowvar=False)
+        change = fit.model.to_coefficients
+        return pd.DataFrame(change @ covariance @ change.T, names, names)
+
+    def coefficients(self, level: float = 0.95) -> pd.DataFrame:
+        """Return each coefficient with its standard error, Wald test and limits."""
+        estimate, std_error = self.params, self.bse
+        margin = special.ndtri((1 + check_level(level)) / 2) * std_error
+        return pd.DataFrame(
+            {
+                "estimate": estimate,
+                "std_error": std_error,
+                "statistic": estimate / std_error,
+                "p_value": 2 * special.ndtr(-abs(estimate / std_error)),
+                "lower": estimate - margin,
+                "upper": estimate + margin,
+            }
+        )
+
+    def by(self, covariates: strata.By, level: float = 0.95) -> pd.DataFrame:
+        """Return this one model's estimate for each level of a covariate, or of several.
+
+        The columns are ``observed``, ``population``, ``std_error``, ``lower``, ``upper`` and
+        ``status``. The covariates need not be in the formula.
+        """
+        index, groups = strata.split(self._fit.captures.covariates, covariates)
+        level = check_level(level)
+        rows = [strata.size_row(size.seen[0], size, level) for size in self._fit.sizes(groups)]
+        return pd.DataFrame(rows, index)
+
+    def _details(self) -> list[tuple[str, str]]:
+        return [("Formula", self.formula), ("AIC", f"{self.aic:,.1f}")]
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"Coefficients": self.coefficients().rename_axis("term")}
+
+    def _fields(self) -> dict[str, Any]:
+        return super()._fields() | {
+            "formula": self.formula,
+            "log_likelihood": self.llf,
+            "aic": self.aic,
+            "coefficients": self.coefficients().to_dict("index"),
+        }
+
+
+def regression_estimate(fit: RegressionFit, warnings: list[str], **fields: Any) -> Any:
+    """Return the estimate of all the persons, with the warnings that any regression may need."""
+    (size,), present = fit.sizes([slice(None)]), fit.captures.frequency > 0
+    persons = fit.model.unseen(fit.parameters[0]).persons[present]
+    population, most = size.seen[0] + size.unseen[0], persons.max()
+    warnings = list(warnings)
+    if most > max(_INFLUENTIAL * population, 2 * size.unseen[0] / size.seen[0]):
+        text = (
+            f"One person seen stands for {display.count(most)} unseen, {most / population:.0%} of "
+            "the estimate, which therefore rests on the model's extrapolation to rare covariates. "
+            "Merge rare levels, or try a simpler formula."
+        )
+        warnings.append(Caveat(text, most / population))
+    if size.variance > population**2 / 4:
+        warnings.append(
+            "The standard error is over half the estimate: too few persons were seen more than "
+            "once. Use a simpler formula, larger groups or more data."
+        )
+    if np.linalg.eigvalsh(fit.covariance)[-1] > UNBOUNDED**2:
+        text = (
+            "Some coefficients are infinite or undetermined, as when a list holds all of a group "
+            "or none of it. Don't read those with huge standard errors; the size is not affected."
+        )
+        warnings.append(Caveat(text, 0))
+    return RegressionEstimate.of(size, fit.captures, warnings=warnings, _fit=fit, **fields)
+
+
+def misfit(captures: Captures, chances: np.ndarray) -> str | None:
+    """Test the times that persons were seen, and return the finding in words if they don't fit.
+
+    `chances` is rows × (once, twice, …, the rest). The statistic is Pearson's, with the variance
+    from a table's correction added to each cell's.
+    """
+    expected = captures.frequency @ chances
+    tails = expected[::-1].cumsum()[::-1]
+    cells = int((tails >= _LEAST_EXPECTED).sum())
+    first = int((expected.cumsum() < _LEAST_EXPECTED).sum())
+    if cells - first < 3:
+        return None
+    times = captures.counts.sum(axis=1).clip(first + 1, cells).astype(int) - first - 1
+    seen = np.array([np.bincount(times, own, cells - first) for own in captures.frequencies])
+    expected = np.add.reduceat(expected, [0, *range(first + 1, cells)])
+    statistic = ((seen[0] - expected) ** 2 / (expected + seen.var(axis=0))).sum()
+    if special.chdtrc(cells - first - 2, statistic) >= _TEST_LEVEL:
+        return None
+    most = f"{cells} times or more"
+    return (
+        f"The model doesn't fit the times that persons were seen (p < {_TEST_LEVEL}): "
+        f"{display.count(seen[0, -1])} were seen {most}, against "
+        f"{display.count(expected[-1])} expected."
+    )
