@@ -81,3 +81,12 @@ def test_a_linkage_without_errors_keeps_weights_of_one():
     linkage = spoilt(500, [0.6, 0.5, 0.4], errors=0, mix=np.full(20, 0.05), gaps=0.2)
     table = wcrc.tabulate(linkage, "y", audit_of(linkage, 0.3), numeric="x")
     assert table.record_weights["weight"].to_numpy() == pytest.approx(1)
+
+
+def test_ordered_levels_keep_their_order():
+    order = ("young", "middle", "old")
+    age = pd.Categorical(["old", "young", "middle"], order, ordered=True)
+    assert wcrc.tabulate(one_list_twice(age), "x").covariates == {"x": order}
+    counts = pd.DataFrame({"a": 1, "b": 1, "x": age, "count": [3, 1, 2]})
+    table = wcrc.read_table(counts, covariates="x")
+    assert (table.covariates, table.frequency[:, 2].tolist()) == ({"x": order}, [1, 2, 3])

@@ -224,3 +224,9 @@ def test_histories_in_a_file_keep_their_zeros_and_their_covariates(read):
         read("ch,freq / 0110,4 / 101,5 / 1001,1")
     with pytest.raises(InputError, match="have 4 lists, and lists names 2"):
         read("ch,freq / 0110,4 / 1001,5", lists=["a", "b"])
+
+
+def test_columns_that_differ_only_in_case_are_both_read(shared):
+    table = wcrc.read_table(shared / "data" / "estimators" / "nz_maori_2013.csv")
+    assert (table.lists, list(table.covariates)) == (tuple("ABCD"), list("abcd"))
+    assert table.frequency.sum() == pytest.approx(4_401_990)

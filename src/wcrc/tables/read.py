@@ -142,7 +142,7 @@ def _declare(
 ) -> CaptureTable:
     """Mark what the arguments `absent` and `censored` say of a table."""
     if absent is not None:
-        known = table.frequency * (1 - sum(table.missing.values()))
+        known = table.frequency * table.complete_share
         cells = incomplete.absent_cells(table, absent)
         table = incomplete.with_absent(table, cells, known @ table.membership)
     return incomplete.with_lone_bounds(table, censored)
@@ -197,7 +197,10 @@ def _covariates(
     codes = np.empty((len(roles.covariates), len(persons)), np.int64)
     for place, name in enumerate(roles.covariates):
         column = {table.label: table.frame[name]}
-        coded = encode_numbers(name, column) if name in numeric else encode_levels(name, column)
+        if name in numeric:
+            coded = encode_numbers(name, column)
+        else:
+            coded = encode_levels(name, column, order=table.levels.get(name, ()))
         labels, code = coded.values.to_pylist(), coded.codes[table.label]
         if roles.observed and name not in numeric:  # to_frame wrote the levels in their order
             order = list(dict.fromkeys(code[code >= 0].tolist()))

@@ -100,6 +100,12 @@ class CaptureTable:
         return bool(self.missing) or self.absent is not None or self.censored is not None
 
     @property
+    def complete_share(self) -> np.ndarray:
+        """The share of each frequency whose persons lack no covariate, cells × histories."""
+        share = 1 - sum(self.missing.values(), np.zeros(self.frequency.shape))
+        return np.where(share > 1e-9, share, 0)
+
+    @property
     def recorded_histories(self) -> np.ndarray:
         """What each history leaves on the lists that operated, cells × histories."""
         every = np.broadcast_to(np.arange(self.frequency.shape[1]) + 1, self.frequency.shape)
@@ -125,7 +131,7 @@ class CaptureTable:
             warnings=[warning for warning in self.warnings if warning not in outdated],
         )
 
-    def require_complete(self, estimator: str) -> None:
+    def require_complete(self, estimator: str, remedy: str = "Use wcrc.fit or wcrc.select.") -> None:
         """Refuse, in the name of `estimator`, counts that can't be taken as they stand."""
         for flaw, what in (
             (self.absent, "a list that did not operate everywhere"),
@@ -133,8 +139,7 @@ class CaptureTable:
         ):
             if flaw is not None:
                 raise InputError(
-                    f"The table has {what}, which {estimator} can't allow for. "
-                    "Use wcrc.fit or wcrc.select."
+                    f"The table has {what}, which {estimator} can't allow for. {remedy}"
                 )
 
     def seen(self, draws: int = 0, rng: Seed = None) -> SeenHistories:
