@@ -284,10 +284,19 @@ def _unusable(
     unusable = {
         name: "is constant or mostly empty"
         for name in free
-        if levels[name] < 2 or frame[name].isna().mean() > 0.5
+        if levels[name] < 2 or _mostly_empty(frame, name, lists)
     }
     # A row's number, name or percentage tells rows apart that the other columns already do.
     varied = [name for name in free if counted and levels[name] >= max(0.7 * len(frame), 3)]
     if varied and not frame.duplicated([*lists, *(n for n in free if n not in varied)]).any():
         unusable |= dict.fromkeys(varied, "differs on nearly every row")
     return unusable
+
+
+def _mostly_empty(frame: pd.DataFrame, name: str, lists: list[str]) -> bool:
+    """Whether a column is mostly empty, even on the one list that may hold it."""
+    empty = frame[name].isna().to_numpy()
+    members = (flags(frame[each]) == 1 for each in lists)
+    return bool(empty.mean() > 0.5) and not any(
+        empty[~on].all() and on.any() and empty[on].mean() <= 0.5 for on in members
+    )
