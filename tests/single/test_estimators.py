@@ -120,3 +120,14 @@ def test_what_has_no_finite_estimate_is_refused():
     for estimator in ESTIMATORS.values():
         with pytest.raises(EstimationError, match="how likely 7 of"):
             estimator(frame, "visits", "~ group")
+
+
+def test_the_test_of_fit_keeps_its_level_and_sees_an_outlier():
+    rng, alarms = np.random.default_rng(1), 0
+    for rate in np.geomspace(0.3, 8, 150):
+        persons = np.bincount(rng.poisson(rate, 400))[1:]
+        fit = single.truncated_poisson(visits(*persons), "visits")
+        alarms += "doesn't fit" in " ".join(fit.warnings)
+    assert alarms <= 5
+    outlier = pd.DataFrame({"visits": [1] * 100 + [2] * 10 + [100_000]})
+    assert "doesn't fit" in single.truncated_poisson(outlier, "visits").warnings[0]

@@ -15,7 +15,7 @@ from wcrc.runtime import display
 from wcrc.runtime.caveats import Caveat
 
 _TEST_LEVEL = 0.01
-_LEAST_EXPECTED = 5
+_LEAST_CELL = 5
 _INFLUENTIAL = 0.1
 
 
@@ -136,20 +136,23 @@ def misfit(captures: Captures, chances: np.ndarray) -> str | None:
     from a table's correction added to each cell's.
     """
     expected = captures.frequency @ chances
-    tails = expected[::-1].cumsum()[::-1]
-    cells = int((tails >= _LEAST_EXPECTED).sum())
-    first = int((expected.cumsum() < _LEAST_EXPECTED).sum())
-    if cells - first < 3:
+    times = captures.counts.sum(axis=1).clip(1, len(expected)).astype(int) - 1
+    seen = np.array([np.bincount(times, own, len(expected)) for own in captures.frequencies])
+    # Pooling by the expected alone would hide the persons whom the model takes to be impossible.
+    starts, held = [0], 0.0
+    sizes = (expected + seen[0]) / 2
+    for place, size in enumerate(sizes):
+        if min(held, sizes[place:].sum()) >= _LEAST_CELL:
+            starts, held = [*starts, place], 0
+        held += size
+    if len(starts) < 3:
         return None
-    times = captures.counts.sum(axis=1).clip(first + 1, cells).astype(int) - first - 1
-    seen = np.array([np.bincount(times, own, cells - first) for own in captures.frequencies])
-    expected = np.add.reduceat(expected, [0, *range(first + 1, cells)])
-    statistic = ((seen[0] - expected) ** 2 / (expected + seen.var(axis=0))).sum()
-    if special.chdtrc(cells - first - 2, statistic) >= _TEST_LEVEL:
+    expected, seen = np.add.reduceat(expected, starts), np.add.reduceat(seen, starts, axis=1)
+    statistic = ((seen[0] - expected) ** 2 / (expected + seen.var(axis=0) + 1e-9)).sum()
+    if special.chdtrc(len(starts) - 2, statistic) >= _TEST_LEVEL:
         return None
-    most = f"{cells} times or more"
     return (
         f"The model doesn't fit the times that persons were seen (p < {_TEST_LEVEL}): "
-        f"{display.count(seen[0, -1])} were seen {most}, against "
+        f"{display.count(seen[0, -1])} were seen {starts[-1] + 1} times or more, against "
         f"{display.count(expected[-1])} expected."
     )
