@@ -27,7 +27,8 @@ def one_run(scenario, persons, estimators, rng):
     run = scenarios.replicate(scenario, persons, rng)
     audited = wcrc.tabulate(run.linkage, audit=run.audit(0.3, rng), covariates=["sex"])
     perfect = wcrc.tabulate(run.perfect, covariates=["sex"])
-    fits = [[ESTIMATORS[name](t, seed=rng) for t in (perfect, audited)] for name in estimators]
+    seed = int(rng.integers(2**31))
+    fits = [[ESTIMATORS[name](t, seed=seed) for t in (perfect, audited)] for name in estimators]
     return [[aim.population, fit.uncorrected, fit.population, *fit.conf_int()] for aim, fit in fits]
 
 

@@ -129,7 +129,7 @@ def latent_classes(
 
     def fit(part: Captures) -> LatentClassEstimate:
         sizes, occupied = _sample(part, classes, prior, chains, draws, rng)
-        size = posterior.PosteriorSize(sizes.ravel())
+        size = posterior.PosteriorSize(sizes.ravel(), sizes.ravel())
         disagreement, ess = r_hat(sizes), effective_size(sizes)
         warnings = posterior.prior_warnings(size, part.counts.shape[1])
         if disagreement > _MOST_R_HAT or ess < _LEAST_ESS:

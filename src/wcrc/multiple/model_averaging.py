@@ -141,16 +141,28 @@ def _average(
     membership, frequencies = captures.by_history()
     histories, lists = membership @ (1 << np.arange(membership.shape[1])), membership.shape[1]
     every, tables = decomposable_graphs(lists), posterior.tables_of(frequencies)
-    chances, medians = np.zeros((2, every.powers.shape[0]))
-    each, draws = _DRAWS // len(tables), []
-    for counts in progress.track(tables, "Tables"):
+
+    def solve(counts: np.ndarray, size: int) -> tuple[Distribution, np.ndarray, np.ndarray]:
         density = JointDensity(histories, counts, lists, delta)
         kept, unseen = _refine(density, every.powers, most)
-        bins = 50_000 if len(tables) == 1 else 2_000
-        size, chance, median = _integrate(density, every.powers[kept], unseen, bins)
-        chances[kept] += chance
-        medians[kept] += chance * median
-        draws.append(rng.permutation(size.quantiles((np.arange(each) + rng.random()) / each)))
+        exact, chance, median = _integrate(density, every.powers[kept], unseen, max(size, 2000))
+        draws = rng.permutation(exact.quantiles((np.arange(size) + rng.random()) / size))
+        by_graph = np.zeros((2, every.powers.shape[0]))
+        by_graph[:, kept] = chance, chance * median
+        return exact, draws, by_graph
+
+    # The estimate is the corrected table's own. A replicate has the correction's error twice over,
+    # and changes graph so much more often that the median of all of them is biased.
+    exact, central, by_graph = solve(frequencies[0], _DRAWS)
+    size = posterior.PosteriorSize(central, central, exact)
+    if len(tables) > 1:
+        pooled, by_graph = [], np.zeros_like(by_graph)
+        for counts in progress.track(tables, "Replicates"):
+            _, draws, own = solve(counts, _DRAWS // len(tables))
+            pooled.append(draws)
+            by_graph += own
+        size = posterior.PosteriorSize(np.hstack(pooled), central)
+    chances, medians = by_graph
     order = np.argsort(-chances, kind="stable")[: (chances >= _LISTED * len(tables)).sum()]
     graphs = pd.DataFrame(
         {
@@ -159,7 +171,7 @@ def _average(
             "population": (medians[order] / chances[order]).round(),
         }
     )
-    return posterior.PosteriorSize(np.hstack(draws), size if len(tables) == 1 else None), graphs
+    return size, graphs
 
 
 class JointDensity:

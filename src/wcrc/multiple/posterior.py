@@ -21,26 +21,29 @@ class PosteriorSize:
     """Draws of a population's size, and its `exact` distribution if that is known.
 
     For a corrected table the draws come in equal runs, one for each replicate in turn. So the
-    errors of the correction, which strata share, stay together in a sum.
+    errors of the correction, which strata share, stay together in a sum. `central` are the draws
+    whose median is the estimate, which may be the same ones.
     """
 
     draws: np.ndarray
+    central: np.ndarray
     exact: Distribution | None = None
 
     def __add__(self, other: "PosteriorSize") -> "PosteriorSize":
-        return PosteriorSize(self.draws + other.draws)
+        return PosteriorSize(self.draws + other.draws, self.central + other.central)
 
     def plus_seen(self, seen: np.ndarray) -> "PosteriorSize":
         tables = tables_of(seen)
-        return PosteriorSize(self.draws + tables[runs(len(self.draws), len(tables))])
+        draws = self.draws + tables[runs(len(self.draws), len(tables))]
+        return PosteriorSize(draws, self.central + seen[0])
 
     def summarise(self) -> tuple[float, float, Distribution]:
         size = self.exact or Distribution.of_draws(self.draws)
         # The tail is so heavy that the variance need not exist, and the draws' is never stable.
-        lower, median, upper = size.quantiles([0.005, 0.5, 0.995])
-        values = size.values.clip(lower, upper)
+        values = size.values.clip(*size.quantiles([0.005, 0.995]))
         spread = np.sqrt(size.chances @ (values - size.chances @ values) ** 2)
-        return float(median), float(spread), size
+        centre = self.exact or Distribution.of_draws(self.central)
+        return centre.quantile(0.5), float(spread), size
 
 
 def tables_of(frequencies: np.ndarray) -> np.ndarray:
