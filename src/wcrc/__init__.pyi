@@ -19,11 +19,14 @@ from .linkage.classic import link_classic as link_classic
 from .linkage.link import link as link
 from .linkage.linkage import Linkage as Linkage
 from .linkage.linkage import load as load
+from .loglinear.estimates import anova as anova
 from .loglinear.fitting import fit as fit
 from .loglinear.search.selection import select as select
 from .pipeline import estimate as estimate
 from .report import write_report as write_report
 from .results import Estimate as Estimate
+from .results.comparison import compare as compare
+from .results.saved import load_estimate as load_estimate
 from .tables.read import read_table as read_table
 from .tables.table import CaptureTable as CaptureTable
 from .tables.tabulate import tabulate as tabulate

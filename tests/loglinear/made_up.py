@@ -1,9 +1,11 @@
 """Small tables for the tests of the log-linear stage."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from wcrc.tables.table import CaptureTable
 
@@ -61,3 +63,16 @@ def noisy_table(frequency, sd, covariates=None):
         weights="direct",
         noise=LinkNoise(frequency, sd, [-1, -1, 1]),
     )
+
+
+def aged(seed=1, ages=range(16, 85, 4)):
+    """Return counts by three lists, sex, region and age, in which capture falls with age."""
+    rng = np.random.default_rng(seed)
+    on = [history for history in itertools.product((0, 1), repeat=3) if any(history)]
+    groups = pd.DataFrame(itertools.product("FM", "NS", ages), columns=["sex", "region", "age"])
+    frame = groups.merge(pd.DataFrame(on, columns=list("abc")), how="cross")
+    slope = (frame["age"] - 50) / 60 + 0.2 * (frame["sex"] == "M")
+    logs = (
+        3 - (0.3 + slope) * (frame["a"] + frame["b"] + frame["c"]) + 0.3 * frame["a"] * frame["b"]
+    )
+    return frame.assign(count=rng.poisson(np.exp(logs + slope)) + 1)

@@ -1,6 +1,6 @@
 """`Analysis`: a table, and the choices that hold for every model fitted to it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from wcrc.errors import EstimationError, check_choice, check_count
 from wcrc.loglinear.family import FAMILIES, Family
 from wcrc.loglinear.formula.design import Design, ModelFrame
-from wcrc.loglinear.solution import additions, count_unseen
+from wcrc.loglinear.solution import Solution, additions, count_unseen
 from wcrc.runtime.randomness import Seed, generator
 from wcrc.tables.read import read_table
 from wcrc.tables.table import CaptureTable
@@ -33,12 +33,23 @@ class Analysis:
         cls, source: Any, family: str, reduce_bias: bool, replications: int, seed: Seed
     ) -> "Analysis":
         """Return the analysis that a user's arguments describe."""
-        chosen = Family(check_choice("family", family, FAMILIES))
+        chosen = Family(
+            check_choice("family", str(family).replace("-", "").replace("_", ""), FAMILIES)
+        )
         check_count("replications", replications, least=_FEWEST_REPLICATIONS)
         table = read_table(source)
         affordable = max(_DRAWN_CELLS // table.frequency.size, _FEWEST_REPLICATIONS)
         key = int(generator(seed).integers(2**63))
         return cls(table, chosen, bool(reduce_bias), min(int(replications), affordable), key)
+
+    def overdispersed(self, solution: Solution) -> "Analysis":
+        """Return the quasi-Poisson analysis with this fit's dispersion, or 1 if that is more."""
+        if solution.df == 0:
+            raise EstimationError(
+                "The model is saturated, so nothing is left to estimate the quasi-Poisson "
+                "dispersion from. Drop a term, or use the Poisson family."
+            )
+        return replace(self, family=replace(self.family, inflation=max(solution.dispersion, 1.0)))
 
     def require_overlap(self) -> None:
         """Refuse a table from which no model could estimate anything."""

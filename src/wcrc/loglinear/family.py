@@ -1,4 +1,4 @@
-"""The Poisson and Gamma likelihoods, and fitting many tables under them."""
+"""The Poisson, quasi-Poisson and Gamma families, and fitting many tables under them."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from wcrc.loglinear.formula.design import Design
 from wcrc.numerics import sparse_newton
 
-FAMILIES = ("poisson", "gamma")
+FAMILIES = ("poisson", "quasipoisson", "gamma")
 CRITERIA = ("bic", "aic")
 
 _lgamma = np.vectorize(math.lgamma, otypes=[float])
@@ -16,9 +16,24 @@ _lgamma = np.vectorize(math.lgamma, otypes=[float])
 
 @dataclass(frozen=True)
 class Family:
-    """A likelihood with a log link. Its methods take one table, or a stack of them."""
+    """A likelihood with a log link. Its methods take one table, or a stack of them.
+
+    Attributes
+    ----------
+    inflation : float
+        For quasi-Poisson, how many times its mean a count's variance is taken to be.
+    """
 
     name: str
+    inflation: float = 1.0
+
+    @property
+    def quasi(self) -> bool:
+        return self.name == "quasipoisson"
+
+    @property
+    def has_dispersion(self) -> bool:
+        return self.name != "poisson"
 
     @property
     def gamma(self) -> bool:
@@ -76,7 +91,7 @@ class Family:
         As in R, the Gamma likelihood is taken at the dispersion deviance / cells.
         """
         if not self.gamma:
-            return np.asarray(deviance)
+            return np.asarray(deviance) / self.inflation
         shape = cells / np.maximum(deviance, 1e-7 * cells)
         return cells * (1 - 2 * (shape * np.log(shape) - shape - _lgamma(shape)))
 
@@ -84,7 +99,7 @@ class Family:
         """Return the part of -2 log-likelihood that `scaled_deviance` leaves out."""
         if self.gamma:
             return 2 * float(np.log(y).sum())
-        return 2 * float(self.saturated_loss(y) + _lgamma(y + 1).sum())
+        return 2 * float(self.saturated_loss(y) + _lgamma(y[y > 0] + 1).sum()) / self.inflation
 
     def penalty(self, criterion: str, parameters: int, persons: float) -> float:
         """Return what a criterion charges for the parameters, Gamma's dispersion among them."""

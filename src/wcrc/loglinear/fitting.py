@@ -1,25 +1,32 @@
 """`fit`: a population size from one log-linear model."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, TypeVar
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from wcrc.errors import EstimationError, InputError, check_choice, warn
 from wcrc.loglinear.analysis import Analysis
+from wcrc.loglinear.estimates import TableEstimate
 from wcrc.loglinear.formula.design import Design
+from wcrc.loglinear.formula.terms import Term
 from wcrc.loglinear.inference import diagnostics
 from wcrc.loglinear.inference.groups import GroupEstimates
 from wcrc.loglinear.intervals.bootstrap import Bootstrap
 from wcrc.loglinear.intervals.profile import ProfileInterval, WidenedInterval
-from wcrc.loglinear.result import LoglinearEstimate, TableEstimate
+from wcrc.loglinear.result import LoglinearEstimate
 from wcrc.loglinear.search.ranking import Ranking
 from wcrc.loglinear.solution import Solution, solve
 from wcrc.numerics.intervals import Interval, LogNormalInterval
 from wcrc.runtime.randomness import Seed
 from wcrc.tables.read import read_table
+
+if TYPE_CHECKING:
+    from wcrc.loglinear.formula.parser import FormulaLike
 
 _INTERVALS = ("profile", "lognormal", "bootstrap")
 _MOST_UNSEEN = 1e12  # for each person seen; beyond it the fit is rounding error
@@ -27,7 +34,7 @@ _Result = TypeVar("_Result", bound=TableEstimate)
 
 
 def fit(
-    formula: str,
+    formula: "FormulaLike",
     table: Any,
     family: str = "poisson",
     *,
@@ -41,12 +48,13 @@ def fit(
 
     Parameters
     ----------
-    formula : str
-        In R's or patsy's spelling, such as ``"~ (census + tax + gp)^2 + sex"``; ``.`` stands for
-        all lists and covariates. Or a model's name in Rcapture: "M0", "Mt", or "Mh" or "Mth" with
-        "Chao", "Poisson2", "Darroch" or "Gamma3.5". It is parsed, never evaluated.
+    formula : str, formulaic.Formula or patsy.ModelDesc
+        In R's, formulaic's or patsy's spelling, such as ``"~ (census + tax) * ns(age, 3) + sex"``;
+        ``.`` stands for all lists and covariates. Or a model's name in Rcapture: "M0", "Mt", or
+        "Mh" or "Mth" with "Chao", "Poisson2", "Darroch" or "Gamma3.5". Text can call only known
+        transforms and the functions of `context`.
     table : CaptureTable, path or DataFrame
-    family : {"poisson", "gamma"}
+    family : {"poisson", "quasipoisson", "gamma"}
     interval : {"profile", "lognormal", "bootstrap"}, optional
         By default the profile likelihood for Poisson counts, and the bootstrap for a corrected
         table or the Gamma family. Each of them carries a corrected table's sampling error.
@@ -55,6 +63,9 @@ def fit(
     replications : int
         The draws of the bootstrap and of the table's sampling error.
     seed : int or Generator, optional
+    context : mapping, optional
+        The functions and constants that the formula may name; by default, those that the calling
+        code can see. Give ``{}`` for a formula that someone else wrote.
 
     Returns
     -------
@@ -76,10 +87,20 @@ def fit(
         table = read_table(table, numeric=[name for name in numeric if name in numbers])
     table = read_table(table)
     terms = parser.parse_model(formula, table, context)
-    table = table.with_numeric(parser.numeric_covariates(terms, table))
     analysis = Analysis.check(table, family, reduce_bias, replications, seed)
     interval = None if interval is None else check_interval(interval, analysis)
-    design = analysis.frame.design(terms)
+    return fit_terms(analysis, terms, interval)
+
+
+def fit_terms(
+    analysis: Analysis, terms: Sequence[Term], interval: str | None = None
+) -> LoglinearEstimate:
+    """Fit a formula that has been read, and issue the result's warnings."""
+    from wcrc.loglinear.formula import parser
+
+    if numeric := parser.numeric_covariates(terms, analysis.table):
+        analysis = replace(analysis, table=analysis.table.with_numeric(numeric))
+    design, kind = analysis.frame.design(terms), interval
     analysis.require_overlap()
     solution = _solve_convex(analysis, design)
     if not solution.unseen.sum() < _MOST_UNSEEN * analysis.y.sum():
@@ -87,11 +108,15 @@ def fit(
             "No finite estimate: the table all but fails to tell this model's terms from the "
             "number of unseen persons. Drop a term of the highest order, or a curve."
         )
-    if interval is None:
+    if analysis.family.quasi:
+        analysis = analysis.overdispersed(solution)
+        solution = replace(solution, family=analysis.family)
+    if kind is None:
         # The profile is far too short where the unseen are estimated at zero.
         regular = not analysis.family.gamma and not solution.zero_unseen.any()
-        interval = "profile" if regular and analysis.table.noise is None else "bootstrap"
-    return announce(build(Bootstrap(analysis, solution, [solution.design]), interval))
+        kind = "profile" if regular and analysis.table.noise is None else "bootstrap"
+    result = build(Bootstrap(analysis, solution, [solution.design]), kind)
+    return announce(replace(result, _fit_terms=partial(fit_terms, interval=interval)))
 
 
 def check_interval(interval: str, analysis: Analysis) -> str:
@@ -108,11 +133,8 @@ def check_interval(interval: str, analysis: Analysis) -> str:
 def build(bootstrap: Bootstrap, interval: str, ranking: Ranking | None = None) -> LoglinearEstimate:
     """Return the result of a fit, without issuing its warnings."""
     analysis, solution = bootstrap.analysis, bootstrap.solution
-    table, design, population = (
-        analysis.table,
-        solution.design,
-        analysis.population(solution.unseen),
-    )
+    table, design = analysis.table, solution.design
+    population = analysis.population(solution.unseen)
     std_error, limits = _uncertainty(bootstrap, interval, population)
     warnings = diagnostics.review(analysis, solution) + (ranking.warnings if ranking else [])
     warnings += diagnostics.bias(analysis, [solution], std_error)
@@ -131,6 +153,7 @@ def build(bootstrap: Bootstrap, interval: str, ranking: Ranking | None = None) -
         family=analysis.family.name,
         _groups=GroupEstimates(analysis, solution.unseen, bootstrap, unmodelled),
         _bootstrap=bootstrap,
+        _fit_terms=fit_terms,
         _ranking=ranking,
     )
 

@@ -1,6 +1,6 @@
 """`LoglinearEstimate`: what `fit` and `select` return."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -8,62 +8,29 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from wcrc.errors import InputError, check_level
-from wcrc.loglinear.formula import terms
-from wcrc.loglinear.inference import coefficients, goodness, groups, sensitivity
+from wcrc.errors import InputError
+from wcrc.loglinear.analysis import Analysis
+from wcrc.loglinear.estimates import ModelEstimate, TableEstimate
+from wcrc.loglinear.formula.design import Design
+from wcrc.loglinear.formula.terms import Term
+from wcrc.loglinear.inference import goodness, groups, sensitivity
+from wcrc.loglinear.inference.coefficients import Coefficients
+from wcrc.loglinear.inference.deviance import ModelFit, refit
 from wcrc.loglinear.intervals.bootstrap import Bootstrap
 from wcrc.loglinear.search.ranking import Ranking
-from wcrc.results import Estimate
-from wcrc.tables.table import CaptureTable
+from wcrc.runtime.export import ResultTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class TableEstimate(Estimate):
-    """An estimate from a capture table, which can be split by the table's covariates.
-
-    Attributes
-    ----------
-    table : CaptureTable
-    family : {"poisson", "gamma"}
-    """
-
-    table: CaptureTable
-    family: str
-    _groups: groups.GroupEstimates
-
-    def by(self, covariates: str | Sequence[str], level: float = 0.95) -> pd.DataFrame:
-        """Return the estimate for each level of a covariate, or each combination of several.
-
-        Returns
-        -------
-        DataFrame
-            Indexed by the levels: ``observed``, ``population``, ``std_error``, the bootstrap's
-            ``lower`` and ``upper``, and a ``status``. That is "ok", or says why the group's own
-            persons could not give an estimate.
-        """
-        return self._groups.by(groups.check_names(self.table, covariates), check_level(level))
-
-    def _details(self) -> list[tuple[str, str]]:
-        return [("Family", f"{self.family.capitalize()}, log link")]
-
-    def _fields(self) -> dict[str, Any]:
-        return {"family": self.family}
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class LoglinearEstimate(TableEstimate):
+class LoglinearEstimate(ModelEstimate):
     """A population size from one log-linear model, given or selected."""
 
     _bootstrap: Bootstrap
+    _fit_terms: Callable[[Analysis, Sequence[Term]], ModelEstimate]
     _ranking: Ranking | None = None
-
-    @property
-    def formula(self) -> str:
-        """The model with every term written out, as R and `wcrc.fit` read it."""
-        return terms.write(self._bootstrap.solution.design.terms)
 
     @property
     def deviance(self) -> float:
@@ -76,36 +43,28 @@ class LoglinearEstimate(TableEstimate):
 
     @property
     def aic(self) -> float:
-        """-2 log-likelihood + 2 per parameter."""
-        return self._bootstrap.solution.criterion("aic")
+        """-2 log-likelihood + 2 per parameter. A quasi-Poisson model has none."""
+        return self._criterion("aic")
 
     @property
     def bic(self) -> float:
         """-2 log-likelihood + ln(persons seen) per parameter, as in Rcapture."""
-        return self._bootstrap.solution.criterion("bic")
+        return self._criterion("bic")
+
+    @property
+    def dispersion(self) -> float:
+        """Pearson's statistic over its degrees of freedom; 1 for the Poisson family."""
+        return self._bootstrap.solution.dispersion
 
     @cached_property
     def glm(self) -> Any:
-        """The statsmodels result. It leaves out cells whose fitted value is zero."""
-        return coefficients.fit_glm(self._bootstrap.solution)
+        """The statsmodels result, which agrees with this fit and predicts on new rows."""
+        from wcrc.loglinear.inference.glm import fit_glm
+
+        return fit_glm(self._bootstrap.solution, self._coefficients, self.aic, self.bic)
 
     @property
-    def params(self) -> pd.Series:
-        """The coefficients. One that empty cells drive off is ±inf, and an arbitrary one NaN."""
-        return coefficients.estimates(self._bootstrap.solution, self.glm)[0]
-
-    @property
-    def bse(self) -> pd.Series:
-        """The coefficients' standard errors, with the frequencies taken as exact."""
-        return coefficients.estimates(self._bootstrap.solution, self.glm)[1]
-
-    @property
-    def design_matrix(self) -> pd.DataFrame:
-        """A column per parameter, and a row for each row of ``table.to_frame()``."""
-        return coefficients.design_frame(self._bootstrap.solution)
-
-    @property
-    def models(self) -> pd.DataFrame | None:
+    def models(self) -> ResultTable | None:
         """The best models of a search, in order, with their estimates; None after `fit`."""
         return None if self._ranking is None else self._ranking.to_frame()
 
@@ -138,7 +97,7 @@ class LoglinearEstimate(TableEstimate):
             _groups=groups.GroupEstimates(bootstrap.analysis, ranking.mean_unseen, bootstrap),
         )
 
-    def residuals(self) -> pd.DataFrame:
+    def residuals(self) -> ResultTable:
         """Return ``table.to_frame()`` with the fitted values and residuals.
 
         The added columns are ``fitted``, ``pearson_residual``, ``deviance_residual`` and
@@ -162,7 +121,7 @@ class LoglinearEstimate(TableEstimate):
         false_links: Sequence[float] = (0.01, 0.02, 0.05),
         erroneous_captures: Sequence[float] = (0.05, 0.1, 0.2),
         dependence: Sequence[float] = (0.5, 0.8, 1.25, 2),
-    ) -> pd.DataFrame:
+    ) -> ResultTable:
         """Refit this model under assumptions that the table can't test, one at a time.
 
         Parameters
@@ -195,6 +154,28 @@ class LoglinearEstimate(TableEstimate):
         """Draw the table that `sensitivity` gives for the same arguments, and return the axes."""
         return sensitivity.plot(self.sensitivity(**assumed), self.population, ax)
 
+    @property
+    def _design(self) -> Design:
+        return self._bootstrap.solution.design
+
+    @cached_property
+    def _coefficients(self) -> Coefficients:
+        return Coefficients.of(self._bootstrap.analysis, self._bootstrap.solution)
+
+    def _criterion(self, name: str) -> float:
+        solution = self._bootstrap.solution
+        return np.nan if solution.family.quasi else solution.criterion(name)
+
+    def _refit(self, model: Sequence[Term]) -> ModelEstimate:
+        return self._fit_terms(self._bootstrap.analysis, model)
+
+    def _for_test(self, model: Sequence[Term]) -> ModelFit:
+        analysis, same = self._bootstrap.analysis, tuple(model) == self._design.terms
+        return refit(analysis, self._design if same else analysis.frame.design(model))
+
+    def _results(self) -> dict[str, pd.DataFrame]:
+        return super()._results() | ({} if self.models is None else {"models": self.models})
+
     def _details(self) -> list[tuple[str, str]]:
         analysis, solution = self._bootstrap.analysis, self._bootstrap.solution
         rows = [("Model", self.formula), *super()._details()]
@@ -204,6 +185,11 @@ class LoglinearEstimate(TableEstimate):
         if empty := np.count_nonzero(~solution.support.face):
             fit += f"; terms at infinity fit {empty:,} of the empty cells exactly"
         rows.append(("Fit", fit))
+        if solution.family.quasi:
+            used = (
+                f"the interval takes the variance as {analysis.family.inflation:.3g} times the mean"
+            )
+            rows.append(("Dispersion", f"{self.dispersion:.3g}; {used}"))
         if np.isfinite(self.aic):
             convention = "BIC charges ln(persons seen) a parameter"
             if solution.family.gamma:
@@ -219,6 +205,7 @@ class LoglinearEstimate(TableEstimate):
             "df_resid": self.df_resid,
             "aic": self.aic,
             "bic": self.bic,
+            "dispersion": self.dispersion,
             "reduce_bias": self._bootstrap.analysis.reduce_bias,
         }
         if self._ranking is not None:

@@ -10,6 +10,7 @@ from wcrc.errors import EstimationError
 from wcrc.loglinear import existence
 from wcrc.loglinear.family import Family
 from wcrc.loglinear.formula.design import Design
+from wcrc.numerics.ratios import divide
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,18 @@ class Solution:
         return len(self.y) - self.design.rank
 
     @cached_property
+    def pearson_residuals(self) -> np.ndarray:
+        spread = self.fitted if self.family.gamma else np.sqrt(self.fitted)
+        return divide(self.y - self.fitted, spread)
+
+    @property
+    def dispersion(self) -> float:
+        """Pearson's estimate, for a family that has one; NaN if the model is saturated."""
+        if not self.family.has_dispersion:
+            return 1.0
+        return float((self.pearson_residuals**2).sum()) / self.df if self.df else math.nan
+
+    @cached_property
     def log_likelihood(self) -> float:
         if not self.family.has_likelihood(self.design.rank, len(self.y)):
             return math.nan
@@ -72,7 +85,7 @@ class Solution:
     @property
     def variance(self) -> float:
         """The variance of the estimate's error, from the chance of who is on the lists."""
-        return float(self.unseen.sum() + self.influence**2 @ self.fitted)
+        return self.family.inflation * float(self.unseen.sum() + self.influence**2 @ self.fitted)
 
 
 def solve(design: Design, y: np.ndarray, family: Family) -> Solution:
@@ -87,6 +100,11 @@ def solve(design: Design, y: np.ndarray, family: Family) -> Solution:
     if support.failure is not None:
         raise existence.refusal(design, y, support)
     return _solve_on(support, design, y, family)
+
+
+def maximise(design: Design, y: np.ndarray, family: Family) -> Solution:
+    """Fit the observable cells, whether or not that settles the unseen."""
+    return _solve_on(existence.examine(design, y), design, y, family)
 
 
 def _solve_on(

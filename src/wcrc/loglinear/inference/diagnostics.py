@@ -76,7 +76,7 @@ def _left_out(analysis: Analysis, solution: Solution) -> str | None:
 def _lack_of_fit(analysis: Analysis, solution: Solution) -> str | None:
     df = solution.df
     deviance = goodness.count_deviance(solution)
-    if df == 0 or deviance < df + 3 * math.sqrt(2 * df):
+    if solution.family.quasi or df == 0 or deviance < df + 3 * math.sqrt(2 * df):
         return None
     if goodness.simulated_p_value(analysis, solution) > max(0.002, 1 / analysis.replications):
         return None

@@ -8,21 +8,24 @@ import pandas as pd
 from wcrc.loglinear.analysis import Analysis
 from wcrc.loglinear.family import Family
 from wcrc.loglinear.solution import Solution
+from wcrc.numerics.ratios import divide
+from wcrc.runtime.export import ResultTable
 
 _POISSON = Family("poisson")
 
 
-def residuals(analysis: Analysis, solution: Solution) -> pd.DataFrame:
+def residuals(analysis: Analysis, solution: Solution) -> ResultTable:
     """Return the table's frame with fitted values and three kinds of residual."""
     y, fitted = solution.y, solution.fitted
     deviances = solution.family.unit_deviances(y, fitted)
+    variance = solution.family.inflation * fitted + analysis.replicates.var(axis=0)
     added = {
         "fitted": fitted,
-        "pearson_residual": _pearson(solution),
+        "pearson_residual": solution.pearson_residuals,
         "deviance_residual": np.sign(y - fitted) * np.sqrt(deviances),
-        "scaled_residual": _ratio(y - fitted, np.sqrt(fitted + analysis.replicates.var(axis=0))),
+        "scaled_residual": divide(y - fitted, np.sqrt(variance)),
     }
-    return pd.concat([analysis.table.to_frame(), pd.DataFrame(added)], axis=1)
+    return ResultTable(pd.concat([analysis.table.to_frame(), pd.DataFrame(added)], axis=1))
 
 
 def statistics(analysis: Analysis, solution: Solution) -> dict[str, float]:
@@ -32,7 +35,7 @@ def statistics(analysis: Analysis, solution: Solution) -> dict[str, float]:
     testable = solution.df > 0 and not solution.family.gamma
     return {
         "deviance": solution.deviance,
-        "pearson": float((_pearson(solution) ** 2).sum()),
+        "pearson": float((solution.pearson_residuals**2).sum()),
         "df": solution.df,
         "p_value": float(chdtrc(solution.df, solution.deviance)) if testable else math.nan,
         "simulated_p_value": simulated_p_value(analysis, solution),
@@ -58,12 +61,3 @@ def simulated_p_value(analysis: Analysis, solution: Solution) -> float:
     losses = _POISSON.fit(design, tables, tolerance=1e-4, start=start)[1]
     excess = losses - _POISSON.saturated_loss(tables)
     return float(np.mean(excess >= excess[0] - 1e-3))
-
-
-def _pearson(solution: Solution) -> np.ndarray:
-    fitted = solution.fitted
-    return _ratio(solution.y - fitted, fitted if solution.family.gamma else np.sqrt(fitted))
-
-
-def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
-    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)

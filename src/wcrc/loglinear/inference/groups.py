@@ -12,6 +12,8 @@ from wcrc.loglinear.analysis import Analysis
 from wcrc.loglinear.formula.terms import quote
 from wcrc.loglinear.intervals.bootstrap import Bootstrap
 from wcrc.loglinear.intervals.draws import BootstrapInterval, Draws
+from wcrc.numerics.ratios import divide
+from wcrc.runtime.export import ResultTable
 from wcrc.tables.table import CaptureTable
 
 
@@ -36,7 +38,7 @@ class GroupEstimates:
     unmodelled: Sequence[str] = ()
     status: np.ndarray | None = None
 
-    def by(self, names: Sequence[str], level: float) -> pd.DataFrame:
+    def by(self, names: Sequence[str], level: float) -> ResultTable:
         """Return a row for each combination of these covariates' levels."""
         for name in names:
             if name in self.unmodelled:
@@ -46,7 +48,7 @@ class GroupEstimates:
                 )
         index, groups = split(self.analysis.table, names)
         columns = ["observed", "population", "std_error", "lower", "upper", "status"]
-        return pd.DataFrame([self._row(cells, level) for cells in groups], index, columns)
+        return ResultTable([self._row(cells, level) for cells in groups], index, columns)
 
     def _row(self, cells: np.ndarray, level: float) -> tuple[float | str, ...]:
         table = self.analysis.table
@@ -59,7 +61,7 @@ class GroupEstimates:
         )
         std_error, (lower, upper) = interval.std_error, interval.limits(level)
         if self.status is None:
-            status = coverage(frequency, table.membership) or "ok"
+            status = obstacle(frequency, table.membership) or "ok"
         else:
             kinds = set(self.status[cells])
             if "ok" not in kinds:
@@ -83,11 +85,26 @@ def split(table: CaptureTable, names: Sequence[str]) -> tuple[pd.Index, np.ndarr
     every = list(table.covariates)
     cells = np.arange(len(table.frequency)).reshape([len(table.covariates[k]) for k in every])
     cells = np.moveaxis(cells, [every.index(name) for name in names], range(len(names)))
-    index = pd.MultiIndex.from_product([table.covariates[name] for name in names], names=names)
+    levels = [table.values(k) if k in table.numeric else table.covariates[k] for k in names]
+    index = pd.MultiIndex.from_product(levels, names=names)
     return index if len(names) > 1 else index.get_level_values(0), cells.reshape(len(index), -1)
 
 
-def coverage(frequency: np.ndarray, membership: np.ndarray) -> str | None:
+def list_coverage(table: CaptureTable, names: Sequence[str], totals: np.ndarray) -> ResultTable:
+    """Return each list's share of each group, given the groups' estimates and limits as rows."""
+    sizes, index = table.frequency @ table.membership, pd.Index(table.lists, name="list")
+    if names:
+        groups, cells = split(table, names)
+        levels = [groups.unique(name) for name in names]
+        index = pd.MultiIndex.from_product([*levels, index], names=[*names, "list"])
+    listed = (sizes[cells].sum(axis=1) if names else sizes.sum(axis=0)).ravel()
+    population, lower, upper = totals.repeat(len(table.lists), axis=0).T
+    shares = {"coverage": population, "lower": upper, "upper": lower}
+    shares = {name: np.minimum(divide(listed, each, np.nan), 1) for name, each in shares.items()}
+    return ResultTable({"listed": listed, **shares}, index)
+
+
+def obstacle(frequency: np.ndarray, membership: np.ndarray) -> str | None:
     """Say why a group's frequencies, by history, can't give an estimate of their own; or None."""
     if not frequency.any():
         return "nobody seen"

@@ -12,6 +12,7 @@ from wcrc.loglinear.analysis import Analysis
 from wcrc.loglinear.formula.design import Design
 from wcrc.loglinear.solution import count_unseen
 from wcrc.runtime import plotting
+from wcrc.runtime.export import ResultTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,14 +28,14 @@ _IMPOSSIBLE = "more than the table allows"
 
 def tabulate(
     analysis: Analysis, design: Design, population: float, assumed: Mapping[str, Any]
-) -> pd.DataFrame:
+) -> ResultTable:
     """Refit the model under each value of each assumption."""
     rows = [
         (assumption, value, *_refit(analysis, design, assumption, value))
         for assumption, values in assumed.items()
         for value in _check(assumption, values)
     ]
-    frame = pd.DataFrame(rows, columns=["assumption", "value", "population", "status"])
+    frame = ResultTable(rows, columns=["assumption", "value", "population", "status"])
     frame.insert(3, "change", frame["population"] / population - 1)
     return frame
 

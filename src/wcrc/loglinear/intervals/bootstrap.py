@@ -62,8 +62,9 @@ class Bootstrap:
                 - np.median(self.conditional.refit(tables), axis=0)
             )
         # The unseen are a count with that mean; this is the term f0 in the usual variance.
-        unseen = np.where(unseen < 1e12, rng.poisson(np.minimum(unseen, 1e12)), unseen)
-        return Draws(analysis.seen + unseen, centres)
+        scale = analysis.family.inflation
+        counted = scale * rng.poisson(np.minimum(unseen, 1e12) / scale)
+        return Draws(analysis.seen + np.where(unseen < 1e12, counted, unseen), centres)
 
     @property
     def conditional(self) -> "Bootstrap":
@@ -117,9 +118,8 @@ class Bootstrap:
         at_zero = self.solution.zero_unseen
         empty = ~support.face.reshape(len(at_zero), -1) & at_zero[:, None]
         half = (empty / np.maximum(2 * empty.sum(axis=1, keepdims=True), 1)).ravel()
-        return rng.standard_gamma(
-            analysis.replicates + half, (analysis.replications, len(analysis.y))
-        )
+        scale, shape = analysis.family.inflation, (analysis.replications, len(analysis.y))
+        return scale * rng.standard_gamma((analysis.replicates + half) / scale, shape)
 
     def _model_weights(self, tables: np.ndarray, centre: np.ndarray) -> np.ndarray:
         """Return each candidate's weight in each table: candidates × tables."""
@@ -135,7 +135,7 @@ class Bootstrap:
                 least, best = family.saturated_loss(chunk), np.full(len(chunk), np.inf)
                 scores = np.full((len(self.candidates), len(chunk)), np.inf)
                 for design, start, out in zip(self.candidates, starts, scores, strict=True):
-                    penalty = family.penalty(self.criterion, design.width, persons)
+                    penalty = family.penalty(self.criterion, design.rank, persons)
                     room = best + (_NO_WEIGHT if self.average else 0) - penalty
                     if family.gamma or room.max() > 0:
                         _, losses = family.fit(
@@ -143,7 +143,7 @@ class Bootstrap:
                             chunk,
                             tolerance=_TOLERANCE,
                             start=start,
-                            ceilings=least + room / 2,
+                            ceilings=least + room * family.inflation / 2,
                         )
                         out[:] = family.scaled_deviance(2 * (losses - least), len(centre)) + penalty
                         best = np.minimum(best, out)

@@ -1,5 +1,6 @@
 """`Draws`: a bootstrap's populations, and the interval that they give for any covariate cells."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -55,6 +56,15 @@ class BootstrapInterval(DrawsInterval):
     def std_error(self) -> float:
         """The draws' standard deviation, with the outer 1% pulled in: a ratio has wild tails."""
         return float(np.clip(self.draws, *np.quantile(self.draws, [0.005, 0.995])).std(ddof=1))
+
+    def simulation_error(self, level: float) -> tuple[float, float]:
+        """Return the limits' standard errors from seed to seed (Woodruff 1952)."""
+        tail = (1 - level) / 2
+        reach = 2 * math.sqrt(tail * (1 - tail) / len(self.draws))
+        shares = np.clip([[tail - reach, 1 - tail - reach], [tail + reach, 1 - tail + reach]], 0, 1)
+        below, above = np.maximum(np.quantile(self.draws, shares), self.floor)
+        lower, upper = (above - below) * reach / (shares[1] - shares[0]) / 2
+        return float(lower), float(upper)
 
     def limits(self, level: float) -> tuple[float, float]:
         lower, upper = super().limits(level)

@@ -31,7 +31,9 @@ class ProfileInterval:
         from scipy.optimize import brentq
 
         peak, height = self._peak
-        cutoff = height - NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
+        cutoff = (
+            height - self.solution.family.inflation * NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
+        )
 
         def excess(log_unseen: float) -> float:
             return self._log_likelihood(math.expm1(log_unseen)) - cutoff

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pandas as pd
 
 from wcrc.loglinear import existence
 from wcrc.loglinear.analysis import Analysis
@@ -16,6 +15,7 @@ from wcrc.loglinear.intervals.bootstrap import model_weights
 from wcrc.loglinear.search.search import ModelSearch
 from wcrc.loglinear.solution import Solution, solve
 from wcrc.runtime.display import count
+from wcrc.runtime.export import ResultTable
 
 _NEAR = 4.0  # a model within this of the best has over an eighth of its weight
 _WIDE = 1.25
@@ -107,7 +107,7 @@ class Ranking:
     def population(self, rank: int) -> float:
         return self.analysis.population(self.estimate(rank).unseen)
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self) -> ResultTable:
         """A row per ranked model. Its standard error takes the model and the table as given."""
         analysis, ranks = self.analysis, range(len(self.designs))
         ranked_by = [
@@ -116,14 +116,14 @@ class Ranking:
             else self.estimate(rank)
             for rank, design in enumerate(self.designs)
         ]
-        return pd.DataFrame(
+        return ResultTable(
             {
                 "formula": [terms.write(design.terms) for design in self.designs],
                 "population": [self.population(rank) for rank in ranks],
                 "std_error": np.sqrt([self.estimate(rank).variance for rank in ranks]),
                 "deviance": [each.deviance for each in ranked_by],
                 "df": [each.df for each in ranked_by],
-                "parameters": [design.width for design in self.designs],
+                "parameters": [design.rank for design in self.designs],
                 "aic": [each.criterion("aic") for each in ranked_by],
                 "bic": [each.criterion("bic") for each in ranked_by],
                 "delta": self.delta,

@@ -1,5 +1,6 @@
 """`select`: a population size from the best hierarchical model."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from wcrc.loglinear.search import strata
 from wcrc.loglinear.search.ranking import Ranking, usability
 from wcrc.loglinear.search.search import ModelSearch
 from wcrc.loglinear.search.space import ModelSpace, Scope
-from wcrc.loglinear.solution import solve
+from wcrc.loglinear.solution import Solution, maximise, solve
 from wcrc.runtime import progress
 from wcrc.runtime.randomness import Seed
 from wcrc.tables.table import CaptureTable
@@ -48,7 +49,7 @@ def select(
     ----------
     table : CaptureTable, path or DataFrame
     criterion : {"bic", "aic"}
-    family : {"poisson", "gamma"}
+    family : {"poisson", "quasipoisson", "gamma"}
     by : str or list of str, optional
         Covariates whose levels each get a model of their own. The result is their total.
     max_order, max_terms : int, optional
@@ -108,7 +109,9 @@ class _Selector:
                 f"`include` needs {len(space.least)} interactions, more than max_terms allows."
             )
         # Refuses a table that no model can fit, such as one with a zero under Gamma.
-        solve(space.design(space.least), analysis.y, analysis.family)
+        simplest = solve(space.design(space.least), analysis.y, analysis.family)
+        if analysis.family.quasi:
+            analysis = analysis.overdispersed(_general_model(analysis, space) or simplest)
         usable = usability(analysis)
         search = ModelSearch(space, analysis.y, analysis.family, self.criterion, self.keep, usable)
         with progress.task("Searching models") as advance:
@@ -130,6 +133,15 @@ class _Selector:
         if any(banned & term == banned for banned in exclude for term in include):
             raise InputError("`exclude` has a term that `include` needs. Drop it from one of them.")
         return Scope(self.max_order, self.max_terms, frozenset(include), frozenset(exclude))
+
+
+def _general_model(analysis: Analysis, space: ModelSpace) -> Solution | None:
+    """Fit all two-way terms, for the one dispersion that all models are compared under."""
+    pairs = (first | second for first, second in itertools.combinations(space.mains, 2))
+    model = space.least.union(filter(space.allows, pairs))
+    if not space.within_limits(model) or space.parameters(model) >= len(analysis.y):
+        return None
+    return maximise(space.design(model), analysis.y, analysis.family)
 
 
 def _read_terms(argument: str, text: str | None, table: CaptureTable) -> tuple[Term, ...]:

@@ -9,9 +9,10 @@ import pandas as pd
 
 from wcrc.errors import EstimationError
 from wcrc.loglinear.analysis import Analysis
+from wcrc.loglinear.estimates import TableEstimate
 from wcrc.loglinear.inference import diagnostics, groups
 from wcrc.loglinear.intervals.draws import BootstrapInterval, Draws
-from wcrc.loglinear.result import LoglinearEstimate, TableEstimate
+from wcrc.loglinear.result import LoglinearEstimate
 from wcrc.runtime import progress
 from wcrc.runtime.display import count
 from wcrc.tables.table import CaptureTable
@@ -70,7 +71,7 @@ def estimate(
     fits: dict[Hashable, LoglinearEstimate] = {}
     parts = []
     for key, cells, seed in progress.track(list(zip(index, members, seeds, strict=True)), "Strata"):
-        if problem := groups.coverage(table.frequency[cells].sum(axis=0), table.membership):
+        if problem := groups.obstacle(table.frequency[cells].sum(axis=0), table.membership):
             status[cells] = problem
             continue
         try:
@@ -120,6 +121,7 @@ def _stratum(analysis: Analysis, names: list[str], cells: np.ndarray) -> Capture
     return CaptureTable(
         lists=table.lists,
         covariates={k: levels for k, levels in table.covariates.items() if k not in names},
+        numeric=tuple(name for name in table.numeric if name not in names),
         observed=table.observed[cells],
         frequency=table.frequency[cells],
         weights=table.weights,
@@ -153,4 +155,4 @@ def _warnings(strata: pd.DataFrame, fits: dict[Hashable, LoglinearEstimate]) -> 
 
 
 def _label(key: Hashable) -> str:
-    return ", ".join(key) if isinstance(key, tuple) else str(key)
+    return ", ".join(map(str, key)) if isinstance(key, tuple) else str(key)
