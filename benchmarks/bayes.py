@@ -1,6 +1,6 @@
 """Measure the Bayesian models: at register scale, in the paper's study, and their default prior.
 
-python benchmarks/bayes.py register [--shared ../shared]
+python benchmarks/bayes.py register
 python benchmarks/bayes.py study [--replications 100]
 python benchmarks/bayes.py prior [--replications 20]
 """
@@ -9,11 +9,11 @@ import argparse
 import resource
 import time
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+import outside
 import wcrc
 from wcrc.simulate.studies import tancredi_liseo
 
@@ -34,7 +34,7 @@ def perfect(lists):
 
 def register(args):
     """Run each model on two whole ESSnet lists, beside the joint linkage of the same lists."""
-    files = {name: args.shared / "data" / "essnet" / f"{name}.csv" for name in ("census", "cis")}
+    files = outside.files("essnet", "census", "cis")
     lists = wcrc.read_lists(files)
     print(f"ESSnet census and cis; perfect links give {perfect(lists):,.0f}")
     rows = {}
@@ -96,7 +96,6 @@ def main():
     parts = {part.__name__: part for part in (register, study, prior)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("part", choices=parts)
-    parser.add_argument("--shared", type=Path, default=Path("../shared"))
     parser.add_argument("--replications", type=int)
     args = parser.parse_args()
     warnings.simplefilter("ignore", wcrc.WcrcWarning)

@@ -1,15 +1,15 @@
 """Compare the published linkage-free estimator with the default, on keys that are dependent.
 
-python benchmarks/linkage_free.py --shared ../shared [--replications 100]
+python benchmarks/linkage_free.py [--replications 100]
 """
 
 import argparse
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+import outside
 import wcrc
 
 BIRTH = ["dob_day", "dob_mon", "dob_year"]
@@ -40,8 +40,8 @@ def estimates(lists):
             }
 
 
-def essnet(shared):
-    files = {name: shared / "data" / "essnet" / f"{name}.csv" for name in ("census", "cis")}
+def essnet():
+    files = outside.files("essnet", "census", "cis")
     lists = wcrc.read_lists(files, columns=dict.fromkeys(files, ESSNET_COLUMNS))
     perfect = wcrc.dual.from_linkage(wcrc.Linkage.from_entities(lists, "person_id"), "petersen")
     print(f"ESSnet census and cis; perfect links give {perfect.population:,.0f}")
@@ -70,11 +70,10 @@ def synthetic(replications):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--shared", type=Path, default=Path("../shared"))
     parser.add_argument("--replications", type=int, default=100)
     args = parser.parse_args()
     warnings.simplefilter("ignore", wcrc.WcrcWarning)
-    essnet(args.shared)
+    essnet()
     synthetic(args.replications)
 
 

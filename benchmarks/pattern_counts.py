@@ -1,29 +1,25 @@
 """Time the pattern counts and the linkage-free estimate beside Splink's job on the same files.
 
-python benchmarks/pattern_counts.py --shared ../shared [--data DIR]
+python benchmarks/pattern_counts.py [--population 1250000] [--folder DIR]
 
-Without --data, two lists of a million rows are made first. wcrc's times are those of a whole
-process with its kernels cached; Splink's are its own clock's.
+The two lists each hold 80% of the population, and are kept in --folder if it is given. wcrc's times
+are those of a whole process with its kernels cached; Splink's are its own clock's.
 """
 
 import argparse
-import json
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-KEYS = ["pername1", "pername2", "sex", "dob_day", "dob_mon", "dob_year", "enumpc"]
+import fresh
+import large_lists
+import splink_job
+
 JOBS = {
     "pattern_counts": "int(wcrc.dual.pattern_counts(files, keys)['count'].sum())",
     "linkage_free": "round(wcrc.dual.linkage_free(files, keys, seed=1).population)",
 }
-PROGRAM = """
-import resource, sys, wcrc
-files, keys = sys.argv[1:3], sys.argv[3:]
-print({job}, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
-"""
+PROGRAM = "import sys, wcrc; files, keys = sys.argv[1:3], sys.argv[3:]; print({job})"
 WARM_UP = """
 import wcrc
 lists = wcrc.simulate.registers(500, coverage={"a": 0.8, "b": 0.8}).lists
@@ -31,35 +27,27 @@ wcrc.dual.linkage_free(lists, ["surname", "dob_day", "dob_mon", "dob_year"])
 """
 
 
-def python(*arguments):
-    command = [sys.executable, "-W", "ignore", *map(str, arguments)]
-    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+def python(program, *arguments):
+    return fresh.run([sys.executable, "-W", "ignore", "-c", program, *arguments])
 
 
-def compare(tools, folder):
-    files = [folder / "a.csv", folder / "b.csv"]
-    python("-c", WARM_UP)
-    splink = json.loads(python(tools / "splink_baseline.py", *files, "--keys", "large"))
-    print(f"Splink: {splink['wall_s']:.1f} s, {splink['peak_rss_mb']:,} MB")
-    print(f"Petersen with perfect links: {splink['petersen_true_links']:,.0f}")
+def compare(files):
+    python(WARM_UP)
+    splink = splink_job.run(files, large_lists.KEYS)
+    print(f"Splink: {splink['wall_s']:.1f} s, {splink['peak_rss_mb']:,.0f} MB")
     for name, job in JOBS.items():
-        start = time.perf_counter()
-        result, memory = map(int, python("-c", PROGRAM.format(job=job), *files, *KEYS).split())
-        seconds = time.perf_counter() - start
+        result, seconds, memory = python(PROGRAM.format(job=job), *files, *large_lists.KEYS)
         ratio = seconds / splink["wall_s"]
-        print(f"{name}: {seconds:.1f} s ({ratio:.2f} of Splink), {memory:,} MB; result {result:,}")
+        print(f"{name}: {seconds:.1f} s ({ratio:.2f} of Splink), {memory:,.0f} MB; {int(result):,}")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--shared", type=Path, default=Path("../shared"))
-    parser.add_argument("--data", type=Path, help="a folder with a.csv and b.csv")
+    parser.add_argument("--population", type=int, default=1_250_000)
+    parser.add_argument("--folder", type=Path)
     args = parser.parse_args()
-    tools = args.shared / "tools"
     with tempfile.TemporaryDirectory() as scratch:
-        if args.data is None:
-            python(tools / "make_lists.py", scratch, "--population", 1_250_000)
-        compare(tools, args.data or Path(scratch))
+        compare(large_lists.write(args.folder or scratch, args.population))
 
 
 if __name__ == "__main__":

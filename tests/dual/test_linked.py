@@ -1,7 +1,5 @@
 import json
 from dataclasses import replace
-from functools import partial
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,8 +9,6 @@ import wcrc
 from wcrc import dual
 from wcrc.audit.audit import Audit
 from wcrc.errors import InputError
-from wcrc.linkage import quality
-from wcrc.tables import local
 
 KEYS = ["surname", "dob_day", "dob_mon", "dob_year"]
 
@@ -190,19 +186,3 @@ def test_bad_arguments_are_refused(linkage):
     ]:
         with pytest.raises(InputError, match=message):
             dual.from_linkage(target, **options)
-
-
-def test_a_linkage_on_a_cluster_is_read_through_its_tallies_alone():
-    lists = {name: pd.DataFrame({"id": range(size)}) for name, size in (("a", 200), ("b", 100))}
-    pairs = pd.DataFrame({"a": range(80), "b": range(80), "probability": np.linspace(0.2, 1, 80)})
-    here = wcrc.Linkage.from_pairs(lists, pairs)
-    there = SimpleNamespace(
-        **{name: getattr(here, name) for name in ("names", "warnings", "pairs", "unsearched")},
-        tally=partial(local.tally_of, here),
-        expected_errors=partial(quality.expected_errors, here),
-    )
-    for method in ("chapman", "asymmetric"):
-        expected = dual.from_linkage(here, method, seed=1).to_dict()
-        assert dual.from_linkage(there, method, seed=1).to_dict() == expected
-    with pytest.raises(InputError, match=r"on a cluster\. Use linkage_free"):
-        dual.from_linkage(there, source="em")

@@ -19,6 +19,7 @@ from wcrc.bayes.samplers.layout import lay_out, table_shapes
 from wcrc.bayes.samplers.theta import Theta
 from wcrc.bayes.size import Distribution, check_g, size_given
 from wcrc.errors import warn
+from wcrc.io.lists import ListsLike
 from wcrc.runtime import progress
 from wcrc.runtime.randomness import Seed, generator
 
@@ -26,7 +27,7 @@ _HYBRID_DRAWS = 20_000
 
 
 def hierarchical(
-    lists: Any,
+    lists: ListsLike,
     on: Sequence[str],
     *,
     g: float = 2.0,
@@ -99,7 +100,7 @@ def hierarchical(
 
 
 def jaro_constrained(
-    lists: Any,
+    lists: ListsLike,
     on: Sequence[str],
     *,
     g: float = 2.0,
@@ -129,7 +130,7 @@ def jaro_constrained(
 
 
 def hybrid(
-    lists: Any,
+    lists: ListsLike,
     on: Sequence[str],
     *,
     g: float = 2.0,

@@ -11,6 +11,7 @@ from wcrc.dual.interval import ScoreInterval
 from wcrc.dual.parameters import CORRECTIONS, optimal
 from wcrc.dual.unlinked.patterns import Keys, check_two
 from wcrc.errors import EstimationError, InputError, check_choice, warn
+from wcrc.linkage.batches import AnyLinkage, DistributedLinkage
 from wcrc.linkage.linkage import Linkage
 from wcrc.numerics.intervals import DrawsInterval
 from wcrc.runtime.randomness import Seed, generator
@@ -78,8 +79,8 @@ def from_linkage(
         Its interval carries the uncertainty of the parameters. It also has ``n1``, ``n2``,
         ``links``, ``matches``, ``parameters`` and ``source``.
     """
-    remote = hasattr(linkage, "tally")
-    if not remote and not isinstance(linkage, Linkage):
+    remote = isinstance(linkage, DistributedLinkage)
+    if not isinstance(linkage, AnyLinkage):
         raise InputError(
             f"from_linkage needs a Linkage, not {type(linkage).__name__}. Call link first, or use "
             "linkage_free on the lists."

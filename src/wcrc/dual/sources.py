@@ -1,7 +1,6 @@
 """The ways to learn how many persons two linked lists truly share."""
 
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from wcrc.dual.unlinked.block import estimate_block
 from wcrc.dual.unlinked.patterns import Keys, key_codes, key_names
 from wcrc.errors import InputError
 from wcrc.linkage import quality
+from wcrc.linkage.batches import AnyLinkage, DistributedLinkage
 from wcrc.linkage.classic import mixture
 from wcrc.linkage.linkage import Linkage
 from wcrc.tables.table import CaptureTable
@@ -84,9 +84,11 @@ def from_posterior(linkage: Linkage, rng: np.random.Generator) -> Overlap:
     return _from_table(tabulate(linkage, weights="posterior"), expected[0], rng)
 
 
-def expected_errors(linkage: Linkage) -> tuple[float, float] | None:
+def expected_errors(linkage: AnyLinkage) -> tuple[float, float] | None:
     """Return the false and the missed links that a linkage expects, here or on a cluster."""
-    return getattr(linkage, "expected_errors", partial(quality.expected_errors, linkage))()
+    if isinstance(linkage, DistributedLinkage):
+        return linkage.expected_errors()
+    return quality.expected_errors(linkage)
 
 
 def from_model(

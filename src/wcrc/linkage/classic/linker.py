@@ -12,7 +12,7 @@ import pandas as pd
 
 from wcrc import limits
 from wcrc.errors import EstimationError, InputError, check_choice, check_count, warn
-from wcrc.io.lists import Coded, Lists, read_lists
+from wcrc.io.lists import Coded, Lists, ListsLike, read_lists
 from wcrc.linkage.classic import diagnostics, entities
 from wcrc.linkage.classic.candidates import Candidates, list_pairs
 from wcrc.linkage.classic.decide import SELECTIONS, decide
@@ -39,7 +39,7 @@ class ClassicLinkage(Linkage):
 
 
 def link_classic(
-    lists: Any,
+    lists: ListsLike,
     on: Sequence[str] | Mapping[str, str | None],
     *,
     block: Sequence[str] | Sequence[Sequence[str]] | None = None,
