@@ -81,3 +81,15 @@ def test_an_audit_takes_out_the_linkage_errors_and_widens_the_interval(audited, 
 def test_lists_without_overlap_are_refused(name):
     with pytest.raises(EstimationError, match="more than once"):
         EVERY[name](regions(north=[30, 20, 0, 10, 0, 0, 0]))
+
+
+@pytest.mark.parametrize("by", [None, "region"])
+@pytest.mark.parametrize("name", EVERY)
+def test_a_saved_estimate_reads_as_the_original(tmp_path, name, by):
+    fit = EVERY[name](regions(north=[100] * 7, south=[50] * 7), by=by)
+    fit.save(tmp_path / "fit.json")
+    loaded = wcrc.load_estimate(tmp_path / "fit.json")
+    assert loaded.summary() == fit.summary()
+    if by:
+        assert "south" in fit.summary()
+        assert list(loaded.by(by)["upper"]) == list(fit.strata["upper"])

@@ -117,6 +117,7 @@ def huggins(
             method=f"Conditional logistic regression ({kind})",
             estimator="huggins",
             formula=design.formula,
+            _variables=design.variables,
         )
 
     return strata.estimate(captures, by, fit)

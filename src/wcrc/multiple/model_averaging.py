@@ -17,6 +17,7 @@ from wcrc.multiple import posterior, strata
 from wcrc.multiple.captures import Captures
 from wcrc.multiple.graphs import decomposable_graphs
 from wcrc.runtime import progress
+from wcrc.runtime.export import ResultTable
 from wcrc.runtime.randomness import Seed, generator
 from wcrc.tables.read import read_table
 
@@ -49,7 +50,7 @@ class GraphicalEstimate(posterior.PosteriorEstimate):
         return [*super()._details(), ("Prior count a cell", f"{self.delta:g}")]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"The likeliest graphs": self.graphs.head(_SHOWN)}
+        return {"The likeliest graphs": self.graphs.head(_SHOWN).rename(columns=str.capitalize)}
 
     def _fields(self) -> dict[str, Any]:
         graphs = self.graphs.head(100).to_dict("records")
@@ -164,7 +165,7 @@ def _average(
         size = posterior.PosteriorSize(np.hstack(pooled), central)
     chances, medians = by_graph
     order = np.argsort(-chances, kind="stable")[: (chances >= _LISTED * len(tables)).sum()]
-    graphs = pd.DataFrame(
+    graphs = ResultTable(
         {
             "graph": [every.describe(graph, captures.table.lists) for graph in order],
             "probability": chances[order] / len(tables),

@@ -13,6 +13,7 @@ from wcrc.multiple.captures import Captures
 from wcrc.multiple.horvitz_thompson import UNBOUNDED, RegressionFit
 from wcrc.runtime import display
 from wcrc.runtime.caveats import Caveat
+from wcrc.runtime.export import ResultTable
 
 _TEST_LEVEL = 0.01
 _LEAST_CELL = 5
@@ -29,6 +30,7 @@ class RegressionEstimate(strata.CaptureEstimate):
     """
 
     formula: str
+    _variables: list[str]
     _fit: RegressionFit
 
     @property
@@ -59,13 +61,13 @@ class RegressionEstimate(strata.CaptureEstimate):
         if len(fit.parameters) > 1:
             covariance = covariance + np.cov(fit.parameters[1:], rowvar=False)
         change = fit.model.to_coefficients
-        return pd.DataFrame(change @ covariance @ change.T, names, names)
+        return ResultTable(change @ covariance @ change.T, names, names)
 
     def coefficients(self, level: float = 0.95) -> pd.DataFrame:
         """Return each coefficient with its standard error, Wald test and limits."""
         estimate, std_error = self.params, self.bse
         margin = special.ndtri((1 + check_level(level)) / 2) * std_error
-        return pd.DataFrame(
+        return ResultTable(
             {
                 "estimate": estimate,
                 "std_error": std_error,
@@ -85,13 +87,20 @@ class RegressionEstimate(strata.CaptureEstimate):
         index, groups = strata.split(self._fit.captures.covariates, covariates)
         level = check_level(level)
         rows = [strata.size_row(size.seen[0], size, level) for size in self._fit.sizes(groups)]
-        return pd.DataFrame(rows, index)
+        return ResultTable(rows, index)
 
     def _details(self) -> list[tuple[str, str]]:
         return [("Formula", self.formula), ("AIC", f"{self.aic:,.1f}")]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"Coefficients": self.coefficients().rename_axis("term")}
+        shown = self.coefficients().iloc[:, :4].rename_axis("Parameter")
+        return {"Coefficients": shown.set_axis(["Estimate", "Std. error", "z", "p"], axis=1)}
+
+    def _results(self) -> dict[str, pd.DataFrame]:
+        covariates = self._fit.captures.covariates
+        groups = [name for name in self._variables if covariates[name].dtype.kind not in "fiu"]
+        own = {"coefficients": self.coefficients(), "vcov": self.vcov()}
+        return own | {f"by {name}": self.by(name) for name in groups}
 
     def _fields(self) -> dict[str, Any]:
         return super()._fields() | {

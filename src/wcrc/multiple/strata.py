@@ -16,6 +16,7 @@ from wcrc.numerics.intervals import Interval
 from wcrc.results import Estimate
 from wcrc.runtime import display, progress
 from wcrc.runtime.caveats import Caveat, effect_of
+from wcrc.runtime.export import ResultTable
 from wcrc.tables.table import CaptureTable
 
 By = str | Sequence[str] | None
@@ -100,13 +101,17 @@ class StratumTotal(CaptureEstimate):
             size_row(seen, self.fits[key]._size if key in self.fits else None, level)
             for key, seen in self._seen.items()
         ]
-        return pd.DataFrame(rows, self._seen.index)
+        return ResultTable(rows, self._seen.index)
 
     def _details(self) -> list[tuple[str, str]]:
         return [("Strata", f"{len(self._seen):,}, of which {len(self.fits):,} have an estimate")]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"Strata, with 95% intervals": self.strata}
+        headings = ["Seen", "Population", "Std. error", "95% lower", "95% upper", "Status"]
+        return {"Strata": self.strata.set_axis(headings, axis=1)}
+
+    def _results(self) -> dict[str, pd.DataFrame]:
+        return {f"by {', '.join(self._seen.index.names)}": self.strata}
 
     def _fields(self) -> dict[str, Any]:
         strata = [{"stratum": _label(k), **row} for k, row in self.strata.to_dict("index").items()]

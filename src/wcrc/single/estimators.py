@@ -184,6 +184,7 @@ def _estimate(
             method=title.format("binomial" if family.lists else "Poisson"),
             estimator=estimator,
             formula=design.formula,
+            _variables=design.variables,
         )
 
     return strata.estimate(captures, by, fit)
