@@ -28,6 +28,7 @@ LAYERS = """
     r
     report simulate
     methods
+    columns
     pipeline
     cli
     __main__

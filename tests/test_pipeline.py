@@ -1,10 +1,11 @@
 import inspect
 
 import formulaic
+import pandas as pd
 import pytest
 
 import wcrc
-from wcrc import methods
+from wcrc import methods, pipeline
 
 KEYS = ["surname", "dob_day", "dob_mon", "dob_year"]
 
@@ -86,7 +87,13 @@ def test_mistakes_are_refused_before_linking(lists, arguments, message, monkeypa
 
 
 def parameters(function, *supplied):
-    return set(inspect.signature(function).parameters) - {"lists", "linkage", "table", *supplied}
+    return set(inspect.signature(function).parameters) - {
+        "lists",
+        "linkage",
+        "table",
+        "data",
+        *supplied,
+    }
 
 
 @pytest.mark.parametrize("method", [methods.FIT, *methods.METHODS.values()], ids=lambda m: m.name)
@@ -97,3 +104,29 @@ def test_every_argument_of_a_method_can_be_given(method):
 def test_every_argument_of_a_stage_can_be_given():
     assert set(methods.LINK_OPTIONS) == parameters(wcrc.link, "on", "engine")
     assert set(methods.TABLE_OPTIONS) == parameters(wcrc.tabulate, "audit")
+
+
+def test_the_other_estimators_get_the_corrected_table(linkage):
+    table = wcrc.tabulate(linkage, ["sex"], wcrc.audit_from_id(linkage, "national_id"))
+    common = {"audit_id": "national_id", "seed": 1}
+    huggins = wcrc.estimate(linkage, method="huggins", covariates=["sex"], **common)
+    assert huggins.to_dict() == wcrc.multiple.huggins("~ sex", table, seed=1).to_dict()
+    graphical = wcrc.estimate(linkage, method="graphical", by="sex", **common)
+    assert graphical.to_dict() == wcrc.multiple.graphical(table, by="sex", seed=1).to_dict()
+
+
+def test_one_lists_repeats_can_be_counted():
+    visits = pd.DataFrame({"person": [*range(125), *range(25)]})
+    linkage = wcrc.Linkage.from_entities({"visits": visits, "other": visits[:50]}, "person")
+    assert wcrc.estimate(linkage, method="chao", count="visits").population == pytest.approx(325)
+    with pytest.raises(wcrc.WcrcError, match="'audit_id' doesn't apply"):
+        wcrc.estimate(linkage, method="chao", count="visits", audit_id="person")
+
+
+@pytest.mark.parametrize("method", ["chapman", "asymmetric", "linkage-free", "huggins"])
+def test_an_alternative_equals_an_estimate_of_its_own(lists, method):
+    two = {name: lists[name] for name in ("census", "tax")}
+    audited = {} if method in ("chapman", "linkage-free") else {"audit_id": "national_id"}
+    first = wcrc.estimate(two, KEYS, audit_id="national_id", replications=100)
+    own = wcrc.estimate(two, KEYS, method=method, **audited)
+    assert pipeline.alternative(first, method).to_dict() == own.to_dict()

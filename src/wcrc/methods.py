@@ -16,11 +16,15 @@ TABLE_OPTIONS = ("covariates", "weights", "numeric", "absent", "censored")
 
 @dataclass(frozen=True)
 class Method:
-    """A public estimator. It is named, not imported, so that only the one in use is loaded."""
+    """A public estimator. It is named, not imported, so that only the one in use is loaded.
+
+    One that `takes` counts needs the times that each person was seen. A file of them, a linkage's
+    repeats or a capture table can give those.
+    """
 
     name: str
     function_name: str
-    takes: Literal["lists", "linkage", "table"]
+    takes: Literal["lists", "linkage", "table", "counts"]
     options: tuple[str, ...]
 
     @property
@@ -46,6 +50,10 @@ _CORRECTION = ("source", "truth", "alpha", "beta1", "beta2", "seed")
 _BAYES = ("g", "block", "sampling_fraction", "seed")
 _SAMPLER = (*_BAYES, "chains", "draws", "thin")
 _LINKAGE_FREE = ("block", "dependence", "replications", "engine", "seed")
+_HUGGINS = ("formula", "slopes", "intercepts", "by", "seed")
+_LATENT_CLASSES = ("classes", "concentration", "chains", "draws", "by", "seed")
+_GRAPHICAL = ("delta", "max_unseen", "by", "seed")
+_ONE_LIST = ("count", "formula", "frequency", "by", "seed")
 _HIERARCHICAL = (*_SAMPLER, "dependent", "dirichlet", "levels")
 
 FIT = Method("loglinear", "fit", "table", ("formula", "context", *_MODEL))
@@ -54,6 +62,12 @@ METHODS = {
     method.name: method
     for method in (
         SELECT,
+        Method("huggins", "multiple.huggins", "table", _HUGGINS),
+        Method("latent-classes", "multiple.latent_classes", "table", _LATENT_CLASSES),
+        Method("graphical", "multiple.graphical", "table", _GRAPHICAL),
+        Method("truncated-poisson", "single.truncated_poisson", "counts", _ONE_LIST),
+        Method("chao", "single.chao", "counts", _ONE_LIST),
+        Method("zelterman", "single.zelterman", "counts", _ONE_LIST),
         Method("petersen", "dual.from_linkage", "linkage", _CORRECTION),
         Method("chapman", "dual.from_linkage", "linkage", _CORRECTION),
         Method("one-way", "dual.from_linkage", "linkage", _CORRECTION),
@@ -69,5 +83,6 @@ METHODS = {
 
 def find(name: str, options: Collection[str]) -> Method:
     """Return the method called `name`. A log-linear model is searched for unless it is given."""
+    name = name.replace("_", "-") if isinstance(name, str) else name  # as its function is spelt
     method = METHODS[check_choice("method", name, METHODS)]
     return FIT if method is SELECT and "formula" in options else method

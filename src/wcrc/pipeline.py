@@ -1,23 +1,22 @@
 """`estimate`: the stages in order."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeGuard
 
 import wcrc
-from wcrc import methods
+from wcrc import columns, methods
 from wcrc.audit.audit import AnyAudit
+from wcrc.columns import Keys, Options
 from wcrc.engine import engines
 from wcrc.errors import InputError, check_choice
-from wcrc.io.batches import AnyLists, DistributedLists
+from wcrc.io.batches import AnyLists
 from wcrc.io.formats.typed import is_frame
 from wcrc.io.lists import ListsLike
 from wcrc.io.read import FilePath, SourceLike
-from wcrc.io.values.text import find_name
 from wcrc.linkage.batches import AnyLinkage
-from wcrc.linkage.keys.parsing import parse_keys
 from wcrc.methods import AUDIT_OPTIONS, LINK_OPTIONS, TABLE_OPTIONS, Method
 from wcrc.results import Estimate, Stages
 from wcrc.runtime.randomness import Seed, generator
@@ -26,10 +25,8 @@ from wcrc.tables.table import CaptureTable
 if TYPE_CHECKING:
     from wcrc.loglinear.formula.parser import FormulaLike
 
-Keys = Sequence[str] | Mapping[str, str | None]
 Given = ListsLike | AnyLists | AnyLinkage | CaptureTable | SourceLike
 Sheets = FilePath | Sequence[FilePath]
-Options = Mapping[str, Any]
 _DECLARATIONS = ("numeric", "absent", "censored")  # what can be said of a finished table
 
 
@@ -72,7 +69,11 @@ def estimate(
     weights : {"direct", "sequential", "posterior", "none"}, optional
         By default ``direct`` with an audit, else ``posterior``, else ``none``.
     method : str
-        ``"loglinear"``; or, for two lists, ``"petersen"``, ``"chapman"``, the corrections
+        ``"loglinear"``, ``"huggins"``, ``"latent-classes"`` or ``"graphical"``.
+        From the times that persons were seen, ``"chao"``, ``"zelterman"`` or
+        ``"truncated-poisson"``: give one table with the option ``count``, its column of those
+        times; or lists, with ``count`` as the one whose repeats to count.
+        For two lists, ``"petersen"``, ``"chapman"``, the corrections
         ``"one-way"``, ``"symmetric"`` and ``"asymmetric"``, ``"linkage-free"``, or the Bayesian
         ``"bayes"``, ``"jaro"`` and ``"hybrid"``.
     engine : {"local", "spark"}
@@ -114,6 +115,9 @@ def estimate(
         lists = engines.get(engine).load(lists)
     if chosen.takes == "lists":
         return _from_lists(lists, on, chosen, engine, options, settings)
+    if chosen.takes == "counts" and _is_one_table(lists) and not _is_set(on):
+        chosen.check(options)
+        return replace(chosen.function(lists, **options), stages=Stages(settings=settings))
 
     linkage = _link(lists, on, chosen, engine, options)
     audited = _audit(linkage, options.get("audit_id"), options.get("audit"))
@@ -121,9 +125,13 @@ def estimate(
     if chosen.takes == "linkage":
         keys = on if isinstance(lists, AnyLinkage) else None
         result = chosen.function(linkage, chosen.name, audit=audited, on=keys, **own)
+    elif _counts_repeats(chosen, options):
+        result = chosen.function(linkage, **own)
     else:
-        table = wcrc.tabulate(linkage, audit=audited, **_table_options(linkage.lists, options))
-        result = chosen.function(table=table, **own)
+        table = wcrc.tabulate(
+            linkage, audit=audited, **columns.table_options(linkage.lists, options)
+        )
+        result = _fit(chosen, table, own)
     stages = Stages(lists=linkage.lists, linkage=linkage, audit=audited, settings=settings)
     return replace(result, stages=stages)
 
@@ -137,9 +145,26 @@ def from_table(
         raise InputError(f"The method {chosen.name} needs the lists, not a table of counts.")
     chosen.check(options, _DECLARATIONS)
     table = wcrc.read_table(table, **_pick(options, _DECLARATIONS))
-    result = chosen.function(table=table, seed=seed, **_pick(options, chosen.options))
+    result = _fit(chosen, table, _pick(options, chosen.options) | {"seed": seed})
     settings = options | {"method": chosen.name, "seed": seed}
     return replace(result, stages=Stages(settings=settings))
+
+
+def alternative(result: Estimate, choice: str, seed: Seed = None) -> Estimate:
+    """Estimate again from the data behind `result`, by another method or log-linear formula."""
+    stages, table = result.stages, getattr(result, "table", None)
+    method, options = ("loglinear", {"formula": choice}) if "~" in choice else (choice, {})
+    takes = methods.find(method, options).takes
+    if isinstance(table, CaptureTable) and (takes in ("table", "counts") or stages.lists is None):
+        return from_table(table, method, seed, **options)
+    if stages.lists is None:
+        raise InputError(f"There are no lists or table behind this estimate for {choice} to use.")
+    settings: dict[str, Any] = {"engine": stages.settings.get("engine", "local"), **options}
+    if takes == "lists" or stages.linkage is None:
+        on = stages.settings.get("on") or list(stages.linkage.keys)
+        return estimate(stages.lists, on, method=method, seed=seed, **settings)
+    audit = None if method.casefold() in ("petersen", "chapman") else stages.audit
+    return estimate(stages.linkage, audit=audit, method=method, seed=seed, **settings)
 
 
 def _from_lists(
@@ -152,9 +177,7 @@ def _from_lists(
     lists: Given
     if isinstance(given, AnyLinkage):
         lists, on = given.lists, on if _is_set(on) else list(given.keys)
-    elif method.name == "linkage-free" and (
-        isinstance(given, str | os.PathLike) or is_frame(given)
-    ):
+    elif method.name == "linkage-free" and _is_one_table(given):
         lists = given  # one table, of pattern counts
     else:
         lists = _read(given, on, engine)
@@ -173,7 +196,9 @@ def _link(
     given: Given, on: Keys | None, method: Method, engine: str, options: Options
 ) -> AnyLinkage:
     """Link the lists, unless they are linked, after refusing mistakes in the later stages."""
-    earlier = [*AUDIT_OPTIONS, *(TABLE_OPTIONS if method.takes == "table" else ())]
+    earlier = [*AUDIT_OPTIONS, *(() if method.takes == "linkage" else TABLE_OPTIONS)]
+    if _counts_repeats(method, options):
+        earlier = []
     method.check(options, earlier if isinstance(given, AnyLinkage) else [*earlier, *LINK_OPTIONS])
     if "audit_id" in options and "audit" in options:
         raise InputError("Give audit_id or audit, not both: one correction rests on one audit.")
@@ -184,7 +209,7 @@ def _link(
             )
         return given
     lists = _read(given, on, engine)
-    _check_columns(lists, on or (), options)
+    columns.check(lists, on or (), options)
     return wcrc.link(lists, on or (), engine=engine, **_pick(options, LINK_OPTIONS))
 
 
@@ -198,61 +223,26 @@ def _audit(
     return wcrc.read_audit(audit, linkage)
 
 
-def _table_options(lists: AnyLists, options: Options) -> dict[str, Any]:
-    """Return the arguments of `tabulate`, with the covariates that the model's options name."""
-    named, transformed = [*_names(options.get("by"))], []
-    for formula in _pick(options, ("formula", "include")).values():
-        variables, numbers = _formula_columns(formula, lists, options)
-        named, transformed = named + variables, transformed + numbers
-    numeric = _union(_names(options.get("numeric")), transformed)
-    covariates = _union(_names(options.get("covariates")), named)
-    return _pick(options, TABLE_OPTIONS) | {"covariates": covariates, "numeric": numeric}
+def _fit(method: Method, table: CaptureTable, options: Options) -> Estimate:
+    if "formula" in method.options:  # a regression that has no formula takes every covariate
+        options = {"formula": "~ ." if table.covariates else "~ 1", **options}
+    if method.takes == "counts":
+        return method.function(table, **options)
+    return method.function(table=table, **options)
 
 
-def _formula_columns(
-    formula: "FormulaLike", lists: AnyLists, options: Options
-) -> tuple[list[str], list[str]]:
-    """Return the lists' columns that a formula names, and those that it takes as numbers."""
-    from wcrc.loglinear.formula import parser
-    from wcrc.loglinear.formula.factors import Variables
-
-    parser.check_type(formula)
-    others = [*lists, *options.get("latent", ())]
-    held = lists.columns if isinstance(lists, DistributedLists) else lists
-    columns = [str(name) for key in lists for name in held[key]]
-    columns = [name for name in dict.fromkeys(columns) if not find_name(name, others)]
-    named, numbers = parser.variables(formula, [*others, *columns], options.get("context"))
-    if set(named) - {*others, *columns}:  # let the parser point at the unknown name
-        known = Variables(tuple(lists), numeric=(*others[len(lists) :], *columns))
-        parser.parse(formula, known, options.get("context"), dot=[()])
-    return [n for n in named if n in columns], [n for n in numbers if n in columns]
-
-
-def _check_columns(lists: AnyLists, on: Keys, options: Options) -> None:
-    audit_id, table = options.get("audit_id"), _table_options(lists, options)
-    if audit_id is not None and find_name(audit_id, parse_keys(on)):
-        raise InputError(
-            f"{audit_id!r} is both a key and the audit's identifier. The audited records would "
-            "link better than the rest, and hide their errors. Take it out of the keys."
-        )
-    for name in [*table["covariates"], *table["numeric"], *_names(audit_id)]:
-        lists.column(str(name))
-
-
-def _names(given: str | Sequence[str] | None) -> list[str]:
-    return [given] if isinstance(given, str) else list(given or ())
-
-
-def _union(names: list[str], more: list[str]) -> list[str]:
-    """Add to `names` those of `more` that it lacks, whatever their case."""
-    for name in more:
-        names = names if find_name(name, map(str, names)) else [*names, name]
-    return names
+def _counts_repeats(method: Method, options: Options) -> bool:
+    """Tell whether to count a person's records on one list, and not the lists that they are on."""
+    return method.takes == "counts" and "count" in options
 
 
 def _is_folder(given: Given) -> TypeGuard[FilePath]:
     """Tell the address of a saved linkage from lists, and from a file of counts."""
     return isinstance(given, str | os.PathLike) and not Path(given).is_file()
+
+
+def _is_one_table(given: Given) -> bool:
+    return isinstance(given, str | os.PathLike) or is_frame(given)
 
 
 def _is_set(value: object) -> bool:

@@ -76,7 +76,9 @@ def test_a_correction_takes_given_parameters(command, files):
     assert corrected["population"] == pytest.approx(0.9 * plain["population"])
 
 
-@pytest.mark.parametrize("method", [method for method in METHODS if method != "loglinear"])
+@pytest.mark.parametrize(
+    "method", [name for name, m in METHODS.items() if m.takes in ("linkage", "lists")]
+)
 def test_every_two_list_method_finds_the_population(command, files, method):
     result = figures(command("estimate", *files[:2], "--on", KEYS, "--method", method, "--json"))
     # The hybrid takes false links as true, which is the bias that its paper demonstrates.

@@ -82,3 +82,113 @@ def test_the_functions_of_a_program_that_calls_the_command_are_out_of_reach(comm
 
     assert wcrc.fit("~ a + b + twice(c)", counts).df_resid == 3
     assert command("fit", counts, "--formula", "~ a + b + twice(c)").status == 2
+
+
+def column(rows, name):
+    return [row[name] for row in rows]
+
+
+def test_what_follows_a_fit_equals_pythons(command, counts, tmp_path):
+    (tmp_path / "rows.csv").write_text("a,b,c\n0,0,0\n1,1,1\n")
+    line = ["--formula=~ .", "--update=. ~ . + a:b", "--coefficients", "--vcov", "--drop1"]
+    line += ["--coverage", "--anova=. ~ . + b:c", "--anova=. ~ . - a:b"]
+    shown = figures(command("fit", counts, *line, "--predict", tmp_path / "rows.csv", "--json"))
+    fit = wcrc.fit("~ . + a:b", counts)
+    assert shown["population"] == pytest.approx(1000)
+    assert column(shown["coefficients"], "term") == list(fit.params.index)
+    assert column(shown["vcov"], "a:b") == pytest.approx(fit.vcov()["a:b"].tolist())
+    assert column(shown["drop1"], "deviance") == pytest.approx(fit.drop1()["deviance"].tolist())
+    assert column(shown["anova"], "df_resid") == [3, 2, 1]
+    assert column(shown["coverage"], "coverage") == pytest.approx([0.4, 0.3, 0.3])
+    assert column(shown["predictions"], "predicted") == pytest.approx([350, 60])
+    text = command("fit", counts, *line).out
+    assert all(title in text for title in ("Dropping each term", "Analysis of deviance"))
+    assert r"\begin{tabular}" in command("fit", counts, *line, "--format", "latex").out
+    assert "| ---: |" in command("fit", counts, *line, "--format", "markdown").out
+
+
+@pytest.mark.parametrize(
+    ("line", "twin", "source"),
+    [
+        (
+            "--method huggins --intercepts common",
+            lambda table: wcrc.multiple.huggins("~ 1", table, intercepts="common"),
+            "Huggins, R.M.",
+        ),
+        (
+            "--method latent-classes --classes 3 --concentration 1,1 --draws 200 --seed 2",
+            lambda t: wcrc.multiple.latent_classes(
+                t, classes=3, concentration=(1, 1), draws=200, seed=2
+            ),
+            "Manrique-Vallier, D.",
+        ),
+        (
+            "--method graphical --delta 1 --max-unseen 900",
+            lambda table: wcrc.multiple.graphical(table, delta=1, max_unseen=900),
+            "Madigan, D.",
+        ),
+        ("--method chao", lambda table: wcrc.single.chao(table), "Chao, A."),
+    ],
+)
+def test_each_estimator_equals_its_function_and_is_cited(
+    command, counts, line, twin, source, tmp_path
+):
+    shown = figures(
+        command("fit", counts, *line.split(), "--json", "--report", tmp_path / "r.html")
+    )
+    expected = twin(wcrc.read_table(counts))
+    assert (shown["lower"], shown["upper"]) == pytest.approx(expected.conf_int())
+    assert source in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_one_list_gives_an_estimate_and_a_report_without_its_small_group(command, tmp_path):
+    rows = "1,F,100\n2,F,25\n1,M,60\n2,M,30\n1,X,3\n2,X,1\n"
+    (tmp_path / "visits.csv").write_text(f"visits,sex,persons\n{rows}")
+    line = ["--method=chao", "--count=visits", "--frequency=persons", "--formula=~ sex"]
+    report = ["--report", tmp_path / "r.html", "--suppress-below", 5]
+    shown = figures(command("estimate", tmp_path / "visits.csv", *line, *report, "--json"))
+    assert shown["population"] == pytest.approx(219 + 100**2 / 50 + 60**2 / 60 + 3**2 / 2)
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    hidden = [sex for sex in "FMX" if f'<td>{sex}</td><td class="number">[c]' in page]
+    assert hidden == ["M", "X"]
+    assert "it is a lower bound" in page
+
+
+def test_estimates_are_compared_saved_and_opened(command, counts, tmp_path):
+    others = ["--compare", "graphical,zelterman", "--compare", "~ a + b + c"]
+    files = ["--save", tmp_path / "best.json", "--plot", tmp_path / "all.svg"]
+    shown = figures(command("fit", counts, *others, *files, "--json"))
+    independent = figures(
+        command("fit", counts, "--formula=~ .", "--save", tmp_path / "plain.json", "--json")
+    )
+    assert column(shown["comparison"], "population")[::3] == [
+        shown["population"],
+        independent["population"],
+    ]
+    assert "zelterman" in (tmp_path / "all.svg").read_text(encoding="utf-8")
+    both = figures(command("compare", tmp_path / "best.json", tmp_path / "plain.json", "--json"))
+    assert column(both["comparison"], "lower") == [shown["lower"], independent["lower"]]
+    opened = command("show", tmp_path / "plain.json", "--json", "--report", tmp_path / "r.html")
+    assert figures(opened) == independent
+    assert "Coefficients" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("--compare petersen", "needs the lists"),
+        ("--compare grafical", "Did you mean 'graphical'"),
+        ("--method graphical --drop1", "--drop1 doesn't apply"),
+        ("--method graphical --family gamma", "'family' doesn't apply"),
+        ("--method latent-classes --concentration 1", "SHAPE,RATE"),
+        ("--absent c=2019", "LIST:COVARIATE"),
+        ("--save counts.csv", "must end in .json"),
+        ("--plot picture.bmp", ".png"),
+        ("--json --format latex", "one of them"),
+        ("--predict nowhere.csv", "nowhere.csv"),
+    ],
+)
+def test_bad_options_name_their_cause(command, counts, line, cause):
+    ended = command("fit", counts, *line.split())
+    assert (ended.status, ended.out) == (2, "")
+    assert cause in ended.err

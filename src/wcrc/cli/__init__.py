@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 import wcrc
-from wcrc.cli import audit, cross_check, demo, estimate, fit, link, study
+from wcrc.cli import audit, cross_check, demo, estimate, fit, link, saved, study
 from wcrc.errors import WcrcError, WcrcWarning, check_choice
 
 COMMANDS = {
@@ -19,6 +19,8 @@ COMMANDS = {
         link.link,
         audit.audit,
         fit.fit,
+        saved.show,
+        saved.compare,
         study.study,
         cross_check.cross_check,
     )

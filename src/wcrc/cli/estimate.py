@@ -4,14 +4,13 @@ from pathlib import Path
 from typing import Any
 
 import wcrc
-from wcrc.cli import output, parsing
+from wcrc.cli import outcome, parsing
 from wcrc.cli.command import Argument, Flag, command, spell, take
 from wcrc.cli.options import (
     LINKING,
+    METHOD,
     MODEL,
     READING,
-    REPORT,
-    RESULT,
     SEED,
     TABLE,
     many,
@@ -28,11 +27,13 @@ _CORRECTING = {
     "audit": paths("A filled review sheet. Repeat it for more."),
     "weights": Flag("direct (default with an audit), sequential, posterior or none."),
 }
-_TWO_LISTS = {
+_METHODS = METHOD | {
     "method": Flag(
-        "loglinear (default); for two lists also petersen, chapman, one-way, symmetric, "
+        f"{METHOD['method'].help} For two lists also petersen, chapman, one-way, symmetric, "
         "asymmetric, linkage-free, bayes, jaro or hybrid."
     ),
+    "count": Flag("The column of times seen; or the list whose repeats to count.", "NAME"),
+    "frequency": Flag("With --count: the column of the persons in each row.", "COLUMN"),
     "source": Flag("Of a correction's parameters: sample, model, posterior, em or truth."),
     "truth": Flag("For --source truth: a column that identifies every person.", "COLUMN"),
     "alpha": number("For a correction: the chance that a match is linked.", float),
@@ -42,10 +43,8 @@ _TWO_LISTS = {
     "g": number("The Bayesian prior's exponent for N.", float),
     "dependent": many("Keys that are dependent, for bayes.", "K1,K2", parsing.passes),
     "sampling_fraction": number("The share of all blocks that the lists cover.", float),
-    "chains": number("The Bayesian sampler's chains."),
     "thin": number("The sweeps to a draw; by default raised until the chains mix."),
     "dirichlet": number("For bayes: the prior weight of each value; the paper has 1.", float),
-    "draws": number("The draws of each chain."),
 }
 
 
@@ -58,16 +57,18 @@ _TWO_LISTS = {
     linking=LINKING,
     correcting=_CORRECTING,
     model=MODEL | SEED,
-    result=RESULT,
-    report=REPORT,
-    methods=_TWO_LISTS,
+    methods=_METHODS,
+    **outcome.OPTIONS,
     reading=READING,
 )
 def estimate(files: list[str], **options: Any) -> None:
     """Estimate a population's size from its lists."""
-    shown, reading = output.take_output_options(options), take(options, READING)
-    may_be_patterns = options.get("method", "").casefold() == "linkage-free"
-    if len(files) == 1 and (may_be_patterns or Path(files[0]).is_dir()):
+    from wcrc import methods
+
+    shown, reading = outcome.take_options(options), take(options, READING)
+    method = methods.find(options.get("method", "loglinear"), options)
+    is_table = method.name == "linkage-free" or (method.takes == "counts" and "on" not in options)
+    if len(files) == 1 and (is_table or Path(files[0]).is_dir()):
         if reading:
             flag = spell(next(iter(reading)))
             raise InputError(f"{flag} is for lists, and has no effect on {files[0]}. Drop it.")
@@ -77,4 +78,4 @@ def estimate(files: list[str], **options: Any) -> None:
         lists = parsing.lists(files, reading, options.get("engine", "local"))
     if len(options.get("block", ())) == 1:
         options["block"] = options["block"][0]  # the form that methods without passes take too
-    output.print_estimate(wcrc.estimate(lists, **options), **shown)
+    outcome.show(wcrc.estimate(lists, **options), shown)

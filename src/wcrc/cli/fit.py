@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 import wcrc
-from wcrc.cli import output
+from wcrc.cli import outcome
 from wcrc.cli.command import Argument, Flag, command, take
-from wcrc.cli.options import FILE, MODEL, REPORT, RESULT, SEED, TABLE, names, switch
+from wcrc.cli.options import FILE, METHOD, MODEL, SEED, TABLE, names, switch
 from wcrc.errors import InputError
 
 _LAYOUT = {
@@ -21,18 +21,18 @@ _LAYOUT = {
 @command(
     Argument("TABLE", "A file with a 0/1 column per list, any covariates, and a count.", Path),
     model=MODEL | SEED,
-    result=RESULT,
-    report=REPORT,
+    methods=METHOD,
+    **outcome.OPTIONS,
     reading=_LAYOUT | FILE,
 )
 def fit(table: Path, **options: Any) -> None:
     """Estimate a population's size from a table of counts."""
     from wcrc.pipeline import from_table
 
-    shown = output.take_output_options(options)
+    shown = outcome.take_options(options)
     if options.pop("no_count", False):
         if "count" in options:
             raise InputError("--count and --no-count contradict each other. Give one of them.")
         options["count"] = False
     counts = wcrc.read_table(table, **take(options, _LAYOUT | FILE))
-    output.print_estimate(from_table(counts, **options), **shown)
+    outcome.show(from_table(counts, **options), shown)

@@ -6,7 +6,7 @@ from typing import Any
 
 from wcrc.cli import parsing
 from wcrc.cli.command import Argument, Flag
-from wcrc.errors import check_level
+from wcrc.errors import check_choice, check_level
 
 
 def many(help: str, metavar: str, parse: Callable[[list[str]], Any]) -> Flag:
@@ -78,26 +78,66 @@ TABLE = {
 }
 MODEL = {
     "formula": formula("The model, such as '~ .^2'. Without it, the best is searched for."),
-    "family": Flag("poisson (default) or gamma."),
+    "family": Flag("poisson (default), quasipoisson or gamma."),
     "criterion": Flag("What the search minimises: bic (default) or aic."),
     "max_order": number("The most variables in an interaction of the search."),
     "max_terms": number("The most interactions in a model of the search."),
     "include": formula("Interactions that every model of the search has.", "TERMS"),
     "exclude": formula("Interactions that no model of the search has.", "TERMS"),
-    "by": names("Search for a model in each level of these covariates, and add them up."),
+    "by": names("Estimate each level of these covariates on its own, and add them up."),
     "keep": number("The best models to rank, average and choose among in the bootstrap."),
     "interval": Flag("bootstrap, profile or lognormal."),
     "reduce_bias": switch("Adjust for the bias of small overlaps."),
     "replications": number("The draws of the bootstrap."),
 }
 SEED = {"seed": number("The seed of all random draws.")}
-RESULT = {
+METHOD = {
+    "method": Flag(
+        "loglinear (default), huggins, latent-classes or graphical. From the times that persons "
+        "were seen: chao, zelterman or truncated-poisson."
+    ),
+    "slopes": Flag("For huggins: common (default) to the lists, or separate."),
+    "intercepts": Flag("For huggins: separate (default) for each list, or common."),
+    "classes": number("For latent-classes: the most classes."),
+    "concentration": Flag(
+        "For latent-classes: the concentration's prior.", "SHAPE,RATE", parse=parsing.shape_and_rate
+    ),
+    "chains": number("A Bayesian sampler's chains."),
+    "draws": number("The draws of each chain."),
+    "delta": number("For graphical: the prior count in each cell.", float),
+    "max_unseen": number("For graphical: the most persons who could be on no list."),
+}
+AFTER_FIT = {
     "average": switch("Average the best models of the search."),
+    "update": formula("Change the model that was chosen, as in '. ~ . + a:b'."),
     "groups": names("Also show the estimate for each level of these covariates."),
+    "coverage": switch("Also show each list's coverage, in any --groups."),
+    "coefficients": switch("Also show the coefficients, with their tests and limits."),
+    "vcov": switch("Also show their covariance."),
+    "drop1": switch("Also test each term that could be dropped."),
+    "anova": many(
+        "Also test against this nested model, such as '. ~ . + a:b'. Repeatable.",
+        "F",
+        lambda values: [*map(parsing.formula, values)],
+    ),
+    "predict": Flag("Also predict the persons in this file's rows.", "FILE", Path),
     "models": switch("Also show the best models of the search."),
     "sensitivity": switch("Also show the estimate under other assumptions."),
+    "compare": many("Also estimate by these methods, or by a formula.", "M1,M2", parsing.choices),
+}
+RESULT = {
     "level": Flag("The interval's confidence level; 0.95 by default.", "P", float, check_level),
     "json": switch("Print one JSON object."),
+    "format": Flag(
+        "text (default), markdown or latex.",
+        parse=lambda name: check_choice("format", name, ("text", "markdown", "latex")),
+    ),
+    "plot": Flag("Save a picture, as .png, .svg or .pdf.", "FILE", Path, parsing.picture),
+}
+SAVE = {
+    "save": Flag(
+        "Save the estimate, without any record.", "FILE.json", Path, parsing.saved_estimate
+    )
 }
 REPORT = {
     "report": Flag(

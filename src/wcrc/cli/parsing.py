@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from wcrc.errors import InputError
+from wcrc.errors import InputError, check_choice
 
 
 def names(values: list[str]) -> list[str]:
@@ -34,6 +34,45 @@ def formula(text: str) -> str:
     from wcrc.loglinear.formula.parser import untrusted
 
     return untrusted(text)
+
+
+def choices(values: list[str]) -> list[str]:
+    """Read ``--compare``: each use is a formula, or methods separated by commas."""
+    from wcrc import methods
+
+    return [
+        choice
+        for value in values
+        for choice in (
+            [formula(value)]
+            if "~" in value
+            else [methods.find(name, ()).name for name in names([value])]
+        )
+    ]
+
+
+def shape_and_rate(text: str) -> tuple[float, float]:
+    """Read ``--concentration``."""
+    try:
+        shape, rate = map(float, text.split(","))
+    except ValueError:
+        raise InputError(f"--concentration takes SHAPE,RATE, as in 1,1, not {text!r}.") from None
+    return shape, rate
+
+
+def picture(path: Path) -> Path:
+    """Check ``--plot`` before the long work."""
+    check_choice("kind of picture", path.suffix, (".png", ".svg", ".pdf"))
+    return path
+
+
+def saved_estimate(path: Path) -> Path:
+    """Check ``--save``, whose name may be an input's by mistake."""
+    if path.suffix.lower() != ".json":
+        raise InputError(
+            f"An estimate is saved as JSON, so its name must end in .json, not {path}."
+        )
+    return path
 
 
 def absences(values: list[str]) -> dict[str, list[dict[str, list[str]]]]:
@@ -106,6 +145,13 @@ def _nested(values: list[str], option: str, form: str, example: str) -> dict[str
 def lists(files: list[str], reading: dict[str, Any], engine: str = "local") -> Any:
     """Return the lists' paths by name or, with reading options, the lists as read with them."""
     from wcrc.engine import engines
+
+    paths = named_paths(files, "lists")
+    return engines.get(engine).read_lists(paths, **reading) if reading else paths
+
+
+def named_paths(files: list[str], kind: str) -> dict[str, str]:
+    """Read files that are each named after their stem, or by NAME=PATH."""
     from wcrc.io.formats.files import stem
 
     paths: dict[str, str] = {}
@@ -115,11 +161,11 @@ def lists(files: list[str], reading: dict[str, Any], engine: str = "local") -> A
             name, path = stem(file), file
         if name in paths:
             raise InputError(
-                f"Two lists would be called {name!r}. Name them, as in first={paths[name]} "
+                f"Two {kind} would be called {name!r}. Name them, as in first={paths[name]} "
                 f"second={path}."
             )
         paths[name] = path
-    return engines.get(engine).read_lists(paths, **reading) if reading else paths
+    return paths
 
 
 def required_keys(options: dict[str, Any]) -> Any:

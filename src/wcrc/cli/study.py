@@ -4,7 +4,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from wcrc.cli import output
+from wcrc.cli import output, parsing
 from wcrc.cli.command import Argument, Flag, command
 from wcrc.cli.options import RESULT, SEED, number
 from wcrc.errors import InputError, check_choice
@@ -12,7 +12,7 @@ from wcrc.errors import InputError, check_choice
 STUDIES = ("wcrc", "de-wolf", "linkage-free", "tancredi-liseo")
 _STUDY = {
     "replications": number("By default as many as in the paper."),
-    "plot": Flag("Save the study's figure, as .png, .svg or .pdf.", "FILE", Path),
+    "plot": Flag("Save the study's figure, as .png, .svg or .pdf.", "FILE", Path, parsing.picture),
     "json": RESULT["json"],
 }
 
@@ -26,13 +26,8 @@ _STUDY = {
 )
 def study(name: str, files: list[Path], **options: Any) -> None:
     """Rerun a paper's simulation study."""
-    from wcrc.io.atomic import atomic_file
-    from wcrc.runtime import plotting
-
     module = check_choice("study", name, STUDIES).replace("-", "_")
     as_json, picture = options.pop("json", False), options.pop("plot", None)
-    if picture is not None:
-        check_choice("kind of picture", picture.suffix, (".png", ".svg", ".pdf"))
     result = import_module(f"wcrc.simulate.studies.{module}").run(files=files, **options)
     if as_json:
         output.print_json(result.to_dict())
@@ -41,6 +36,4 @@ def study(name: str, files: list[Path], **options: Any) -> None:
     if picture is not None:
         if result.plot is None:
             raise InputError(f"The study {name} has no figure. Drop --plot.")
-        with atomic_file(picture) as scratch:
-            plotting.save(result.plot(), scratch)
-        output.tell(f"Wrote {picture}")
+        output.save_picture(result.plot(), picture)

@@ -13,7 +13,7 @@ from wcrc.results import Estimate
 from wcrc.tables.table import CaptureTable
 
 _MOST_CELLS = 2_000  # beyond which a comparison is too slow to make unasked
-_MOST_LISTS_IN_GRAPHS = 5
+_MOST_LISTS_IN_GRAPHS = 4
 
 
 def usual(result: Estimate) -> dict[str, Estimate]:
@@ -32,6 +32,8 @@ def usual(result: Estimate) -> dict[str, Estimate]:
     if len(names) > 2:
         recipes["All pairs of lists dependent"] = partial(loglinear, f"~ ({lists})^2")
         recipes["Unequal catchability (Chao's bound)"] = partial(loglinear, f"~ {lists} + chao()")
+    if 3 <= len(names) <= _MOST_LISTS_IN_GRAPHS and "graph" not in result.method:
+        recipes["Average over graphical models"] = partial(wcrc.multiple.graphical, table)
     found = {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", WcrcWarning)  # the report shows those that matter

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from wcrc.dual.counts import DualEstimate
 from wcrc.linkage.linkage import Linkage
+from wcrc.multiple.strata import CaptureEstimate
 from wcrc.report.blocks import ROWS_PRINTED
 from wcrc.report.disclosure import DisclosureRules, suppress
 from wcrc.results import Estimate, Stages
@@ -110,7 +111,7 @@ def _cells(
             for both in (result.links, result.matches)
         )
         return on, on[[]], linked, corrected
-    if isinstance(stages.linkage, Linkage):
+    if isinstance(stages.linkage, Linkage) and not isinstance(result, CaptureEstimate):
         seen, counts = np.unique(stages.linkage.histories, return_counts=True)
         names = list(stages.linkage.names)
         on = pd.DataFrame(seen[:, None] >> np.arange(len(names)) & 1, columns=names)

@@ -1,9 +1,12 @@
 """`Subject`: the estimate that a report is about, and the rules for showing it."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from wcrc.multiple.regression import RegressionEstimate
+from wcrc.multiple.strata import StratumTotal
 from wcrc.report.counts import PublishedCounts, categories, publish
 from wcrc.report.disclosure import DisclosureRules
 from wcrc.results import Estimate, Stages
@@ -30,6 +33,27 @@ class Subject:
         return publish(self.result, self.stages, self.rules)
 
     @property
+    def is_loglinear(self) -> bool:
+        return "log-linear" in self.result.method.casefold()
+
+    @property
+    def estimator(self) -> str | None:
+        """The function of `wcrc.multiple` or `wcrc.single` that made the result, if one did."""
+        return getattr(self.result, "estimator", None)
+
+    @property
+    def categories(self) -> list[str]:
+        """The covariates that the result can be split by."""
+        if self.table is not None:
+            return categories(self.table)
+        if isinstance(self.result, StratumTotal):
+            return list(self.result.strata.index.names)
+        if not isinstance(self.result, RegressionEstimate):
+            return []
+        found = (re.fullmatch(r"`?([^`:()]+)`?\[.*\]", name) for name in self.result.params.index)
+        return [*dict.fromkeys(level[1] for level in found if level)]
+
+    @property
     def percent(self) -> str:
         """The confidence level, as in "95%"."""
         return f"{self.level * 100:g}%"
@@ -43,7 +67,9 @@ class Subject:
     @property
     def total_is_public(self) -> bool:
         """Whether the persons seen may be shown. Beside the lists' sizes, they give an overlap."""
-        if self.counts is None or not self.counts.any_withheld:
+        if self.counts is None:
+            return self.result.observed >= (self.rules.suppress_below or 0)
+        if not self.counts.any_withheld:
             return True
         is_own_sum = self.table is not None
         return is_own_sum and not self.counts.total.withheld[0]

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from wcrc.audit.audit import AnyAudit
 from wcrc.errors import InputError, check_level
-from wcrc.io.atomic import atomic_file
 from wcrc.io.read import FilePath
 from wcrc.linkage.batches import AnyLinkage
 from wcrc.report import alternatives
@@ -20,6 +19,7 @@ from wcrc.report.sections import result as outcome
 from wcrc.report.subject import Subject
 from wcrc.results import Estimate
 from wcrc.runtime import caveats, progress
+from wcrc.runtime.atomic import atomic_file
 
 _WRITERS = {".html": page, ".htm": page, ".docx": word, ".xlsx": workbook}
 

@@ -7,38 +7,59 @@ from typing import Any
 
 from wcrc import __version__
 from wcrc.bayes.results import SampledPosterior
+from wcrc.multiple.strata import CaptureEstimate
 from wcrc.report.blocks import Content, Facts, Paragraph, Section, Table, words
 from wcrc.report.subject import Subject
 from wcrc.results import Estimate, Stages, plain
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "numba", "statsmodels", "formulaic")
+_TWO_LISTS = (
+    "Being on one list doesn't change the chance of being on the other. Two lists can't test "
+    "this. If they tend to find the same persons, the estimate is too low."
+)
+_AS_MODELLED = (
+    "The lists depend on each other only as the model says, and there is no dependence among all "
+    "of them at once. The data can't test that last part."
+)
+_NO_REACTION = "Having been seen doesn't change a person's chance of being seen again."
+_DEPENDENCE = {
+    "huggins": "The lists are independent among persons with the same covariates.",
+    "latent_classes": "The lists are independent within each latent class.",
+    **dict.fromkeys(("chao", "zelterman", "truncated_poisson"), _NO_REACTION),
+}
+_CHANCES = {
+    "latent_classes": "Persons may differ in their chances, but no large class is all but unseen.",
+    "chao": "Persons may differ in their chances. The more they do, the further the estimate falls "
+    "below the truth: it is a lower bound.",
+    "zelterman": "The unseen are like the persons who were seen once or twice.",
+}
 
 
 def assumptions(subject: Subject) -> Section:
     """State in plain words what must be true for the estimate to hold."""
-    result, stages, counts = subject.result, subject.stages, subject.table
-    lists = len(counts.lists) if counts is not None else 2
-    alike = "persons with the same covariates" if counts and counts.covariates else "all persons"
-    dependence = (
-        "Being on one list doesn't change the chance of being on the other. Two lists can't test "
-        "this. If they tend to find the same persons, the estimate is too low."
-        if lists == 2
-        else "The lists depend on each other only as the model says, and there is no dependence "
-        "among all of them at once. The data can't test that last part."
-    )
+    table, estimator = subject.table, subject.estimator or ""
+    if table is not None:
+        two_lists, by_covariates = len(table.lists) == 2, bool(table.covariates)
+    else:
+        by_covariates = subject.is_loglinear or bool(estimator)
+        two_lists = not by_covariates
+    alike = "persons who are alike on the model's covariates" if by_covariates else "all persons"
+    chances = f"The chance of being listed is much the same for {alike}."
     rows = [
-        ("One population", "The lists cover the same population at the same time."),
+        ("One population", "The data cover one population at one time."),
         ("Everyone can be listed", "Persons who could never be on any list are not estimated."),
-        ("Only members", "Each record is a member of the population, and is on its list once."),
-        ("Similar chances", f"The chance of being on a list is much the same for {alike}."),
-        ("Dependence", dependence),
-        ("Linkage", _linkage_assumption(result, stages)),
+        ("Only members", "Each record is of a member of the population."),
+        ("Chances of being listed", _CHANCES.get(estimator, chances)),
+        ("Dependence", _DEPENDENCE.get(estimator, _TWO_LISTS if two_lists else _AS_MODELLED)),
+        ("Linkage", _linkage_assumption(subject.result, subject.stages)),
     ]
     return Section("Assumptions", [Facts(rows)])
 
 
 def _linkage_assumption(result: Estimate, stages: Stages) -> str:
     as_linked = stages.linkage is not None and result.uncorrected is None
+    if isinstance(result, CaptureEstimate) and result.table is None:
+        return "Each person's records were all recognised as theirs, and no others were."
     if result.weights == "none" or (as_linked and not isinstance(result, SampledPosterior)):
         return "The links are right: none is false, and none was missed."
     if stages.audit is not None or result.weights in ("direct", "sequential"):

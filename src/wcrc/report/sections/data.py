@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from wcrc.loglinear.estimates import TableEstimate
 from wcrc.report import plots
 from wcrc.report.blocks import (
     Content,
@@ -62,6 +63,8 @@ def _coverage(subject: Subject, sizes: Margin) -> Table:
     result, rules = subject.result, subject.rules
     persons = np.array([*map(rules.round, sizes.corrected)])
     lower, upper = result.conf_int(subject.level)
+    if isinstance(result, TableEstimate) and result.table.incomplete and not rules.active:
+        persons = result.coverage()["listed"].to_numpy()  # the model's, where counts are bounds
     columns = [
         words("List", sizes.labels["list"]),
         numbers("Persons", persons, rules.count, sizes.withheld),

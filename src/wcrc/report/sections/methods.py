@@ -49,19 +49,17 @@ _ESTIMATORS = {
     "Liseo 2011)",
     "hybrid": "a Bayesian model that takes the links as true (Tancredi and Liseo 2011)",
     "known matches": "a Bayesian model for a known number of matches (Tancredi and Liseo 2011)",
-    "huggins": "logistic regression of the chance of being listed, fitted by conditional "
-    "likelihood (Huggins 1989)",
+    "conditional logistic": "logistic regression of the chance of being listed, fitted by "
+    "conditional likelihood (Huggins 1989)",
     "graph": "Bayesian averaging over decomposable graphical models (Madigan and York 1997)",
     "average of log-linear": "an average of log-linear models (Bishop, Fienberg and Holland "
     "1975), weighted by their information criterion",
-    "for each level": "a separate log-linear model in each stratum (Bishop, Fienberg and "
-    "Holland 1975)",
     "log-linear": "a log-linear model (Bishop, Fienberg and Holland 1975)",
     "latent": "a Bayesian latent class model with a Dirichlet process prior "
     "(Manrique-Vallier 2016)",
     "zelterman": "Zelterman's estimator (Zelterman 1988)",
     "chao": "Chao's lower bound (Chao 1987)",
-    "truncated": "a zero-truncated Poisson model (van der Heijden et al. 2003)",
+    "truncated": "a zero-truncated regression (van der Heijden et al. 2003)",
 }
 _FAMILIES = {"poisson": "Poisson", "quasipoisson": "quasi-Poisson", "gamma": "Gamma"}
 
@@ -88,6 +86,8 @@ def _data(subject: Subject) -> Iterable[str]:
     names = list(subject.stages.lists or (table.lists if table else ()))
     if len(names) > 1:
         yield f"The estimate rests on {len(names)} lists: {_series(names)}."
+    if subject.estimator is not None and table is None:
+        yield "The data are the number of times that each person was seen on one list."
     if linkage is None:
         return
     keys = f" on {_series(linkage.keys)}" if linkage.keys else ""
@@ -112,7 +112,7 @@ def _correction(subject: Subject) -> Iterable[str]:
     split = f", and by {_series(covariates)}" if covariates else ""
     yield f"Persons were counted by the combination of lists that they are on{split}."
     yield _WEIGHTINGS[table.weights]
-    if table.incomplete and "log-linear" in subject.result.method.casefold():
+    if table.incomplete and subject.is_loglinear:
         yield (
             "Cells that were only partly observed entered the likelihood as such (van der Heijden "
             "et al. 2018)."
@@ -123,6 +123,8 @@ def _model(subject: Subject) -> Iterable[str]:
     result = subject.result
     fields = result.to_dict(subject.level)
     yield f"The number of persons on no list was estimated with {_estimator(result)}."
+    if strata := result.method.partition(" for each level of ")[2]:
+        yield f"Each level of {strata} was estimated on its own, and the estimates were added up."
     if fields["formula"]:
         family = _FAMILIES.get(fields["family"])
         model = f"The model was {fields['formula']}" + (f", with {family} errors" if family else "")

@@ -6,7 +6,9 @@ from functools import partial
 
 import pandas as pd
 
+from wcrc.loglinear.estimates import ModelEstimate
 from wcrc.loglinear.result import LoglinearEstimate
+from wcrc.multiple.regression import RegressionEstimate
 from wcrc.report import plots
 from wcrc.report.blocks import (
     Content,
@@ -22,9 +24,10 @@ from wcrc.report.blocks import (
     words,
 )
 from wcrc.report.subject import Subject
+from wcrc.results.saved import SavedEstimate
 
 _MODELS_SHOWN = 12
-_SHOWN_ELSEWHERE = ("coefficients", "strata", "best models")
+_SHOWN_ELSEWHERE = ("Coefficients", "Coverage", "Strata")
 _ASSUMPTIONS = {
     "missed_links": ("More links were missed", "{:.0%} of the matches"),
     "false_links": ("More links are false", "{:.0%} of the links"),
@@ -41,8 +44,13 @@ def model(subject: Subject) -> Section | None:
         text = (
             f"The model is {formula}. A term such as A:B lets the chance of being on A vary with B."
         )
-        blocks.append(Paragraph(text if ":" in formula else f"The model is {formula}."))
-    if (strata := getattr(result, "strata", None)) is not None:
+        blocks.append(
+            Paragraph(
+                text if ":" in formula and subject.is_loglinear else f"The model is {formula}."
+            )
+        )
+    strata = getattr(result, "strata", None)
+    if isinstance(strata, pd.DataFrame) and "formula" in strata:
         columns = [words(name, strata.index.get_level_values(name)) for name in strata.index.names]
         columns.append(words("Model", strata["formula"]))
         if subject.cells_are_public:
@@ -54,15 +62,12 @@ def model(subject: Subject) -> Section | None:
             "The parameters and residuals are left out, since they would reveal the exact counts."
         )
         return Section("The model", [*blocks, Paragraph(text)])
-    if facts := [row for row in result._details() if row[0] != "Model"]:
+    if facts := [row for row in result._details() if row[0] not in ("Model", "Formula")]:
         blocks.append(Facts(facts))
-    if (coefficients := getattr(result, "coefficients", None)) is not None:
-        blocks.append(_coefficients(subject, coefficients(subject.level)))
-    elif isinstance(result, LoglinearEstimate):
-        frame = pd.DataFrame({"estimate": result.params, "std_error": result.bse})
-        blocks.append(_coefficients(subject, frame))
-    for caption, frame in getattr(result, "_tables", dict)().items():
-        if not caption.casefold().startswith(_SHOWN_ELSEWHERE):
+    if isinstance(result, ModelEstimate | RegressionEstimate):
+        blocks.append(_coefficients(subject, result.coefficients(subject.level)))
+    for caption, frame in result._tables().items():
+        if isinstance(result, SavedEstimate) or not caption.startswith(_SHOWN_ELSEWHERE):
             blocks.append(from_frame(caption, frame))
     if isinstance(result, LoglinearEstimate):
         blocks += _fit(result)
@@ -78,7 +83,7 @@ def _coefficients(subject: Subject, frame: pd.DataFrame) -> Table:
         "p_value": ("p-value", lambda p: "<0.001" if p < 0.001 else f"{p:.3f}"),
     }
     note = f"The limits are those of {subject.percent} intervals, and take the model as given."
-    if "log-linear" in subject.result.method.casefold():
+    if subject.is_loglinear:
         note += (
             " A list's coefficient is the log odds of being on it, with all else at its reference "
             "level. An interaction is a log odds ratio: above zero, the two go together."

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from wcrc.errors import WcrcError
 from wcrc.report import plots
@@ -20,8 +21,7 @@ from wcrc.report.blocks import (
     numbers,
     words,
 )
-from wcrc.report.counts import categories
-from wcrc.report.disclosure import SUPPRESSED
+from wcrc.report.disclosure import SUPPRESSED, suppress
 from wcrc.report.subject import Subject
 from wcrc.runtime import caveats
 
@@ -82,27 +82,29 @@ def estimate(subject: Subject) -> Section:
 def groups(subject: Subject) -> Section | None:
     """Show the estimate for each level of each covariate."""
     by = getattr(subject.result, "by", None)
-    if by is None or subject.table is None or not categories(subject.table):
+    if by is None:
         return None
     blocks: list[Content] = []
-    for name in categories(subject.table):
+    for name in subject.categories:
         try:
             frame = by(name, subject.level)
         except WcrcError:
-            blocks.append(
-                Paragraph(f"The model leaves out {name}, so it has no estimate by {name}.")
-            )
+            blocks.append(Paragraph(f"This model gives no estimate by {name}."))
             continue
         blocks += _by_level(subject, name, frame)
-    return Section("Groups", blocks)
+    return Section("Groups", blocks) if blocks else None
 
 
 def _by_level(subject: Subject, name: str, frame: pd.DataFrame) -> list[Content]:
     rules = subject.rules
     withheld = np.zeros(len(frame), bool)
-    if rules.suppress_below is not None and subject.counts is not None:
-        margin = subject.counts.groups[name]
-        withheld = frame.index.isin(margin.labels[name][margin.withheld])
+    if rules.suppress_below is not None:
+        if subject.table is not None and subject.counts is not None:
+            margin = subject.counts.groups[name]
+            withheld = frame.index.isin(margin.labels[name][margin.withheld])
+        else:  # with no table, these groups and their total are all that is published
+            sums = sparse.csr_array(np.vstack([np.eye(len(frame)), np.ones(len(frame))]))
+            withheld = suppress(frame["observed"].to_numpy(float), sums, rules.suppress_below)[:-1]
     shown = frame[["observed", *_LIMITS]].map(rules.round)
     seen_share = shown["observed"] / shown["population"].where(shown["population"] > 0)
     columns = [
