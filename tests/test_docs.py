@@ -1,11 +1,13 @@
 import re
+import runpy
 import shlex
 
 import pytest
 
+import wcrc
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md"), *(ROOT / "vignettes").glob("*.md")]
+PAGES = [*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md"), *(ROOT / "vignettes").glob("*.md")]
 
 
 def blocks(language):
@@ -18,7 +20,7 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-def test_the_readme_works_as_written(command, tmp_path, monkeypatch):
+def test_the_readmes_commands_work_as_written(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lines = "".join(blocks("sh")).replace("\\\n", "").splitlines()
     statuses = []
@@ -28,10 +30,29 @@ def test_the_readme_works_as_written(command, tmp_path, monkeypatch):
         elif program == "wcrc":
             statuses.append(command(*words).status)
     assert set(statuses) == {0}
-    names = {}
-    exec("".join(blocks("python")), names)
+
+
+def rerun(page, folder):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    return text, *runpy.run_path(str(ROOT / "docs" / "refresh.py"))["run"](text, folder)
+
+
+def test_the_readmes_example_finds_its_population(tmp_path):
+    *_, names = rerun("README.md", tmp_path)
     assert names["result"].population == pytest.approx(20_000, rel=0.02)
-    assert names["fit"].population == pytest.approx(20_000, rel=0.02)
+
+
+def test_the_tutorial_runs_and_shows_what_it_says(tmp_path):
+    text, fresh, names = rerun("docs/tutorial.md", tmp_path)
+    assert fresh.partition("## 3.")[0] == text.partition("## 3.")[0]  # these follow by arithmetic
+    assert names["independent"].population < 900
+    assert names["dependent"].population == pytest.approx(1000)
+    assert names["result"].population == pytest.approx(20_000, rel=0.02)
+    assert names["as_linked"].population > names["upper"] > 20_000 > names["lower"]
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {wcrc.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
 def test_every_link_leads_somewhere():
