@@ -80,6 +80,14 @@ def hierarchical(
         ``population`` is the posterior median. There are also ``mean``, ``quantile(q)``,
         ``posterior``, ``diagnostics``, ``theta(key)``, ``dirichlet``, ``linkage``, ``blocks``,
         ``expected_table()``, ``false_match_rates(truth)`` and ``plot_trace()``.
+
+    Examples
+    --------
+    >>> import wcrc
+    >>> lists = wcrc.simulate.registers(300, coverage={"a": 0.8, "b": 0.8}, seed=1).lists
+    >>> keys = ["surname", "dob_day", "dob_mon", "dob_year"]
+    >>> print(round(wcrc.bayes.hierarchical(lists, keys, draws=200).population, -2))
+    300.0
     """
     records, fraction = read_records(lists, on, block), totals.check_fraction(sampling_fraction)
     prior = read_prior(records, dependent, dirichlet, levels)
@@ -116,6 +124,14 @@ def jaro_constrained(
     This is Jaro's model, with uniform priors on m and u, under the hierarchical model's prior on
     one-to-one matchings. The arguments are those of `hierarchical`, and so is the result, with
     ``m`` and ``u`` in place of β and θ.
+
+    Examples
+    --------
+    >>> import wcrc
+    >>> lists = wcrc.simulate.registers(300, coverage={"a": 0.8, "b": 0.8}, seed=1).lists
+    >>> keys = ["surname", "dob_day", "dob_mon", "dob_year"]
+    >>> print(round(wcrc.bayes.jaro_constrained(lists, keys, draws=200).population, -2))
+    300.0
     """
     records, fraction = read_records(lists, on, block), totals.check_fraction(sampling_fraction)
     plan, rng = sampling.make_plan(records, g, chains, draws, thin), generator(seed)
@@ -148,6 +164,14 @@ def hybrid(
     Estimate
         ``population`` is the posterior median. There are also ``mean``, ``quantile(q)``,
         ``linkage``, ``blocks``, ``expected_table()`` and ``false_match_rates(truth)``.
+
+    Examples
+    --------
+    >>> import wcrc
+    >>> lists = wcrc.simulate.registers(300, coverage={"a": 0.8, "b": 0.8}, seed=1).lists
+    >>> keys = ["surname", "dob_day", "dob_mon", "dob_year"]
+    >>> print(round(wcrc.bayes.hybrid(lists, keys).population, -2))
+    300.0
     """
     records, fraction = read_records(lists, on, block), totals.check_fraction(sampling_fraction)
     g, rng, tiny = check_g(g), generator(seed), totals.find_tiny(records)

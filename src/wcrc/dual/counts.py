@@ -63,6 +63,12 @@ def petersen(n1: float, n2: float, links: float) -> DualEstimate:
         The sizes of the lists, linked records included.
     links : float
         The records of one list that are linked to the other.
+
+    Examples
+    --------
+    >>> import wcrc
+    >>> round(wcrc.dual.petersen(124, 142, 104).population, 1)
+    169.3
     """
     n1, n2, links = check_counts(n1, n2, links)
     if links == 0:
@@ -79,6 +85,12 @@ def chapman(n1: float, n2: float, links: float) -> DualEstimate:
     """Return Chapman's estimate, ``(n1 + 1) * (n2 + 1) / (links + 1) - 1``.
 
     It is Petersen's with most of the bias of small overlaps removed, and takes the same arguments.
+
+    Examples
+    --------
+    >>> import wcrc
+    >>> round(wcrc.dual.chapman(124, 142, 104).population, 1)
+    169.2
     """
     n1, n2, links = check_counts(n1, n2, links)
     plus_one = (n1 + 1) * (n2 + 1) / (links + 1)
@@ -129,6 +141,12 @@ def corrected(
     ------
     WcrcError
         If the parameters are not admissible. The message names the condition that fails.
+
+    Examples
+    --------
+    >>> import wcrc
+    >>> round(wcrc.dual.corrected(800, 500, 360, alpha=0.9).population)
+    1000
     """
     n1, n2, links = check_counts(n1, n2, links)
     parameters = alpha, beta1, beta2 = check_parameters(alpha, beta1, beta2)

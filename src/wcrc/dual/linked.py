@@ -78,6 +78,14 @@ def from_linkage(
     Estimate
         Its interval carries the uncertainty of the parameters. It also has ``n1``, ``n2``,
         ``links``, ``matches``, ``parameters`` and ``source``.
+
+    Examples
+    --------
+    >>> import wcrc
+    >>> lists = wcrc.simulate.registers(300, coverage={"a": 0.8, "b": 0.8}, seed=1).lists
+    >>> keys = ["surname", "dob_day", "dob_mon", "dob_year"]
+    >>> print(round(wcrc.dual.from_linkage(wcrc.link(lists, keys)).population, -2))
+    300.0
     """
     remote = isinstance(linkage, DistributedLinkage)
     if not isinstance(linkage, AnyLinkage):

@@ -109,6 +109,14 @@ def linkage_free(
     -------
     Estimate
         It also has ``matches``, and the frames ``keys`` and ``blocks``.
+
+    Examples
+    --------
+    >>> import wcrc
+    >>> lists = wcrc.simulate.registers(300, coverage={"a": 0.8, "b": 0.8}, seed=1).lists
+    >>> keys = ["surname", "dob_day", "dob_mon", "dob_year"]
+    >>> print(round(wcrc.dual.linkage_free(lists, keys, seed=1).population, -2))
+    300.0
     """
     search = check_choice("dependence", dependence, ("auto", "none")) == "auto"
     replications, rng = check_count("replications", replications, least=20), generator(seed)

@@ -75,6 +75,14 @@ def pattern_counts(
     DataFrame
         A row per pattern that occurs: the block, if any; each key as 1 (equal), 0 (different) or
         NA (missing on either side); ``count``; and the block's list sizes ``n1`` and ``n2``.
+
+    Examples
+    --------
+    >>> import wcrc
+    >>> lists = wcrc.simulate.registers(300, coverage={"a": 0.8, "b": 0.8}, seed=1).lists
+    >>> keys = ["surname", "dob_day", "dob_mon", "dob_year"]
+    >>> int(wcrc.dual.pattern_counts(lists, keys)["count"].sum())  # every pair
+    55144
     """
     block = block_name(block)
     patterns = count_patterns(lists, on, block, engine)

@@ -85,6 +85,14 @@ def link_classic(
     Linkage
         With ``steps[list]``, which holds the ``candidates()``, ``patterns``, ``parameters`` and
         decided ``pairs`` of each list after the first.
+
+    Examples
+    --------
+    >>> import wcrc
+    >>> lists = wcrc.simulate.registers(300, coverage={"a": 0.8, "b": 0.8}, seed=1).lists
+    >>> keys = ["surname", "dob_day", "dob_mon", "dob_year"]
+    >>> wcrc.link_classic(lists, keys).evaluate("person_id").f1 > 0.9
+    True
     """
     chosen = RULES[check_choice("rules", rules, RULES)]
     selection = check_choice("selection", selection, SELECTIONS)
