@@ -1,7 +1,11 @@
 """Sphinx settings for the manual, which `make docs` builds into site/."""
 
 import inspect
+import re
 from pathlib import Path
+
+from docutils import nodes
+from latex2mathml.converter import convert
 
 import wcrc
 
@@ -25,6 +29,7 @@ toc_object_entries_show_parents = "hide"
 html_theme = "furo"
 html_title = "wcrc"
 html_copy_source = False
+html_math_renderer = "mathml"  # which browsers draw themselves, so the site needs no network
 
 PACKAGES = ("dual", "multiple", "single", "bayes", "r", "spark", "simulate")
 
@@ -46,5 +51,13 @@ def list_members(app, page, source):
     source[0] += "\n```{eval-rst}\n" + "\n\n".join(lines) + "\n```\n"
 
 
+def write_math(translator, node):
+    display = "block" if isinstance(node, nodes.math_block) else "inline"
+    latex = re.sub(r"\\(log|ln)(?![a-z_^])", r"\\,\\\1\\,", node.astext())  # as TeX spaces them
+    translator.body.append(convert(latex, display=display))
+    raise nodes.SkipNode
+
+
 def setup(app):
+    app.add_html_math_renderer("mathml", (write_math, None), (write_math, None))
     app.connect("source-read", list_members)
