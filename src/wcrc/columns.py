@@ -18,7 +18,8 @@ Options = Mapping[str, Any]
 
 def table_options(lists: AnyLists, options: Options) -> dict[str, Any]:
     """Return the arguments of `tabulate`, with the covariates that the model's options name."""
-    named, transformed = [*_names(options.get("by"))], []
+    named = _names(options.get("by"))
+    transformed: list[str] = []
     for formula in (options[name] for name in ("formula", "include") if name in options):
         variables, numbers = _formula_columns(formula, lists, options)
         named, transformed = named + variables, transformed + numbers

@@ -80,7 +80,7 @@ def _tables(result: Estimate, asked: dict[str, Any], level: float) -> dict[str, 
         if name in asked:
             tables[name] = _member(result, name)().rename_axis("term")
     if "anova" in asked:
-        fits = [result, *map(_member(result, "update", "anova"), asked["anova"])]
+        fits: list[Any] = [result, *map(_member(result, "update", "anova"), asked["anova"])]
         tables["anova"] = wcrc.anova(*sorted(fits, key=lambda fit: -fit.df_resid))
     if "predict" in asked:
         from wcrc.io.read import read_frame

@@ -109,7 +109,7 @@ def _document(subject: Subject, title: str) -> Document:
         data.auditing(subject),
         data.frequencies(subject),
         basis.assumptions(subject),
-        minor and Section(minor.heading, [replace(minor, heading="")]),
+        None if minor is None else Section(minor.heading, [replace(minor, heading="")]),
         methods.references(subject),
         basis.reproducibility(subject),
     ]

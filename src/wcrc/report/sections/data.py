@@ -101,7 +101,8 @@ def linking(subject: Subject) -> Section | None:
         for key, key_levels in step["keys"].items()
         for level in key_levels
     ]
-    if own := getattr(linkage, "_tables", dict)():
+    own: dict[str, pd.DataFrame] = getattr(linkage, "_tables", dict)()
+    if own:
         blocks += [from_frame(caption, frame) for caption, frame in own.items()]
     elif levels:
         layout: dict[str, tuple[str, Format | None]] = {
