@@ -56,7 +56,7 @@ _GRAPHICAL = ("delta", "max_unseen", "by", "seed")
 _ONE_LIST = ("count", "formula", "frequency", "by", "seed")
 _HIERARCHICAL = (*_SAMPLER, "dependent", "dirichlet", "levels")
 
-FIT = Method("loglinear", "fit", "table", ("formula", "context", *_MODEL))
+FIT = Method("loglinear", "fit", "table", ("formula", "latent", "context", *_MODEL))
 SELECT = Method("loglinear", "select", "table", (*_SEARCH, *_MODEL))
 METHODS = {
     method.name: method

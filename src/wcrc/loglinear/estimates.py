@@ -64,9 +64,10 @@ class TableEstimate(Estimate):
         """
         if by is None:
             total = [[self.population, *self.conf_int(level)]]
-            return groups.list_coverage(self.table, [], np.array(total))
+            return groups.list_coverage(self._groups.analysis.table, [], np.array(total))
         totals = self.by(by, level)[["population", "lower", "upper"]].to_numpy(float)
-        return groups.list_coverage(self.table, groups.check_names(self.table, by), totals)
+        names = groups.check_names(self.table, by)
+        return groups.list_coverage(self._groups.analysis.table, names, totals)
 
     def plot(self, ax: "Axes | None" = None, by: Covariates | None = None) -> "Axes":
         """Draw the estimate and its 95% interval, or those of each group, and return the axes.

@@ -14,6 +14,8 @@ from wcrc.loglinear.analysis import Analysis
 from wcrc.loglinear.estimates import TableEstimate
 from wcrc.loglinear.formula.design import Design
 from wcrc.loglinear.formula.terms import Term
+from wcrc.loglinear.incomplete import fitting as incomplete
+from wcrc.loglinear.incomplete.latent import with_latent
 from wcrc.loglinear.inference import diagnostics
 from wcrc.loglinear.inference.groups import GroupEstimates
 from wcrc.loglinear.intervals.bootstrap import Bootstrap
@@ -38,6 +40,7 @@ def fit(
     table: Any,
     family: str = "poisson",
     *,
+    latent: Mapping[str, int] | None = None,
     interval: str | None = None,
     reduce_bias: bool = False,
     replications: int = 1000,
@@ -54,7 +57,10 @@ def fit(
         "Mh" or "Mth" with "Chao", "Poisson2", "Darroch" or "Gamma3.5". Text can call only known
         transforms and the functions of `context`.
     table : CaptureTable, path or DataFrame
+        It may be incomplete: covariates missing, lists that did not operate, censored counts.
     family : {"poisson", "quasipoisson", "gamma"}
+    latent : dict, optional
+        Unobserved categories that the formula names, with their numbers of classes: ``{"X": 2}``.
     interval : {"profile", "lognormal", "bootstrap"}, optional
         By default the profile likelihood for Poisson counts, and the bootstrap for a corrected
         table or the Gamma family. Each of them carries a corrected table's sampling error.
@@ -76,7 +82,8 @@ def fit(
     InputError
         If the formula has an unknown name, or a term that holds all lists.
     EstimationError
-        If empty cells leave no finite estimate, or the Gamma family meets a zero.
+        If empty cells leave no finite estimate, or the Gamma family meets a zero, or an incomplete
+        table doesn't identify a term.
     """
     from wcrc.loglinear.formula import parser
 
@@ -85,7 +92,7 @@ def fit(
         numbers = [name for name in table.select_dtypes("number") if table[name].nunique() > 2]
         numeric = parser.variables(formula, list(map(str, numbers)), context)[1]
         table = read_table(table, numeric=[name for name in numeric if name in numbers])
-    table = read_table(table)
+    table = with_latent(read_table(table), latent)
     terms = parser.parse_model(formula, table, context)
     analysis = Analysis.check(table, family, reduce_bias, replications, seed)
     interval = None if interval is None else check_interval(interval, analysis)
@@ -102,6 +109,11 @@ def fit_terms(
         analysis = replace(analysis, table=analysis.table.with_numeric(numeric))
     design, kind = analysis.frame.design(terms), interval
     analysis.require_overlap()
+    if incomplete.applies(analysis, design):
+        found = incomplete.solve(analysis, design)
+        if (convex := _solve_convex(found.analysis, design).design) is not design:
+            return fit_terms(analysis, convex.terms, interval)
+        return announce(incomplete.build(found, interval, partial(fit_terms, interval=interval)))
     solution = _solve_convex(analysis, design)
     if not solution.unseen.sum() < _MOST_UNSEEN * analysis.y.sum():
         raise EstimationError(
@@ -138,6 +150,7 @@ def build(bootstrap: Bootstrap, interval: str, ranking: Ranking | None = None) -
     std_error, limits = _uncertainty(bootstrap, interval, population)
     warnings = diagnostics.review(analysis, solution) + (ranking.warnings if ranking else [])
     warnings += diagnostics.bias(analysis, [solution], std_error)
+    warnings += incomplete.shared_out_warnings(table)
     unmodelled = diagnostics.omitted_covariates(analysis, solution)
     chosen = f", chosen by {ranking.criterion.upper()}" if ranking else ""
     return LoglinearEstimate(

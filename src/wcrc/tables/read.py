@@ -104,7 +104,7 @@ def read_table(
     table = with_plain_membership(table, lists, covariates)
     roles = assign_roles(table, lists, covariates, count, numeric)
     member = np.column_stack([read_membership(table, name) for name in roles.lists])
-    seen = (member > 0).any(axis=1)
+    seen = member.max(axis=1) > 0
     persons = read_counts(table, roles.count, decimal, seen) if roles.count else np.ones(len(seen))
     linked = read_counts(table, roles.observed, decimal, seen) if roles.observed else persons
     counts = np.array([linked, persons]) * seen

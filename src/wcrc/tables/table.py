@@ -131,7 +131,9 @@ class CaptureTable:
             warnings=[warning for warning in self.warnings if warning not in outdated],
         )
 
-    def require_complete(self, estimator: str, remedy: str = "Use wcrc.fit or wcrc.select.") -> None:
+    def require_complete(
+        self, estimator: str, remedy: str = "Use wcrc.fit or wcrc.select."
+    ) -> None:
         """Refuse, in the name of `estimator`, counts that can't be taken as they stand."""
         for flaw, what in (
             (self.absent, "a list that did not operate everywhere"),

@@ -78,7 +78,7 @@ def tabulate(
     used = _check_audit(audit, linkage) if chosen in _BY_AUDIT else None
     tally = local.tally(linkage, names, used, chosen, numbers)
 
-    cells, in_memory = CellShares.of(tally), isinstance(linkage, Linkage)
+    cells = CellShares.of(tally)
     table = CaptureTable(
         lists=tally.lists,
         covariates=tally.covariates,
@@ -87,7 +87,9 @@ def tabulate(
         frequency=cells.observed.copy(),
         weights=chosen,
         sources=tally.sources,
-        weigh_records=partial(local.record_weights, linkage, numbers, cells) if in_memory else None,
+        weigh_records=partial(local.record_weights, linkage, numbers, cells)
+        if isinstance(linkage, Linkage)
+        else None,
     )
     missing = incomplete.missing_shares(table, cells.kinds, cells.entities, cells.shares)
     marked = incomplete.absent_cells(table, absent)

@@ -11,9 +11,9 @@ from wcrc.loglinear.solution import Solution, additions
 from wcrc.runtime.display import count
 
 
-def review(analysis: Analysis, solution: Solution) -> list[str]:
+def review(analysis: Analysis, solution: Solution, test_fit: bool = True) -> list[str]:
     """Return what a reader should know about a fit."""
-    checks = (_influential, _boundary, _left_out, _lack_of_fit, _gamma)
+    checks = (_influential, _boundary, _left_out, *[_lack_of_fit] * test_fit, _gamma)
     return [message for check in checks if (message := check(analysis, solution))]
 
 

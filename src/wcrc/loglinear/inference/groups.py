@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,17 @@ import pandas as pd
 from wcrc.errors import InputError, check_choice
 from wcrc.loglinear.analysis import Analysis
 from wcrc.loglinear.formula.terms import quote
-from wcrc.loglinear.intervals.bootstrap import Bootstrap
 from wcrc.loglinear.intervals.draws import BootstrapInterval, Draws
 from wcrc.numerics.ratios import divide
 from wcrc.runtime.export import ResultTable
 from wcrc.tables.table import CaptureTable
+
+
+class DrawsSource(Protocol):
+    """A bootstrap."""
+
+    @property
+    def draws(self) -> Draws: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +31,7 @@ class GroupEstimates:
     Attributes
     ----------
     unseen : float array, by covariate cell
-    source : Bootstrap or Draws
+    source : DrawsSource or Draws
         The draws, or a bootstrap that need not run until a group is asked for.
     unmodelled : sequence of str
         The covariates that the model says nothing of.
@@ -34,7 +41,7 @@ class GroupEstimates:
 
     analysis: Analysis
     unseen: np.ndarray
-    source: Bootstrap | Draws
+    source: DrawsSource | Draws
     unmodelled: Sequence[str] = ()
     status: np.ndarray | None = None
 
@@ -52,7 +59,7 @@ class GroupEstimates:
 
     def _row(self, cells: np.ndarray, level: float) -> tuple[float | str, ...]:
         table = self.analysis.table
-        draws = self.source.draws if isinstance(self.source, Bootstrap) else self.source
+        draws = self.source if isinstance(self.source, Draws) else self.source.draws
         frequency = table.frequency[cells].sum(axis=0)
         seen = float(frequency.sum())
         population = seen + float(self.unseen[cells].sum())

@@ -9,8 +9,9 @@ from typing import Any
 from wcrc.errors import InputError, check_choice, check_count
 from wcrc.loglinear.analysis import Analysis
 from wcrc.loglinear.family import CRITERIA
-from wcrc.loglinear.fitting import announce, build, check_interval
+from wcrc.loglinear.fitting import announce, build, check_interval, fit_terms
 from wcrc.loglinear.formula.terms import Term, write_term
+from wcrc.loglinear.incomplete import fitting as incomplete
 from wcrc.loglinear.inference import groups
 from wcrc.loglinear.intervals.bootstrap import Bootstrap
 from wcrc.loglinear.result import LoglinearEstimate
@@ -108,6 +109,9 @@ class _Selector:
             raise InputError(
                 f"`include` needs {len(space.least)} interactions, more than max_terms allows."
             )
+        if incomplete.applies(analysis, space.design(space.least)):
+            found = incomplete.select(analysis, space, self.criterion, self.keep)
+            return incomplete.build(found.solutions[0], self.interval, fit_terms, found)
         # Refuses a table that no model can fit, such as one with a zero under Gamma.
         simplest = solve(space.design(space.least), analysis.y, analysis.family)
         if analysis.family.quasi:

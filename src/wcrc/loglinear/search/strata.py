@@ -10,6 +10,7 @@ import pandas as pd
 from wcrc.errors import EstimationError
 from wcrc.loglinear.analysis import Analysis
 from wcrc.loglinear.estimates import TableEstimate
+from wcrc.loglinear.incomplete import fitting as incomplete
 from wcrc.loglinear.inference import diagnostics, groups
 from wcrc.loglinear.intervals.draws import BootstrapInterval, Draws
 from wcrc.loglinear.result import LoglinearEstimate
@@ -65,6 +66,7 @@ def estimate(
 ) -> StratifiedEstimate:
     """Apply `choose` to each combination of these covariates' levels, and add up the results."""
     table, size = analysis.table, analysis.frame.cells
+    incomplete.require_shared_out(table, "a search with `by`")
     index, members = groups.split(table, names)
     unseen, status = np.zeros(size), np.full(size, "ok", object)
     seeds = analysis.stream(3).integers(2**63, size=len(index)).tolist()
@@ -105,6 +107,7 @@ def estimate(
         weights=table.weights,
         warnings=[
             *table.warnings,
+            *incomplete.shared_out_warnings(table),
             *_warnings(strata, fits),
             *diagnostics.bias(analysis, solutions, interval.std_error),
         ],
