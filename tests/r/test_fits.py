@@ -128,3 +128,54 @@ def test_the_exported_script_gives_the_same_estimate(r, tmp_path, formula, optio
     )
     assert (run.returncode, run.stderr) == (0, "")
     assert float(run.stdout.split()[-1]) == pytest.approx(fit.population, rel=1e-5)
+
+
+IN_R = [
+    "age*A",
+    "I(A*B)",
+    "I((A+B+C)^2)",
+    "I(age >= 50)*B",
+    "poly(age, 2)*A",
+    "bs(age, df=4)*A",
+    "ns(age, 3)*B",
+    "np.log(age)",
+    "scale(age)",
+    "cut(age, c(0, 30, 60, 120))",
+    "offset(log(age))",
+    'relevel(sex, "M")',
+    "C(sex, Treatment('M'))*A",
+    "C(age)",
+]
+NOT_IN_R = ["cr(age, df=3) + offset(log(age))", "I(20 < age < 60)", "C(sex, Sum)", "I(age // 7)"]
+
+
+def measured():
+    cells = itertools.product(*[[0, 1]] * 3, "FM", [17, 22, 29.5, 41, 50, 58, 73, 88])
+    frame = pd.DataFrame(cells, columns=[*"ABC", "sex", "age"]).query("A + B + C > 0")
+    frame["count"] = np.random.default_rng(2).poisson(frame["age"] / 2 + 10 * frame["A"])
+    return wcrc.read_table(frame, numeric=["age"])
+
+
+@pytest.mark.parametrize("term", IN_R + NOT_IN_R)
+def test_numeric_terms_match_glm_and_the_exported_script(r, tmp_path, term):
+    fit = wcrc.fit(f"~ A + B + C + {term}", measured(), **QUICK)
+    report = wcrc.r.check_fit(fit)
+    assert report.agrees, report
+    assert "standard errors" in stages(report) or term.startswith("cr(")  # one column is aliased
+    script = wcrc.r.export_script(fit, tmp_path)
+    assert ("x1" in script.read_text()) == (term in NOT_IN_R)
+    refit = r("""function(script) local({
+        attached <- search()
+        on.exit(if (!"package:splines" %in% attached) detach("package:splines"))
+        suppressWarnings(utils::capture.output(source(script, local = TRUE, chdir = TRUE)))
+        population
+    })""")
+    assert refit(str(script))[0] == pytest.approx(fit.population, rel=1e-6)
+
+
+def test_a_wrongly_computed_term_is_caught(r, monkeypatch):
+    from wcrc.loglinear.formula.transforms import FUNCTIONS
+
+    monkeypatch.setitem(FUNCTIONS, "log", np.sqrt)
+    report = wcrc.r.check_fit(wcrc.fit("~ A + B + C + log(age)", measured(), **QUICK))
+    assert "design" in set(report.stages.query("verdict == 'differs'")["stage"])

@@ -79,29 +79,35 @@ link_reclin2 <- function(x, y, job) {
 }
 
 # `cells` has the column y, which is NA in the rows of the unseen.
-fit_glm <- function(cells, formula, gamma) {
-  formula <- stats::as.formula(formula, env = asNamespace("stats"))
-  frame <- stats::model.frame(formula, cells, na.action = stats::na.pass)
-  factors <- Filter(is.factor, frame)
-  full <- stats::model.matrix(formula, frame, lapply(factors, function(f) "contr.treatment"))
+fit_glm <- function(cells, formula, family) {
+  home <- list2env(list(bs = splines::bs, ns = splines::ns), parent = asNamespace("stats"))
   seen <- !is.na(cells$y)
   y <- cells$y[seen]
+  # Knots and the like come from the cells that are fitted, as they do in glm().
+  terms <- stats::terms(stats::model.frame(stats::as.formula(formula, home), cells[seen, ]))
+  frame <- stats::model.frame(terms, cells, na.action = stats::na.pass)
+  factors <- Filter(is.factor, frame)
+  full <- stats::model.matrix(terms, frame, lapply(factors, function(f) "contr.treatment"))
+  fixed <- numeric(nrow(cells)) + if (length(attr(terms, "offset"))) stats::model.offset(frame) else 0
+  gamma <- family == "gamma"
+  scaled <- family != "poisson"
   # glm() ties its test of rank to its tolerance, which is too fine here to find aliased columns.
   basis <- qr(full[seen, , drop = FALSE])
   full <- full[, sort(basis$pivot[seq_len(basis$rank)]), drop = FALSE]
   x <- full[seen, , drop = FALSE]
   whole <- all(y == round(y))
-  family <- if (gamma) stats::Gamma("log") else if (whole) stats::poisson() else stats::quasipoisson()
-  fit <- stats::glm(y ~ 0 + x, family, control = list(epsilon = 1e-13, maxit = 200))
+  family <- if (whole && !scaled) stats::poisson() else stats::quasipoisson()
+  if (gamma) family <- stats::Gamma("log")
+  fit <- stats::glm(y ~ 0 + x, family, offset = fixed[seen], control = list(epsilon = 1e-13, maxit = 200))
   mean <- unname(stats::fitted(fit))
   # R's Poisson likelihood is zero for a fraction; the gamma function extends the factorial.
   likelihood <- if (gamma || whole) stats::logLik(fit) else sum(y * log(mean) - mean - lgamma(y + 1))
   list(
     version = paste(R.version$major, R.version$minor, sep = "."), design = as.vector(x),
     coefficients = unname(stats::coef(fit)), fitted = mean, deviance = stats::deviance(fit),
-    covariance = as.vector(stats::vcov(fit, dispersion = if (!gamma) 1)),
+    covariance = as.vector(stats::vcov(fit, dispersion = if (!scaled) 1)),
     df = fit$df.residual, likelihood = as.numeric(likelihood), parameters = fit$rank + gamma,
-    unseen = sum(exp(full[!seen, , drop = FALSE] %*% stats::coef(fit)))
+    unseen = sum(exp(full[!seen, , drop = FALSE] %*% stats::coef(fit) + fixed[!seen]))
   )
 }
 

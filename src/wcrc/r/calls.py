@@ -1,7 +1,7 @@
 """Calling the functions of calls.R with Python values."""
 
 from functools import cache
-from pathlib import Path
+from importlib import resources
 from typing import Any
 
 from wcrc.errors import EstimationError
@@ -22,5 +22,6 @@ def call(function: str, *args: Any, remedy: str = "Try other settings.") -> tupl
 def _functions() -> Any:
     # With only base R above it, nothing that the user has defined or attached masks R's own.
     home = base("new.env")(parent=base("baseenv")())
-    base("sys.source")(str(Path(__file__).with_name("calls.R")), envir=home)
+    with resources.as_file(resources.files("wcrc.r") / "calls.R") as script:
+        base("sys.source")(str(script), envir=home)
     return home

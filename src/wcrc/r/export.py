@@ -4,9 +4,9 @@ import json
 import os
 from pathlib import Path
 
-from wcrc.io.atomic import atomic_file
 from wcrc.loglinear.result import LoglinearEstimate
 from wcrc.r.model import model_frame, quote
+from wcrc.runtime.atomic import atomic_file
 
 _SCRIPT = """\
 # Refit a log-linear model to table.csv, with base R alone. Run it in that file's folder.
@@ -15,6 +15,7 @@ _SCRIPT = """\
 # wcrc's estimate was {population:.4f}. Its interval may also carry an audit's sampling error and
 # the choice of the model, which the standard errors below leave out.
 
+library(splines)
 cells <- read.csv("table.csv", colClasses = "character", check.names = FALSE,
                   na.strings = character(), encoding = "UTF-8")
 levels <- list({levels})
@@ -50,12 +51,12 @@ def export_script(fit: LoglinearEstimate, folder: str | os.PathLike[str]) -> Pat
     factors = [
         f"{quote(name)} = c({', '.join(json.dumps(level, ensure_ascii=False) for level in levels)})"
         for name, levels in fit.table.covariates.items()
-        if name in frame
+        if name in frame and name not in fit.table.numeric
     ]
     seen = y[: fit.table.frequency.size]
     # quasipoisson() solves the same equations as poisson(), and doesn't mind fractions.
     fractions = fit.family == "poisson" and bool((seen % 1).any())
-    family = "quasipoisson()" if fractions else "poisson()"
+    family = "quasipoisson()" if fractions or fit.family == "quasipoisson" else "poisson()"
     adjusted = (seen != fit.table.frequency.ravel()).any()
     script = _SCRIPT.format(
         weights=fit.table.weights + (", with additions that reduce bias" if adjusted else ""),

@@ -13,7 +13,7 @@ from wcrc.loglinear.result import LoglinearEstimate
 from wcrc.r import session
 from wcrc.r.calls import call
 from wcrc.r.check import Check, CheckedStage, check_stage, gaps
-from wcrc.r.model import model_frame, solution_of, unseen_design
+from wcrc.r.model import has_offset, model_frame, solution_of, unseen_design
 from wcrc.tables.read import read_table
 from wcrc.tables.table import CaptureTable
 
@@ -66,7 +66,7 @@ def _run_glm(fit: LoglinearEstimate) -> tuple[Any, list[str]]:
     # Plain names are safe in any locale, and leave y free.
     names = {name: f"v{k}" for k, name in enumerate([*fit.table.lists, *fit.table.covariates])}
     frame, formula, y = model_frame(fit, names.__getitem__)
-    return call("fit_glm", frame.assign(y=y), f"~ {formula}", fit.family == "gamma")
+    return call("fit_glm", frame.assign(y=y), f"~ {formula}", fit.family)
 
 
 def _glm_rows(fit: LoglinearEstimate, found: dict[str, pd.Series]) -> Iterator[CheckedStage]:
@@ -99,6 +99,8 @@ def _run_rcapture(fit: LoglinearEstimate) -> tuple[Any, list[str]]:
     solution = solution_of(fit)
     if fit.family != "poisson" or () not in solution.design.terms:
         raise InputError("Rcapture fits Poisson models with an intercept. Use against='glm'.")
+    if has_offset(solution):
+        raise InputError("Rcapture takes no offset. Use against='glm'.")
     histories = _histories(fit.table, solution.y)
     # Rcapture reads the unseen off the intercept, so their row of the design must be zero.
     design = (fit.design_matrix - unseen_design(solution)[0]).drop(columns="Intercept")
@@ -130,6 +132,7 @@ def _rcapture_rows(fit: LoglinearEstimate, found: dict[str, pd.Series]) -> Itera
 def _histories(table: CaptureTable, frequencies: np.ndarray) -> pd.DataFrame:
     if table.covariates:
         raise InputError("Rcapture takes no covariates. Tabulate without them, or use glm.")
+    table.require_complete("Rcapture")
     session.require_package("Rcapture")
     return pd.DataFrame(table.membership).assign(frequency=frequencies.ravel())
 

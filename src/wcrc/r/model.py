@@ -1,5 +1,6 @@
 """A fitted log-linear model, restated as a data frame and a formula for R."""
 
+import json
 import re
 from collections.abc import Callable
 from typing import Any
@@ -8,12 +9,33 @@ import numpy as np
 import pandas as pd
 
 from wcrc.errors import InputError
+from wcrc.loglinear.formula.terms import Factor
 from wcrc.loglinear.result import LoglinearEstimate
 from wcrc.loglinear.solution import Solution
+from wcrc.tables.table import CaptureTable
 
 _RESERVED = re.compile(
     r"if|else|repeat|while|function|for|in|next|break|TRUE|FALSE|NULL|Inf|NaN|NA.*"
 )
+_QUOTED = r"""`(?:[^`\\]|\\.)*`|"(?:[^"\\]|\\.)*\""""
+_WORD = re.compile(
+    r"""(?P<same>"(?:[^"\\]|\\.)*"|[0-9.]+(?:e[-+]?[0-9]+)?(?!\w)|[-+*^(),<>=!&|\s]|/(?!/))
+      | (?P<function>[\w.]+(?=\()) | (?P<argument>[\w.]+(?=\s*=[^=]))
+      | (?P<name>`(?:[^`\\]|\\.)*`|[\w.]+) | .""",
+    re.VERBOSE,
+)
+# What means the same in R as in wcrc, when it is given numbers.
+_R_WORDS = {
+    "function": {
+        *("I", "offset", "as.numeric", "poly", "bs", "ns", "cut", "scale", "c", "factor"),
+        *("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "floor", "ceiling", "sin", "cos"),
+        *("pmin", "pmax", "ifelse", "mean", "min", "max", "relevel", "interaction"),
+    },
+    "argument": {"df", "degree", "knots", "raw", "breaks", "right", "ref", "intercept", "base"},
+}
+_CONSTANTS = {"TRUE": "TRUE", "True": "TRUE", "FALSE": "FALSE", "False": "FALSE", "Inf": "Inf"}
+_OF_CATEGORIES = re.compile(r"(?:relevel|interaction)\([^\W\d][^()]*\)")
+_CHAINED_COMPARISON = re.compile(r"(?:[<>]=?|[=!]=)[^<>=&|,]+(?:[<>]|[=!]=)")
 
 
 def solution_of(fit: Any) -> Solution:
@@ -23,6 +45,7 @@ def solution_of(fit: Any) -> Solution:
             f"R can refit one log-linear model, not a {type(fit).__name__}. "
             "Give a result of wcrc.fit or wcrc.select, without by= or average()."
         )
+    fit.table.require_complete("a refit in R")
     return fit._bootstrap.solution
 
 
@@ -37,32 +60,74 @@ def model_frame(
     """Return the predictors, the formula's right side, and the frequencies.
 
     The rows are those of ``table.to_frame()`` and then one for each covariate cell's unseen, whose
-    frequency is NaN. Where R's formulas have no word for a term, the predictors are the columns of
-    the design matrix.
+    frequency is NaN. R computes the terms itself, splines and offsets included. Where its formulas
+    have no word for one, the predictors are the columns of the design matrix.
     """
     solution, table = solution_of(fit), fit.table
-    terms, cells = solution.design.terms, table.cells
+    design, cells = solution.design, table.cells
     y = np.append(solution.y, np.full(len(cells), np.nan))
-    plain = all(
-        (factor.kind == "list" and not factor.categorical)
-        or (
-            factor.kind == "covariate" and not factor.reference and cells[factor.name].nunique() > 1
-        )
-        for term in terms
-        for factor in term
-    )
-    if not plain:
+    factors = {factor for term in design.terms for factor in term}
+    spelled = {factor: _spell(factor, table, rename) for factor in factors}
+    if not all(spelled.values()):
         values = np.vstack([fit.design_matrix, unseen_design(solution)])
         frame = pd.DataFrame(values, columns=[f"x{k + 1}" for k in range(values.shape[1])])
-        return frame, " + ".join(["0", *frame.columns]), y
+        parts = ["0", *frame.columns]
+        if has_offset(solution):
+            frame, parts = frame.assign(fixed=design.offset), [*parts, "offset(fixed)"]
+        return frame, " + ".join(parts), y
     unseen = pd.DataFrame(0, cells.index, list(table.lists)).join(cells)
     frame = pd.concat([table.to_frame()[unseen.columns], unseen], ignore_index=True)
-    parts = [":".join(quote(rename(factor.name)) for factor in term) for term in terms if term]
+    parts = [":".join(spelled[factor] for factor in term) for term in design.terms if term]
     return (
         frame.rename(columns=rename),
-        " + ".join(parts if () in terms else ["0", *parts]) or "1",
+        " + ".join(parts if () in design.terms else ["0", *parts]) or "1",
         y,
     )
+
+
+def has_offset(solution: Solution) -> bool:
+    """Tell whether the model has a term whose coefficient is fixed at 1."""
+    return any(factor.offset for term in solution.design.terms for factor in term)
+
+
+def _spell(factor: Factor, table: CaptureTable, rename: Callable[[str], str]) -> str:
+    """Return a factor as R writes it, or "" if R has no word for it or might read it otherwise."""
+    if factor.kind == "curve":
+        return ""
+    if factor.kind == "expression":
+        return _spell_expression(factor, table, rename)
+    name = quote(rename(factor.name))
+    if not factor.categorical:
+        return name
+    if factor.kind != "list" and len(table.covariates[factor.name]) < 2:
+        return ""
+    if factor.kind != "covariate":
+        name = f"factor({name})"
+    if factor.reference is None:
+        return name
+    return f"relevel({name}, {json.dumps(factor.reference, ensure_ascii=False)})"
+
+
+def _spell_expression(factor: Factor, table: CaptureTable, rename: Callable[[str], str]) -> str:
+    text = re.sub(r"\bnp\.(?=\w+\()", "", factor.name)
+    numbers = {*table.lists, *table.numeric}
+    of_categories = _OF_CATEGORIES.fullmatch(re.sub(_QUOTED, "x", text))
+    if not (numbers.isdisjoint if of_categories else numbers.issuperset)(factor.variables):
+        return ""
+    if _CHAINED_COMPARISON.search(text):
+        return ""
+    words = []
+    for found in _WORD.finditer(text):
+        word, kind = found[0], found.lastgroup
+        name = re.sub(r"\\(.)", r"\1", word[1:-1]) if word[0] == "`" else word
+        if kind == "name" and name in factor.variables:
+            word = quote(rename(name))
+        elif kind == "name" and word in _CONSTANTS:
+            word = _CONSTANTS[word]
+        elif kind != "same" and word not in _R_WORDS.get(kind or "", ()):
+            return ""
+        words.append(word)
+    return "".join(words)
 
 
 def quote(name: str) -> str:
