@@ -11,6 +11,7 @@ from .audit.design.audit_plan import AuditPlan as AuditPlan
 from .audit.design.plan import plan_audit as plan_audit
 from .audit.identifier.from_id import audit_from_id as audit_from_id
 from .audit.review.answers import read_audit as read_audit
+from .comparison.linkages import compare_linkages as compare_linkages
 from .errors import WcrcError as WcrcError
 from .errors import WcrcWarning as WcrcWarning
 from .io.lists import Lists as Lists

@@ -45,7 +45,7 @@ def test_cross_check_on_essnet(package, essnet):
 
 
 def test_a_disturbed_parameter_is_caught(package, monkeypatch):
-    monkeypatch.setitem(rules._RECLIN_START, "m", 0.949)
+    monkeypatch.setattr(rules, "_RECLIN_START", (0.05, 0.949, 0.02))
     report = wcrc.r.cross_check(LISTS, KEYS, package=package, block=["postcode"])
     assert not report.agrees
     assert "weight" in set(report.differences["stage"])

@@ -15,8 +15,8 @@ import pytest
 import wcrc
 from support import ROOT
 from wcrc.linkage.classic.similarity import Strings
-from wcrc.r.crosscheck import compare, output_of
 from wcrc.r.reclin import ProgramOutput, count_patterns
+from wcrc.r.stage_check import compare, output_of
 
 RECORDED = Path(__file__).with_name("recorded")
 LISTS = {"a": RECORDED / "list_a.csv", "b": RECORDED / "list_b.csv"}

@@ -36,10 +36,15 @@ threshold_of <- function(job, model) {
 }
 
 stages <- function(package, job, x, y, pairs, patterns, model, posterior) {
-  columns <- function(table) as.data.frame(lapply(as.list(table)[job$keys], as.numeric))
+  columns <- function(table, rows = TRUE) {
+    as.data.frame(lapply(as.list(table)[job$keys], function(values) as.numeric(values[rows])))
+  }
+  selected <- pairs$selected %in% TRUE
+  kept <- selected | job$least == 0 | (posterior >= job$least) %in% TRUE
   list(
-    version = version_of(package), x = as.numeric(x), y = as.numeric(y), scores = columns(pairs),
-    weight = pairs$weight, posterior = posterior, selected = as.numeric(pairs$selected %in% TRUE),
+    version = version_of(package), x = as.numeric(x[kept]), y = as.numeric(y[kept]),
+    scores = columns(pairs, kept), weight = pairs$weight[kept], posterior = posterior[kept],
+    selected = as.numeric(selected[kept]), left_out = sum(posterior[!kept], na.rm = TRUE),
     patterns = columns(patterns), counts = as.numeric(patterns$n),
     m = unlist(model$mprobs[job$keys]), u = unlist(model$uprobs[job$keys]), p = model$p
   )

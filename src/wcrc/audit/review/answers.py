@@ -51,7 +51,13 @@ def read_audit(files: Any, linkage: AnyLinkage) -> Audit:
         message names the rows.
     """
     check_linkage(linkage)
-    sheets = _sheets(_distinct(files))
+    sheets = _sheets(distinct_files(files))
+    for sheet in sheets:
+        if any(entry.plan.startswith(layout.DISPUTES) for entry in sheet.entries):
+            raise InputError(
+                f"{sheet.label} holds disputed pairs, which are no random sample and can't correct "
+                "an estimate. Give it to compare_linkages as review= (cross-check --review)."
+            )
     sample = _sample(sheets, linkage)
     reviewers = [answers_of(sheet, sample) for sheet in sheets]
     for answers in reviewers:
@@ -75,8 +81,8 @@ def read_audit(files: Any, linkage: AnyLinkage) -> Audit:
     return audit
 
 
-def _distinct(files: Any) -> list[Any]:
-    """A file that is named twice must not vote twice."""
+def distinct_files(files: Any) -> list[Any]:
+    """Return the files or frames, each once: a file that is named twice must not vote twice."""
     many = isinstance(files, Iterable) and not isinstance(files, str) and not is_frame(files)
     by_identity: dict[object, Any] = {}
     for file in files if many else [files]:

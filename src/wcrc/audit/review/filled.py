@@ -2,12 +2,14 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from wcrc.audit.design.sample import UNKNOWN, AuditSample
 from wcrc.audit.review import layout
 from wcrc.audit.review.pointers import Pointer, follow
+from wcrc.audit.review.questions import Asked
 from wcrc.errors import InputError
 from wcrc.io.formats.grid import name_rows
 from wcrc.io.read import read_source
@@ -133,6 +135,49 @@ def answers_of(sheet: Sheet, sample: AuditSample) -> Answers:
                 answers.given[place, k] = meant
                 answers.rows[place, k] = answers.rows[place, other]
     return answers
+
+
+def chosen_rows(sheet: Sheet, asked: Mapping[int, Asked]) -> dict[int, frozenset[int]]:
+    """Return the candidates that each answer chooses, for questions whose candidates were given.
+
+    An answer that names another record chooses none of them.
+    """
+    answers: dict[int, list[set[int]]] = defaultdict(list)
+    problems = []
+    for entry in (entry for entry in sheet.entries if entry.answer):
+        number = _whole(entry.question) or 0
+        try:
+            if number not in asked:
+                raise _Unreadable("its question number is not one of this comparison's")
+            if (rows := _choice(entry, asked[number])) is not None:
+                answers[number].append(rows)
+                if len({bool(rows) for rows in answers[number]}) > 1:
+                    raise _Unreadable(f"question {number} has contradictory answers")
+        except _Unreadable as problem:
+            problems.append(f"row {entry.at}: {problem}")
+    refuse(f"{sheet.label} can't be read as it stands", problems)
+    return {number: frozenset().union(*own) for number, own in answers.items()}
+
+
+def _choice(entry: Entry, asked: Asked) -> set[int] | None:
+    offered = dict(zip(layout.LETTERS.casefold(), asked.candidates, strict=False))
+    own = asked.row if entry.option == layout.RECORD else offered.get(entry.option)
+    if own is None or _whole(entry.row) != own:
+        raise _Unreadable("it was written for another record; were some columns sorted alone?")
+    word = _word(entry.answer)
+    if entry.option != layout.RECORD:
+        if word not in _TICKS and word != entry.option:
+            raise _Unreadable("a candidate's line takes only an x")
+        return {own}
+    if word in _WORDS:
+        return set() if _WORDS[word] == NO_MATCH else None
+    if word and set(word) <= offered.keys():
+        return {offered[letter] for letter in word}
+    if typed := re.fullmatch(r"row\s*(.+)|.+=.+", entry.answer, re.IGNORECASE):
+        return {row for row in asked.candidates if row == _whole(typed[1] or "")}
+    raise _Unreadable(
+        f"the answer must be letters of its candidates, {layout.NONE} or {layout.UNSURE}"
+    )
 
 
 def refuse(lead: str, problems: list[str]) -> None:

@@ -8,6 +8,7 @@ NOTE, SOFTWARE, PLAN = "note", "software", "plan"
 NEEDED = (QUESTION, OPTION, ANSWER, ROW, PLAN)
 
 RECORD = "record"  # the option column's word on the sampled record's own line
+DISPUTES = "disputes-"  # begins the plan code of a sheet that is no sample, but disputed pairs
 LETTERS = "ABCDEFGHI"
 NONE, UNSURE, OUTSIDE = "none", "can't tell", "out of scope"
 

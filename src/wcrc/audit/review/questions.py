@@ -1,8 +1,9 @@
 """The questions put to a reviewer: one for each sampled record and each other list."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from rapidfuzz.distance import LCSseq
@@ -14,6 +15,7 @@ from wcrc.audit.review.layout import LETTERS, question_number
 from wcrc.errors import InputError
 from wcrc.io.batches import columns_of
 from wcrc.io.values.text import find_name
+from wcrc.linkage.batches import AnyLinkage
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,37 @@ class Review:
     columns: tuple[str, ...]
     questions: tuple[Question, ...]
     show_decision: bool
+
+
+class Asked(NamedTuple):
+    """A question whose candidates are given: rows of the list `other`, which may be its own."""
+
+    name: str
+    row: int
+    other: str
+    candidates: list[int]
+
+
+def review_of_given(
+    linkage: AnyLinkage,
+    asked: Mapping[int, Asked],
+    columns: Sequence[str] | None,
+    hidden: list[str],
+    code: str,
+) -> Review:
+    """Compare given candidates with their records. `asked` is keyed by the question's number."""
+    shown = _columns(columns_of(linkage.lists), columns, hidden)
+    search = CandidateSearch.of(linkage, list(shown.values()))
+    questions = []
+    for name, other in {(one.name, one.other) for one in asked.values()}:
+        own = {n: one for n, one in asked.items() if (one.name, one.other) == (name, other)}
+        offered = [one.candidates for one in own.values()]
+        records = search.records(name, np.array([one.row for one in own.values()]))
+        theirs = search.records(other, np.concatenate(offered))
+        lines = _lines(records, theirs, list(map(len, offered)), np.full(len(own), -1))
+        questions += [Question(number, *both) for number, both in zip(own, lines, strict=True)]
+    questions.sort(key=lambda question: question.number)
+    return Review(code, tuple(shown), tuple(questions), show_decision=False)
 
 
 def review_of(

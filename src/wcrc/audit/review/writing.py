@@ -1,17 +1,22 @@
 """Writing a plan's questions to a file, in the form that its name asks for."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from wcrc.audit.design.sample import AuditSample
 from wcrc.audit.review import layout, page, sheet
-from wcrc.audit.review.questions import review_of
+from wcrc.audit.review.questions import Review, review_of
 from wcrc.errors import InputError, check_count
-from wcrc.io.atomic import atomic_file
 from wcrc.io.read import read_frame
+from wcrc.runtime.atomic import atomic_file
 
-_WRITERS = {".xlsx": sheet.write_xlsx, ".csv": sheet.write_csv, ".html": page.write_page}
+Writer = Callable[[Review, Path], None]
+_WRITERS: dict[str, Writer] = {
+    ".xlsx": sheet.write_xlsx,
+    ".csv": sheet.write_csv,
+    ".html": page.write_page,
+}
 
 
 def write_review(
@@ -22,6 +27,14 @@ def write_review(
     show_decision: bool,
 ) -> None:
     """See `AuditPlan.write`."""
+    writer = writer_for(path)
+    if check_count("candidates", candidates) > len(layout.LETTERS):
+        raise InputError(f"candidates must be at most {len(layout.LETTERS)}, not {candidates}.")
+    write_file(review_of(sample, columns, candidates, bool(show_decision)), path, writer)
+
+
+def writer_for(path: str | os.PathLike[str]) -> Writer:
+    """Return the writer of the format that `path` names, unless writing would lose answers."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Give the path of the file to write, not {type(path).__name__}.")
     target = Path(path)
@@ -30,15 +43,17 @@ def write_review(
         raise InputError(
             f"The name {target.name!r} tells no format. End it in .xlsx, .csv or .html."
         )
-    if check_count("candidates", candidates) > len(layout.LETTERS):
-        raise InputError(f"candidates must be at most {len(layout.LETTERS)}, not {candidates}.")
     if writer is not page.write_page and _holds_answers(target):
         raise InputError(
             f"{target} holds a reviewer's answers, which writing over it would lose. "
             "Choose another name, or delete the file first."
         )
-    review = review_of(sample, columns, candidates, bool(show_decision))
-    with atomic_file(target) as scratch:
+    return writer
+
+
+def write_file(review: Review, path: str | os.PathLike[str], writer: Writer) -> None:
+    """Write the questions whole, or not at all."""
+    with atomic_file(path, private=True) as scratch:
         writer(review, scratch)
 
 
