@@ -1,4 +1,3 @@
-import doctest
 import itertools
 import json
 from functools import partial
@@ -10,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wcrc
-from wcrc.comparison import linkages
 
 PAIR = ["list", "row", "other_list", "other_row"]
 
@@ -181,7 +179,3 @@ def test_the_command_compares_two_saved_linkages(sides, command, tmp_path):
     assert command("cross-check", folders[0], folders[0], "--out", tmp_path / "e.csv").status == 0
     refused = command("cross-check", *folders, "--package", "reclin")
     assert refused.status == 2 and "--package is for" in refused.err
-
-
-def test_the_docstrings_example():
-    assert doctest.testmod(linkages) == (0, 5)

@@ -43,6 +43,13 @@ def export_script(fit: LoglinearEstimate, folder: str | os.PathLike[str]) -> Pat
     fit : a result of `wcrc.fit` or `wcrc.select`
     folder : path
         Made if need be. Files of those two names are replaced.
+
+    Examples
+    --------
+    >>> import pandas as pd, wcrc
+    >>> counts = pd.DataFrame({"a": [1, 1, 0], "b": [1, 0, 1], "count": [104, 20, 38]})
+    >>> wcrc.r.export_script(wcrc.fit("~ a + b", counts), "refit").name
+    'refit.R'
     """
     frame, formula, y = model_frame(fit)
     response = "frequency"

@@ -34,6 +34,13 @@ def check_fit(fit: LoglinearEstimate, against: str = "glm") -> Check:
     -------
     Check
         Gaps are relative to the value, or absolute for values below 1.
+
+    Examples
+    --------
+    >>> import pandas as pd, wcrc
+    >>> counts = pd.DataFrame({"a": [1, 1, 0], "b": [1, 0, 1], "count": [104, 20, 38]})
+    >>> wcrc.r.check_fit(wcrc.fit("~ a + b", counts)).agrees
+    True
     """
     against = check_choice("against", against, ("glm", "Rcapture"))
     found, warned = _run_glm(fit) if against == "glm" else _run_rcapture(fit)

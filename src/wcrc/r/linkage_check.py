@@ -43,7 +43,7 @@ def check_linkage(
     selection = selection or classic.get("selection", "greedy")
 
     jobs = []
-    for columns in passes or [[]]:
+    for columns in passes or [()]:
         # Within its own pass a key always agrees, and so tells nothing.
         compared = {key: how for key, how in comparators.items() if not find_name(key, columns)}
         if not compared:
