@@ -49,6 +49,27 @@ def test_a_measurement_is_modelled_and_none_of_its_values_is_reported(command, p
     assert "<td>49" not in page
 
 
+def test_an_absent_list_and_censored_counts_reach_the_model(command, persons, tmp_path):
+    line = ["--covariates=year", "--absent=c:year=2019", "--censored=a", "--formula=~ ."]
+    result = figures(command("fit", persons, *line, "--json", "--report", tmp_path / "r.html"))
+    declared = {"absent": {"c": {"year": [2019]}}, "censored": "a"}
+    twin = wcrc.fit("~ .", wcrc.read_table(persons, covariates=["year"], **declared))
+    assert result["population"] == pytest.approx(twin.population)
+    assert "only partly observed" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_a_latent_covariate_is_fitted_and_is_no_part_of_the_reported_data(command, tmp_path):
+    on = np.array([[h >> k & 1 for k in range(4)] for h in range(1, 16)])
+    sizes = sum(5000 * np.where(on, p, 1 - p).prod(axis=1) for p in (0.2, 0.7))
+    pd.DataFrame(on, columns=[*"abcd"]).assign(count=sizes).to_csv(tmp_path / "t.csv", index=False)
+    line = ["--latent=X=2", "--formula=~ (a + b + c + d) * X", "--replications=50", "--json"]
+    result = figures(command("fit", tmp_path / "t.csv", *line, "--report", tmp_path / "r.xlsx"))
+    assert result["population"] == pytest.approx(10_000, rel=1e-3)
+    sheets = pd.read_excel(tmp_path / "r.xlsx", None, header=2, engine="calamine").values()
+    (cells,) = (sheet for sheet in sheets if "On" in sheet)
+    assert list(cells.columns) == ["On", "Persons"]
+
+
 ATTACKS = [
     "open('{file}', 'w')",
     "__import__('pathlib').Path('{file}').touch()",
@@ -181,6 +202,7 @@ def test_estimates_are_compared_saved_and_opened(command, counts, tmp_path):
         ("--method graphical --drop1", "--drop1 doesn't apply"),
         ("--method graphical --family gamma", "'family' doesn't apply"),
         ("--method latent-classes --concentration 1", "SHAPE,RATE"),
+        ("--latent X", "NAME=N"),
         ("--absent c=2019", "LIST:COVARIATE"),
         ("--save counts.csv", "must end in .json"),
         ("--plot picture.bmp", ".png"),

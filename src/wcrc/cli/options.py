@@ -78,6 +78,9 @@ TABLE = {
 }
 MODEL = {
     "formula": formula("The model, such as '~ .^2'. Without it, the best is searched for."),
+    "latent": many(
+        "With --formula: an unobserved covariate and its classes.", "NAME=N", parsing.latent
+    ),
     "family": Flag("poisson (default), quasipoisson or gamma."),
     "criterion": Flag("What the search minimises: bic (default) or aic."),
     "max_order": number("The most variables in an interaction of the search."),

@@ -51,6 +51,14 @@ def choices(values: list[str]) -> list[str]:
     ]
 
 
+def latent(values: list[str]) -> dict[str, int]:
+    """Read ``--latent``."""
+    split = [item.rpartition("=") for item in names(values)]
+    if not all(name and classes.isdecimal() for name, _, classes in split):
+        raise InputError(f"--latent takes NAME=N, as in X=2, not {','.join(values)!r}.")
+    return {name: int(classes) for name, _, classes in split}
+
+
 def shape_and_rate(text: str) -> tuple[float, float]:
     """Read ``--concentration``."""
     try:

@@ -9,6 +9,7 @@ from functools import partial
 
 import wcrc
 from wcrc.errors import InputError, WcrcError, WcrcWarning
+from wcrc.loglinear.incomplete.latent import latent_names
 from wcrc.results import Estimate
 from wcrc.tables.table import CaptureTable
 
@@ -19,7 +20,7 @@ _MOST_LISTS_IN_GRAPHS = 4
 def usual(result: Estimate) -> dict[str, Estimate]:
     """Return those of a few standard, quick estimates that the result's table allows."""
     table = getattr(result, "table", None)
-    if not isinstance(table, CaptureTable):
+    if not isinstance(table, CaptureTable) or latent_names(table):
         return {}
     if math.prod(map(len, table.covariates.values())) << len(table.lists) > _MOST_CELLS:
         return {}

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from wcrc.dual.counts import DualEstimate
 from wcrc.linkage.linkage import Linkage
+from wcrc.loglinear.incomplete.latent import latent_names
 from wcrc.multiple.strata import CaptureEstimate
 from wcrc.report.blocks import ROWS_PRINTED
 from wcrc.report.disclosure import DisclosureRules, suppress
@@ -88,8 +89,9 @@ def publish(result: Estimate, stages: Stages, rules: DisclosureRules) -> Publish
 
 
 def categories(table: CaptureTable) -> list[str]:
-    """Return the covariates that make groups. A measurement's values could point to persons."""
-    return [name for name in table.covariates if name not in table.numeric]
+    """Return the recorded covariates that make groups. Measurements could point to persons."""
+    others = {*table.numeric, *latent_names(table)}
+    return [name for name in table.covariates if name not in others]
 
 
 def _cells(

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from wcrc.loglinear.incomplete.latent import latent_names
 from wcrc.multiple.regression import RegressionEstimate
 from wcrc.multiple.strata import StratumTotal
 from wcrc.report.counts import PublishedCounts, categories, publish
@@ -45,7 +46,7 @@ class Subject:
     def categories(self) -> list[str]:
         """The covariates that the result can be split by."""
         if self.table is not None:
-            return categories(self.table)
+            return categories(self.table) + latent_names(self.table)
         if isinstance(self.result, StratumTotal):
             return list(self.result.strata.index.names)
         if not isinstance(self.result, RegressionEstimate):

@@ -153,6 +153,8 @@ def frequencies(subject: Subject) -> Section | None:
     on = cells.labels[list(counts.lists.labels["list"])]
     columns.append(words("On", [", ".join(on.columns[row]) for row in (on == 1).to_numpy(bool)]))
     note = "Empty cells are not shown, but are part of the fit."
+    if any(name in counts.groups for lacking in subject.table.missing for name in lacking):
+        note += " Persons who lack a covariate's value are shared out over its levels."
     if subject.table.censored is not None:
         note += " Some counts are only upper bounds, and the model takes them as such."
     if counts.is_corrected and not rules.active:

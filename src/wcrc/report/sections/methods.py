@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from wcrc import __version__
+from wcrc.loglinear.incomplete.latent import latent_names
 from wcrc.report.blocks import Items, Paragraph, Section
 from wcrc.report.disclosure import SUPPRESSED
 from wcrc.report.sections.references import cited_in
@@ -106,12 +107,14 @@ def _correction(subject: Subject) -> Iterable[str]:
     table = subject.table
     if table is None:
         return
-    covariates = [
-        f"{name} (as a number)" if name in table.numeric else name for name in table.covariates
-    ]
+    latent = latent_names(table)
+    recorded = [name for name in table.covariates if name not in latent]
+    covariates = [f"{name} (as a number)" if name in table.numeric else name for name in recorded]
     split = f", and by {_series(covariates)}" if covariates else ""
     yield f"Persons were counted by the combination of lists that they are on{split}."
     yield _WEIGHTINGS[table.weights]
+    for name in latent:
+        yield f"{name} is a latent covariate with {len(table.covariates[name])} classes."
     if table.incomplete and subject.is_loglinear:
         yield (
             "Cells that were only partly observed entered the likelihood as such (van der Heijden "

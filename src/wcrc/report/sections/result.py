@@ -99,10 +99,10 @@ def _by_level(subject: Subject, name: str, frame: pd.DataFrame) -> list[Content]
     rules = subject.rules
     withheld = np.zeros(len(frame), bool)
     if rules.suppress_below is not None:
-        if subject.table is not None and subject.counts is not None:
+        if subject.counts is not None and name in subject.counts.groups:
             margin = subject.counts.groups[name]
             withheld = frame.index.isin(margin.labels[name][margin.withheld])
-        else:  # with no table, these groups and their total are all that is published
+        else:  # no cell is published by this covariate, so only the total can reveal a group
             sums = sparse.csr_array(np.vstack([np.eye(len(frame)), np.ones(len(frame))]))
             withheld = suppress(frame["observed"].to_numpy(float), sums, rules.suppress_below)[:-1]
     shown = frame[["observed", *_LIMITS]].map(rules.round)
