@@ -2,19 +2,20 @@
 
     python benchmarks/reading.py a.csv b.csv
 
+large_lists.py writes such lists.
 pandas only parses and factorises. wcrc also takes checksums, checks the layout, and respells and
 sorts the values. The first column is taken to be an identifier, and is not coded.
 """
 
 import argparse
 import multiprocessing
-import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pandas as pd
 
+import fresh
 from wcrc.io.lists import read_lists
 from wcrc.runtime import threads
 
@@ -33,7 +34,7 @@ def with_pandas(paths, engine):
 def measure(job, *arguments):
     start = time.perf_counter()
     job(*arguments)
-    return time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    return time.perf_counter() - start, fresh.peak_megabytes() / 1024
 
 
 def main():
@@ -45,9 +46,9 @@ def main():
     jobs = {"wcrc": (with_wcrc, args.paths)}
     if not args.alone:
         jobs |= {f"pandas, {e} engine": (with_pandas, args.paths, e) for e in ("c", "pyarrow")}
-    fresh = multiprocessing.get_context("spawn")
+    spawning = multiprocessing.get_context("spawn")
     ours = None
-    with ProcessPoolExecutor(1, fresh, max_tasks_per_child=1) as pool:
+    with ProcessPoolExecutor(1, spawning, max_tasks_per_child=1) as pool:
         for name, job in jobs.items():
             runs = sorted(pool.submit(measure, *job).result() for _ in range(args.repeats))
             seconds, memory = runs[len(runs) // 2]

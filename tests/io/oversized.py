@@ -70,7 +70,7 @@ def jobs(folder):
     yield "parameters", "parameters", lambda: wcrc.fit("~ L0 + L1 + p*q", counts(2, p=199, q=197))
     yield "brackets", "brackets", lambda: wcrc.fit(f"~ {'(' * 5000}L0{')' * 5000}", counts(2))
     yield "design", "entries", lambda: wcrc.fit("~ .^2", counts(20))
-    yield "products", "products", lambda: wcrc.fit("~ ." + " + (.^3):(.)" * 1300, counts(12))
+    yield "products", "names and signs", lambda: wcrc.fit("~ ." + " + (.^3):(.)" * 1300, counts(12))
 
 
 def estimator_jobs():

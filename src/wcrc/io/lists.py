@@ -46,6 +46,9 @@ class Lists(Mapping[str, pd.DataFrame]):
     warnings: tuple[str, ...] = ()
     levels: dict[str, dict[str, tuple[str, ...]]] = field(default_factory=dict)
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"levels": {}} | state)  # a pickle of version 0.1.0 has no levels
+
     def __getitem__(self, name: str) -> pd.DataFrame:
         return self.frames[name]
 
@@ -162,6 +165,18 @@ def read_lists(
     Notes
     -----
     The last five options take one value for all lists, or a mapping from lists' names to values.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import wcrc
+    >>> census = pd.DataFrame({"born": ["1960-02-01"]})
+    >>> tax = pd.DataFrame({"DOB": ["1/2/1960"]})
+    >>> lists = wcrc.read_lists(
+    ...     {"census": census, "tax": tax}, columns={"tax": {"DOB": "born"}}, date_order="dmy"
+    ... )
+    >>> lists["tax"]["born"].tolist()
+    ['1960-02-01']
     """
     given = {"columns": columns, "recode": recode, "missing": missing, "date_order": date_order}
     given |= {"decimal": decimal, "encoding": encoding, "sheet": sheet}

@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+import os
 import shutil
 import subprocess
 import sys
@@ -165,8 +166,8 @@ def test_files_that_r_wrote(tmp_path):
     save(x, y, n, file = "both.RData")
     saveRDS(1:3, "numbers.rds")
     """
-    command = ["env", "LC_ALL=C.UTF-8", "Rscript", "-"]
-    subprocess.run(command, input=script, text=True, cwd=tmp_path, check=True)
+    utf8 = os.environ | {"LC_ALL": "C.UTF-8" if sys.platform == "linux" else "en_US.UTF-8"}
+    subprocess.run(["Rscript", "-"], input=script, text=True, cwd=tmp_path, env=utf8, check=True)
     assert columns(tmp_path / "x.rds") == columns(tmp_path / "x.csv") == TEXT
     assert columns(tmp_path / "both.RData", sheet="y") == {
         "ok": ["TRUE", None, "FALSE"],

@@ -32,7 +32,7 @@ def kept(ids):
 
 
 def test_int96_holds_any_year(tmp_path):
-    days = ["9999-12-31", "0001-01-01", "1600-02-29 12:00:00", "1960-01-31"]
+    days = ["9999-12-31", "0001-01-01", "1600-02-29 12:00:00", "1960-01-31", "1950-06-01 12:00:00"]
     table = pa.table({"x": pa.array(map(dt.datetime.fromisoformat, days), pa.timestamp("us"))})
     for schema in (True, False):
         path = tmp_path / "a.parquet"
@@ -155,7 +155,9 @@ def test_a_delta_table_is_read_through_its_log(tmp_path, partitions):
 def delta_by_hand(folder, features, add, physical=("id", "region"), mapping="none"):
     """Write a table of one commit, after the Delta Transaction Log Protocol."""
     (folder / "_delta_log").mkdir()
-    pq.write_table(PERSONS.rename_columns(physical), folder / "part.parquet", row_group_size=7)
+    pq.write_table(
+        PERSONS.rename_columns(list(physical)), folder / "part.parquet", row_group_size=7
+    )
     fields = [
         {"name": name, "type": kind, "nullable": True}
         | {

@@ -74,6 +74,7 @@ for (i in 1:1500) assign(paste0("v", i), i)
 save(list = c("compiled", "model", "bytes", "base", "long", "place", "pointer", "z",
               paste0("v", 1:1500), "x"), file = "form-workspace.RData")
 save(compiled, bytes, x, file = "form-ascii.rda", ascii = TRUE)
+save(x, file = ".RData")
 write.csv(data.frame(name = c(NA, "NA", "Li", 'a",NA,b'), street = c("Main St, ", "", NA, "x")),
           "comma.csv", row.names = FALSE)
 """
@@ -171,6 +172,7 @@ def test_every_form_of_saving_and_any_company_in_a_workspace(saved):
         "born": ["1960-01-31", None, "1899-02-03"],
     }
     assert [columns(path) for path in saved.glob("form-*")] == [expected] * 9
+    assert columns(saved / ".RData") == expected
 
 
 def test_a_file_that_is_cut_short_anywhere_is_refused(saved, tmp_path):

@@ -7,6 +7,7 @@ import zipfile
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyreadstat
 import pytest
 
@@ -133,8 +134,9 @@ def test_a_compressed_or_misnamed_file_is_read(write, suffix, tmp_path):
     with zipfile.ZipFile(tmp_path / "b.zip", "w") as archive:
         archive.writestr(f"export/c.{suffix.upper()}", content)
     (tmp_path / f"b.{suffix}.gz").write_bytes(gzip.compress(content))
+    (tmp_path / f"b.{suffix}.zst").write_bytes(pa.compress(content, "zstd", asbytes=True))
     (tmp_path / "b.dat").write_bytes(content)
-    assert [columns(path)["x"] for path in tmp_path.glob("b.*")] == [NAMES] * 3
+    assert [columns(path)["x"] for path in tmp_path.glob("b.*")] == [NAMES] * 4
 
 
 def test_a_label_is_no_marker_of_a_missing_value_and_its_code_gives_the_order(write):

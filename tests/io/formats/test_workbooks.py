@@ -3,6 +3,7 @@
 import datetime as dt
 import shutil
 import subprocess
+import zipfile
 
 import openpyxl
 import pytest
@@ -48,7 +49,7 @@ def test_dates_of_any_century_in_both_systems(tmp_path, write, from_1904):
 def test_early_dates_that_libreoffice_saved(tmp_path):
     require(shutil.which("soffice"), "LibreOffice is not installed")
     days = [*(day for day in DAYS if len(day) == 10), "1899-12-30", "1899-12-31", "1900-01-01"]
-    (tmp_path / "a.csv").write_text("\n".join(["x,n", *(f"{day},1" for day in days)]))
+    (tmp_path / "a.csv").write_text("\n".join(["x,n", *(f"{day},=1/0" for day in days)]))
     by_openpyxl(tmp_path / "mac.xlsx", MOMENTS, from_1904=True)
     profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
     for suffix in ("xlsx", "xls", "ods"):
@@ -57,6 +58,8 @@ def test_early_dates_that_libreoffice_saved(tmp_path):
             [*command, "a.csv", "mac.xlsx"], cwd=tmp_path, check=True, capture_output=True
         )
         assert columns(tmp_path / "out" / f"a.{suffix}")["x"] == days, suffix
+        named = "'n' has nothing but errors" in warnings_of(tmp_path / "out" / f"a.{suffix}")
+        assert named or suffix == "ods"
         assert columns(tmp_path / "out" / f"mac.{suffix}")["x"] == DAYS, suffix
 
 
@@ -101,6 +104,15 @@ def test_a_column_of_errors_is_named_and_a_stray_one_is_not(tmp_path):
     assert not warnings_of(by_openpyxl(tmp_path / "a.xlsx", ["#N/A", "Li"]))
 
 
-def test_empty_cells_with_a_format_stay_empty(tmp_path):
-    path = by_xlsxwriter(tmp_path / "a.xlsx", ["Li", None, "", "Bo"], display="@")
+def test_empty_cells_do_not_take_the_first_string(tmp_path):
+    path = by_xlsxwriter(tmp_path / "a.xlsx", ["Li", "", "", "Bo"], display="@")
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    sheet = parts[name := "xl/worksheets/sheet1.xml"]
+    # Some writers give an empty cell the type of a shared string, and no number of one.
+    parts[name] = sheet.replace(b'<c r="A3" s="1"/>', b'<c r="A3" t="s"><v></v></c>')
+    assert parts[name] != sheet
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
     assert columns(path)["x"] == ["Li", None, None, "Bo"]

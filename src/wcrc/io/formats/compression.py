@@ -28,10 +28,10 @@ _BLOCK = 1 << 24
 
 def unpack(data: bytes, name: str, label: str) -> dict[str, bytes]:
     """Return the files that are packed in the file `name`: a table, then any SAS catalogues."""
-    path = PurePosixPath(name)
+    path, packed = PurePosixPath(name), io.BytesIO(data)
     if path.suffix.lower() != ".zip":
-        return {path.stem: _read(_OPENERS[path.suffix.lower()](io.BytesIO(data)), len(data), label)}
-    archive = zipfile.ZipFile(io.BytesIO(data))
+        return {path.stem: _read(_OPENERS[path.suffix.lower()](packed), packed, label)}
+    archive = zipfile.ZipFile(packed)
     files = [(PurePosixPath(m.filename).name, m) for m in archive.infolist() if not m.is_dir()]
     files = [file for file in files if not file[0].startswith(".")]  # macOS adds hidden files
     catalogues = [file for file in files if file[0].lower().endswith(".sas7bcat")]
@@ -39,14 +39,15 @@ def unpack(data: bytes, name: str, label: str) -> dict[str, bytes]:
     if len(tables) != 1:
         raise InputError(f"{label} holds {len(files):,} files. Unpack it, and name one of them.")
     check_ratio(sum(member.file_size for _, member in files), len(data), label)
-    return {own: _read(archive.open(m), len(data), label) for own, m in tables + catalogues}
+    return {own: _read(archive.open(m), packed, label) for own, m in tables + catalogues}
 
 
 def decompress(data: bytes, label: str) -> bytes:
     """Return `data` without whichever compression its first bytes show."""
     for suffix, signature in _SIGNATURES.items():
         if data.startswith(signature):
-            return _read(_OPENERS[suffix](io.BytesIO(data)), len(data), label)
+            packed = io.BytesIO(data)
+            return _read(_OPENERS[suffix](packed), packed, label)
     return data
 
 
@@ -56,9 +57,9 @@ def check_ratio(unpacked: int, packed: int, label: str) -> None:
         raise limits.COMPRESSION.refusal(label)
 
 
-def _read(stream: Any, packed: int, label: str) -> bytes:
+def _read(stream: Any, packed: io.BytesIO, label: str) -> bytes:
     whole = io.BytesIO()
     with stream:
         while whole.write(stream.read(_BLOCK)):
-            check_ratio(whole.tell(), packed, label)
+            check_ratio(whole.tell(), packed.tell(), label)
     return whole.getvalue()

@@ -44,12 +44,13 @@ def read_file(
             return _read_parts(parts, label), True, folders.checksum(parts)
     data = _read_bytes(file)
     checksum, name = hashlib.sha256(data).hexdigest(), label
+    beside: dict[str, bytes] = {}
     if file.suffix.lower() in compression.SUFFIXES:
         with _refuse_damaged(label, f"a {file.suffix.lower()} archive"):
             beside = compression.unpack(data, name, label)
         name, data = next(iter(beside.items()))
-    else:
-        beside = {other.name: _read_bytes(other) for other in readstat.catalogues(file)}
+    nearby = readstat.catalogues(file.parent / name)
+    beside = {other.name: _read_bytes(other) for other in nearby} | beside
     if grid := _read_typed_file(data, name, beside, label, encoding, sheet):
         return grid, True, checksum
     if data.startswith(_WORKBOOK):
@@ -79,7 +80,7 @@ def _read_typed_file(
     if parquet.is_arrow(data):
         with _refuse_damaged(label, "Parquet or Feather"):
             return read_typed(parquet.read_arrow(data), label)
-    suffix = readstat.format_of(data) or Path(name).suffix.lower()
+    suffix = readstat.format_of(data) or name[name.rfind(".") :].lower()  # also of R's .RData
     if suffix in readstat.READERS:
         with _refuse_damaged(label, f"a {suffix} file"):
             catalogue = readstat.choose_catalogue(name, beside)
@@ -133,8 +134,6 @@ def _refuse_damaged(label: str, kind: str) -> Iterator[None]:
     except (WcrcError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the Rust workbook reader is no Exception
-        if type(error).__name__ == "PasswordError":
-            raise InputError(f"{label} has a password. Save a copy without it.") from error
         raise InputError(
             f"{label} can't be read as {kind}: it is damaged, has a password, or is of another "
             f"format ({type(error).__name__}). Save it again, or save the table as CSV."

@@ -18,9 +18,9 @@ from wcrc.io.formats.parquet import Part
 
 _LOGS = {
     "Delta": "_delta_log",
-    "Iceberg": "metadata/*.metadata.json*",
+    "Iceberg": "metadata/[v0-9]*.metadata.json*",
     "Hudi": ".hoodie",
-    "Paimon": "snapshot/snapshot-*",
+    "Paimon": "manifest/manifest-list-*",
     "Spark streaming": "_spark_metadata",
 }
 # The features of Delta's protocol that are followed here, or that don't bear on the rows.

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from wcrc.errors import InputError
 from wcrc.io.values import times
 
 _GREGORIAN = times.day_number(1582, 10, 15)
@@ -55,6 +56,11 @@ def read_part(part: Part) -> Iterator[pa.Table]:
     with part.path.open("rb") as file:
         for table in _row_groups(file):
             rows = table.num_rows
+            if part.columns and not set(part.columns.values()) & set(table.column_names):
+                raise InputError(
+                    f"{part.path} has none of the columns that its table's log names. Export the "
+                    "table's current rows to a Parquet file."
+                )
             for name, value in part.constants.items():
                 if name not in table.column_names:
                     table = table.append_column(name, pa.repeat(value, rows))
@@ -75,9 +81,9 @@ def _row_groups(source: Any) -> Iterator[pa.Table]:
     import pyarrow.parquet as pq
 
     # In nanoseconds, the default, an INT96 time outside the years 1677 to 2262 wraps round.
-    file = pq.ParquetFile(source, coerce_int96_timestamp_unit="ms")
+    file = pq.ParquetFile(source, coerce_int96_timestamp_unit="us")
     for group in range(file.num_row_groups):
-        yield _as_spark_shows(_checked(file.read_row_group(group)), file)
+        yield _as_written(_checked(file.read_row_group(group)), file)
     if not file.num_row_groups:
         yield _checked(file.schema_arrow.empty_table())
 
@@ -89,8 +95,8 @@ def _checked(table: pa.Table) -> pa.Table:
     return table.drop_columns([n for n in table.column_names if n.startswith("__index_level_")])
 
 
-def _as_spark_shows(table: pa.Table, file: Any) -> pa.Table:
-    """Follow the zone and the calendar that Spark notes in a file of its older kind."""
+def _as_written(table: pa.Table, file: Any) -> pa.Table:
+    """Return the times that were meant: by older Arrow, and in the zone and calendar of Spark."""
     noted = {
         key.removeprefix(b"org.apache.spark."): value.decode(errors="replace")
         for key, value in (file.metadata.metadata or {}).items()
@@ -103,6 +109,12 @@ def _as_spark_shows(table: pa.Table, file: Any) -> pa.Table:
         instant = pa.types.is_timestamp(kind) and (name in int96 or kind.tz) and kind.unit != "ns"
         if not (instant or pa.types.is_date32(kind)):
             continue
+        if (
+            name in int96
+            and kind.unit == "us"
+            and "parquet-cpp" in (file.metadata.created_by or "")
+        ):
+            column = _unwrapped(column)
         if old or (b"legacyINT96" if name in int96 else b"legacyDateTime") in noted:
             column = _from_julian(column, _PER_DAY[kind.unit] if instant else 1)
         if instant and b"timeZone" in noted:
@@ -110,6 +122,17 @@ def _as_spark_shows(table: pa.Table, file: Any) -> pa.Table:
         if column is not table.column(place):
             table = table.set_column(place, name, column)
     return table
+
+
+def _unwrapped(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Older Arrow wrote a time of day before 1970 as a negative one, which reads 2^64 ns too late.
+
+    That puts it centuries ahead, and gives it a fraction of a second.
+    """
+    counts, wrap = column.cast(pa.int64()), 2**64 // 1000
+    known = counts.fill_null(0).to_numpy()
+    late = (known > times.day_number(2100) * _PER_DAY["us"]) & (known < wrap) & (known % 10**6 > 0)
+    return pc.subtract(counts, pa.array(late * np.int64(wrap))).cast(column.type)
 
 
 def _from_julian(column: pa.ChunkedArray, per_day: int) -> pa.ChunkedArray:

@@ -128,6 +128,29 @@ def decide_orders(column: str, profiles: Mapping[str, Counter[str]]) -> dict[str
     return orders
 
 
+def require_years(column: str, name: str, counts: Counter[str], finer: int, most: float) -> None:
+    """Refuse a list with few dates, beside one that has them, unless it has years instead.
+
+    `finer` counts its dates and months, and the share `most` makes a kind of value its own.
+    """
+    known, remedy = counts["rows"] - counts["zero"], "Save it there as YYYY-MM-DD"
+    if counts["age"] - counts["zero"] >= most * known:
+        held, remedy = (
+            "small whole numbers",
+            "If they are ages, give link ages=. If not, save them as YYYY-MM-DD",
+        )
+    elif counts["year"] + finer >= most * known:
+        return
+    elif counts["number"] >= most * counts["rows"]:
+        held = "plain numbers, such as a spreadsheet's day numbers"
+    else:
+        held = "no dates in a known spelling"
+    raise InputError(
+        f"Column {column!r} holds dates on another list, but on list {name!r} it holds {held}. "
+        f"{remedy}."
+    )
+
+
 def canonical(values: pa.Array, order: str | None, century: bool, times: bool) -> pa.Array:
     """Respell values that match `PATTERN` as YYYY-MM-DD; with no `order`, as padded numbers.
 

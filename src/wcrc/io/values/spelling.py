@@ -14,7 +14,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wcrc.errors import InputError
 from wcrc.io.values import arrays, dates, numbers, text
 
 _MOST = 0.8  # the share of a list's rows that makes a column one of dates or of numbers
@@ -214,7 +213,7 @@ def _as_dates(
         counted[name] = counts + runs
         finer = counted[name]["date"] + runs["year first"] + counts["year month"]
         if finer < _SOME * counts["rows"]:
-            _require_years(column, name, counts, finer)
+            dates.require_years(column, name, counts, finer, _MOST)
     orders = dates.decide_orders(column, counted)
     known = None not in orders.values()
     short = [
@@ -242,26 +241,6 @@ def _as_dates(
     kind = "date" if known and not times else "text"
     shared = Spelling(kind, holds_dates=True, century=not short, times=times)
     return {name: replace(shared, order=order) for name, order in orders.items()}, warnings
-
-
-def _require_years(column: str, name: str, counts: Counter[str], finer: int) -> None:
-    """Refuse a list with few dates, beside one that has them, unless it has years instead."""
-    known, remedy = counts["rows"] - counts["zero"], "Save it there as YYYY-MM-DD"
-    if counts["age"] - counts["zero"] >= _MOST * known:
-        held, remedy = (
-            "small whole numbers",
-            "If they are ages, give link ages=. If not, save them as YYYY-MM-DD",
-        )
-    elif counts["year"] + finer >= _MOST * known:
-        return
-    elif _mostly(counts, "number"):
-        held = "plain numbers, such as a spreadsheet's day numbers"
-    else:
-        held = "no dates in a known spelling"
-    raise InputError(
-        f"Column {column!r} holds dates on another list, but on list {name!r} it holds {held}. "
-        f"{remedy}."
-    )
 
 
 def _are_unlike_flags(profiles: Collection[Counter[str]]) -> bool:

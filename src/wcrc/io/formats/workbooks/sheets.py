@@ -14,18 +14,19 @@ from wcrc import limits
 from wcrc.errors import InputError, suggest
 from wcrc.io.formats import grid
 from wcrc.io.formats.typed import cell_text, fault_warnings, to_text
-from wcrc.io.formats.workbooks import scanning
-from wcrc.io.formats.workbooks.styles import Styles, read_styles
+from wcrc.io.formats.workbooks import scanning, xls
+from wcrc.io.formats.workbooks.styles import Styles, has_password, read_styles
 from wcrc.io.values import arrays, text, times
 
 Faults = defaultdict[int, Counter[str]]  # by column
 
 _GROUPED = re.compile(r"[1-9]\d{0,2}\.\d\d\d")
 _DURATION = re.compile(r"(-?)PT(\d+)H(\d+)M([\d.]+)S")  # as OpenDocument has those of a day or more
+_TEMPORAL = {datetime.date, datetime.datetime, datetime.time}
 _MARCH_1900 = datetime.date(1900, 3, 1).toordinal()
 _NO_DAY = "dates that stand for no day, such as 0 January 1900, which were read as missing"
 _NO_RESULT = "formulas that no spreadsheet has calculated, which were read as missing"
-_ONLY_ERRORS = "nothing but errors such as #REF!, which were read as missing"
+_ONLY_ERRORS = "nothing but errors or formulas without a result, which were read as missing"
 
 
 def read_workbook(data: bytes, label: str, sheet: str | None, expect: Sequence[str]) -> grid.Grid:
@@ -33,16 +34,21 @@ def read_workbook(data: bytes, label: str, sheet: str | None, expect: Sequence[s
     import python_calamine as calamine
 
     scanning.check_size(data, label)
-    book = _open(data)
+    try:
+        book = _open(data)
+    except calamine.CalamineError as error:
+        if has_password(data):
+            raise InputError(f"{label} has a password. Save a copy without it.") from error
+        raise
     styles = read_styles(data)
     if styles and (restyled := styles.with_known_dates()):
         book = _open(restyled)
     sheets = [s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
     names = [s.name for s in sheets if s.visible == calamine.SheetVisibleEnum.Visible]
     if sheet is not None:
-        found = text.find_name(sheet, book.sheet_names)
+        found = text.find_name(sheet, known := [s.name for s in sheets])
         if found is None:
-            raise InputError(f"{label} has no sheet {sheet!r}. {suggest(sheet, book.sheet_names)}")
+            raise InputError(f"{label} has no sheet {sheet!r}. {suggest(sheet, known)}")
         names = [found]
     load = functools.lru_cache(1)(book.get_sheet_by_name)  # each call parses a whole sheet
     heads = {name: _head(load(name)) for name in reversed(names)}
@@ -74,10 +80,12 @@ def read_workbook(data: bytes, label: str, sheet: str | None, expect: Sequence[s
             rows[row][column] = ""
     rows = _rows_below(rows, load(chosen).merged_cell_ranges, header)
     columns = list(zip(*rows, strict=True)) or [()] * len(titles)
-    for column, (title, cells) in enumerate(zip(titles, columns, strict=False)):
-        if column in errors and set(cells) == {""}:
-            faults[column][_ONLY_ERRORS] = len(cells)
-        warnings += fault_warnings(label, title, faults[column])
+    empty = {column for column, cells in enumerate(columns) if all(cell == "" for cell in cells)}
+    if empty and not data.startswith(b"PK"):
+        errors = xls.failed_columns(data, book.sheet_names.index(chosen))
+    for column, title in enumerate(titles):
+        faults[column][_ONLY_ERRORS] = len(rows) * (column in errors & empty)
+        warnings += fault_warnings(label, title or str(column + 1), faults[column])
     typed_in = any(type(c) is str and _GROUPED.fullmatch(c) for cells in columns for c in cells)
     return grid.Grid(
         titles,
@@ -105,7 +113,7 @@ def _restore_early_dates(rows: list[list[Any]], styles: Styles, sheet: str, faul
         (row, column)
         for row, cells in enumerate(rows)
         for column, cell in enumerate(cells)
-        if isinstance(cell, datetime.date | datetime.time)
+        if type(cell) in _TEMPORAL
         and (isinstance(cell, datetime.time) or cell.toordinal() < _MARCH_1900)
     ]
     if not doubtful:

@@ -16,9 +16,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from wcrc.io.formats.workbooks.compound import stream_positions
+from wcrc.io.formats.workbooks import xls
 
-_GENERAL, _DATE_AND_TIME, _DURATION = 0, 22, 46
+_GENERAL, _TIME, _DATE_AND_TIME, _DURATION = 0, 21, 22, 46
 _REGIONAL_DATES = {*range(27, 32), 36, *range(50, 55), 57, 58, *range(71, 75), 77, 81}
 _REGIONAL = _REGIONAL_DATES | {*range(32, 36), 55, 56, 75, 76, *range(78, 81)}
 _DATES = {*range(14, 18), _DATE_AND_TIME} | _REGIONAL_DATES
@@ -47,15 +47,20 @@ class Styles:
     from_1904: bool
     writer: str
     rewrite: Callable[[Callable[[int], int]], bytes]
+    before_97: bool = False
 
     def with_known_dates(self) -> bytes | None:
-        """Return the workbook with regional date formats replaced, or None if it has none."""
-        regional = self.used & _REGIONAL - set(self.codes)
-        return self.rewrite(lambda n: _DATE_AND_TIME if n in regional else n) if regional else None
+        """Return the workbook with the formats that calamine misjudges replaced, if it has any."""
+        doubtful = self.used & _REGIONAL - set(self.codes)
+        if self.before_97:  # there it misreads the workbook's own formats
+            doubtful |= self.used & set(self.codes)
+        known = {number: self._built_in(number) for number in doubtful}
+        return self.rewrite(lambda number: known.get(number, number)) if known else None
 
     def with_serial_numbers(self) -> bytes:
         """Return the workbook with its dates as plain numbers, and its times as durations."""
-        return self.rewrite(self._plain_format)
+        plain = {_DATE_AND_TIME: _GENERAL, _TIME: _DURATION}
+        return self.rewrite(lambda number: plain.get(self._built_in(number), number))
 
     def date_text(self, serial: float) -> str | None:
         """Return the day and time that a serial number stands for, or None if there is none."""
@@ -74,17 +79,26 @@ class Styles:
         except OverflowError:
             return None
 
-    def _plain_format(self, number: int) -> int:
+    def _built_in(self, number: int) -> int:
+        """Return the built-in format of the same kind: a date, a time, a duration or a number."""
         if number not in self.codes:
-            return _GENERAL if number in _DATES else _DURATION if number in _TIMES else number
+            return _DATE_AND_TIME if number in _DATES else _TIME if number in _TIMES else number
+        if re.search(r"\[(h+|m+|s+)\]", self.codes[number].lower()):
+            return _DURATION
         code = _LITERAL.sub("", self.codes[number]).partition(";")[0].lower()
-        return (
-            _GENERAL
-            if re.search("[dy]|mmm", code)
-            else _DURATION
-            if re.search("[hs]", code)
-            else number
-        )
+        if re.search("[hs]", code) and not re.search("[dy]|mmm", code):
+            return _TIME
+        return _DATE_AND_TIME if re.search("[dmy]", code) else _GENERAL
+
+
+def has_password(data: bytes) -> bool:
+    """Whether a workbook that can't be opened is encrypted."""
+    if data.startswith(b"PK"):
+        archive, manifest = zipfile.ZipFile(io.BytesIO(data)), "META-INF/manifest.xml"
+        return manifest in archive.namelist() and b"encryption-data" in archive.read(manifest)
+    if "EncryptedPackage".encode("utf-16-le") in data:
+        return True
+    return any(kind == 0x2F for kind, _, _ in xls.records(xls.stream(data)[0]))  # FilePass
 
 
 def read_styles(data: bytes) -> Styles | None:
@@ -160,26 +174,25 @@ def _xlsb_records(data: bytes) -> Iterator[tuple[int, int, int]]:
 
 def _of_xls(data: bytes) -> Styles:
     """See [MS-XLS] on the records Date1904, WriteAccess, XF and Format."""
-    positions = stream_positions(data, ("workbook", "book"))
-    stream = np.frombuffer(data, np.uint8)[positions].tobytes()
+    stream, positions = xls.stream(data)
     unicode = _short(stream, 4) >= 0x600  # the version: Excel 97 or later
-    starts, codes, from_1904, writer, at = [], {}, False, "Excel", 0
-    while (kind := _short(stream, at)) != 0x0A:  # the end of the workbook's own records
-        body = stream[at + 4 : at + 4 + _short(stream, at + 2)]
+    starts, codes, from_1904, writer = [], {}, False, "Excel"
+    for kind, at, body in xls.records(stream):
         if kind == 0x22:
             from_1904 = body[0] == 1
         elif kind == 0x5C and body[3:].rstrip() == b"Calc":
             writer = "LibreOffice"
         elif kind == 0xE0:
-            starts.append(at + 6)
-        elif kind == 0x41E and len(body) > 4:
+            starts.append(at + 2)
+        elif kind == 0x41E and len(body) > 3 + unicode:
             wide = unicode and body[4] & 1
             code = body[5 if unicode else 3 :].decode("utf-16-le" if wide else "latin-1", "replace")
             codes[_short(body, 0)] = code
-        at += 4 + len(body)
     places = positions[np.array(starts, int)[:, None] + [0, 1]]
     used = set(_numbers(data, places))
-    return Styles(used, codes, from_1904, writer, lambda change: _patched(data, places, change))
+    return Styles(
+        used, codes, from_1904, writer, lambda change: _patched(data, places, change), not unicode
+    )
 
 
 def _short(data: bytes, at: int) -> int:

@@ -1,13 +1,43 @@
-"""The compound file that holds an .xls workbook, after Microsoft's specification [MS-CFB]."""
+"""The records of an .xls workbook, after Microsoft's specifications [MS-CFB] and [MS-XLS]."""
 
 import struct
+from collections.abc import Iterator
 
 import numpy as np
 
 _ENTRY, _SMALL_SECTOR, _HEADER_SECTORS = 128, 64, 109
+_FORMULA, _END, _SHEET, _FLAG_OR_ERROR = 0x06, 0x0A, 0x85, 0x205
 
 
-def stream_positions(data: bytes, names: tuple[str, ...]) -> np.ndarray:
+def stream(data: bytes) -> tuple[bytes, np.ndarray]:
+    """Return the workbook's stream of records, and where each of its bytes lies in `data`."""
+    positions = _stream_positions(data, ("workbook", "book"))
+    return np.frombuffer(data, np.uint8)[positions].tobytes(), positions
+
+
+def records(content: bytes, at: int = 0) -> Iterator[tuple[int, int, bytes]]:
+    """Yield the type, start and body of each record of the workbook itself, or of a sheet `at`."""
+    while at + 4 <= len(content):
+        kind, size = struct.unpack_from("<2H", content, at)
+        if kind == _END:
+            return
+        yield kind, at + 4, content[at + 4 : at + 4 + size]
+        at += 4 + size
+
+
+def failed_columns(data: bytes, sheet: int) -> set[int]:
+    """Return the columns of a sheet with errors, or with formulas whose saved result is empty."""
+    content, _ = stream(data)
+    starts = [body for kind, _, body in records(content) if kind == _SHEET]
+    return {
+        struct.unpack_from("<H", body, 2)[0]
+        for kind, _, body in records(content, struct.unpack_from("<I", starts[sheet])[0])
+        if (kind == _FLAG_OR_ERROR and body[7])
+        or (kind == _FORMULA and body[12:14] == b"\xff\xff" and body[6] in (2, 3))
+    }
+
+
+def _stream_positions(data: bytes, names: tuple[str, ...]) -> np.ndarray:
     """Return where each byte of a stream lies in `data`: of the first of `names` that is there."""
     size = 1 << struct.unpack_from("<H", data, 30)[0]
     directory, _, cutoff, small_table, _, more, _ = struct.unpack_from("<7i", data, 48)
