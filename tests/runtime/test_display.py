@@ -7,7 +7,7 @@ from wcrc.runtime import display
 from wcrc.runtime.caveats import Caveat
 
 TABLE = pd.DataFrame(
-    {"Persons": [12345.6, np.nan], "p": [0.00002, 0.25], "Status": ["ok", None]},
+    {"Persons": [12345.6, np.nan], "p": [0.0, 0.25], "Status": ["ok", None]},
     index=pd.Index(["<b>F</b>", "M"], name="sex"),
 )
 WARNINGS = [Caveat("Four repeats.", 1e-4), Caveat("Not <i>converged</i>.", np.inf)]

@@ -16,6 +16,7 @@ Tables = Mapping[str, "pd.DataFrame"]
 _WIDTH = 96
 _ROWS_SHOWN = 60
 _SMALLEST = 0.001
+_P_VALUES = ("p", "p_value")  # which underflow, but are never zero
 
 
 class Summary(str):
@@ -112,13 +113,14 @@ def _figures(values: "pd.Series") -> list[str]:
     numbers = values.astype(float).tolist()
     finite = [abs(number) for number in numbers if math.isfinite(number)]
     largest = max(finite, default=0)
+    is_p = values.name in _P_VALUES
     whole = largest >= 1000 or all(number.is_integer() for number in finite)
-    decimals = 0 if whole else 1 if largest >= 100 else 3
+    decimals = 3 if is_p else 0 if whole else 1 if largest >= 100 else 3
 
     def write(number: float) -> str:
         if math.isnan(number):
             return "–"
-        if decimals == 3 and 0 < number < _SMALLEST:
+        if decimals == 3 and 0 <= number < _SMALLEST and (is_p or number):
             return f"<{_SMALLEST}"
         return f"{number:z,.{decimals}f}"
 
