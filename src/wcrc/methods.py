@@ -45,7 +45,16 @@ class Method:
 
 
 _MODEL = ("family", "interval", "reduce_bias", "replications", "seed")
-_SEARCH = ("criterion", "by", "max_order", "max_terms", "include", "exclude", "keep")
+_SEARCH = (
+    "criterion",
+    "by",
+    "max_order",
+    "max_terms",
+    "include",
+    "exclude",
+    "heterogeneity",
+    "keep",
+)
 _CORRECTION = ("source", "truth", "alpha", "beta1", "beta2", "seed")
 _BAYES = ("g", "block", "sampling_fraction", "seed")
 _SAMPLER = (*_BAYES, "chains", "draws", "thin")

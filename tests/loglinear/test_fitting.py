@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 import wcrc
 from loglinear.made_up import ESSNET, SEX, expected, noisy_table, random_table, table_of
 from wcrc.errors import EstimationError, InputError
+from wcrc.loglinear.family import Family
+from wcrc.loglinear.solution import additions, count_unseen
 
 REGISTERS = ["census", "cis", "prd"]
 
@@ -145,11 +147,11 @@ def test_bias_reduction_is_chapman_for_two_lists():
 def test_bias_reduction_removes_most_bias_with_three_lists():
     rng, means = np.random.default_rng(1), expected(200, [0.4, 0.35, 0.3])
     tables = [table_of(counts[1:]) for counts in rng.multinomial(200, means / 200, 400)]
+    design = wcrc.fit("~ .^2", tables[0])._design
+    counts = [table.frequency.ravel() for table in tables if table.frequency.all()]
     plain, reduced = (
-        np.mean(
-            [wcrc.fit("~ .^2", t, reduce_bias=on).population for t in tables if t.frequency.all()]
-        )
-        for on in (False, True)
+        np.mean([y.sum() + count_unseen(design, y + added, Family("poisson")) for y in counts])
+        for added in (0, additions(design))
     )
     assert plain > 210
     assert reduced == pytest.approx(200, abs=7)

@@ -84,6 +84,13 @@ def fit(
     EstimationError
         If empty cells leave no finite estimate, or the Gamma family meets a zero, or an incomplete
         table doesn't identify a term.
+
+    Examples
+    --------
+    >>> import pandas as pd, wcrc
+    >>> counts = pd.DataFrame({"a": [1, 1, 0], "b": [1, 0, 1], "count": [104, 20, 38]})
+    >>> round(wcrc.fit("~ a + b", counts).population, 1)
+    169.3
     """
     from wcrc.loglinear.formula import parser
 

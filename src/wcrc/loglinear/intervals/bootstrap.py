@@ -29,7 +29,7 @@ class Bootstrap:
     solution : Solution
         The fit to the table itself.
     candidates : sequence of Design
-        The models to choose among, the likeliest winners first; or just the fitted one.
+        The models to choose among, the fitted one first and then the likeliest winners.
     average : bool
         Whether a draw averages over the models, instead of taking the best.
     """
@@ -69,7 +69,7 @@ class Bootstrap:
     @property
     def conditional(self) -> "Bootstrap":
         """The bootstrap that is conditional on the fitted model."""
-        return replace(self, candidates=[self.solution.design])
+        return replace(self, candidates=self.candidates[:1])
 
     def interval(self, population: float) -> BootstrapInterval:
         """Return the interval for the whole population."""

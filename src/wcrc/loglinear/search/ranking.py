@@ -14,9 +14,12 @@ from wcrc.loglinear.inference import influence
 from wcrc.loglinear.intervals.bootstrap import model_weights
 from wcrc.loglinear.search.search import ModelSearch
 from wcrc.loglinear.solution import Solution, solve
+from wcrc.runtime.caveats import Caveat
 from wcrc.runtime.display import count
 from wcrc.runtime.export import ResultTable
 
+_BOOTSTRAP_WORK = 3e10  # the most arithmetic in one Newton step of every candidate and replicate
+_ROBUST_CELLS = 500_000  # cells × models tried for one that is robust
 _NEAR = 4.0  # a model within this of the best has over an eighth of its weight
 _WIDE = 1.25
 _ROBUST_SHIFT = 0.1  # the most that the influential cells may move a robust model's estimate
@@ -31,7 +34,9 @@ def usability(analysis: Analysis) -> Callable[[Design], bool]:
     doubtful, full = influence.has_doubtful_cells(analysis), bool(analysis.y.all())
 
     def usable(design: Design) -> bool:
-        return (full or existence.is_finite(design, analysis.y)) and not (
+        # A full table settles every hierarchical model, but not every curve.
+        settled = full and not any(term[0].kind == "curve" for term in design.terms if term)
+        return (settled or existence.is_finite(design, analysis.y)) and not (
             doubtful and influence.maybe_empty(analysis, solve(design, analysis.y, analysis.family))
         )
 
@@ -79,18 +84,23 @@ class Ranking:
         # Nothing is ranked if the only model is a saturated Gamma one, which has no criterion.
         space, models = search.space, search.models or [search.space.least]
         scores = np.array([score for score, _, _ in search.ranked] or [0.0])
+        designs = [search.designs.get(model) or search.candidate(model) for model in models]
         near = [
-            space.design(model)
+            model
             for model in space.neighbours(models[0])
             if model in search.deviances and model not in models and search.admits(model)
         ]
+        affordable = int(_BOOTSTRAP_WORK / (analysis.replications * designs[0].work))
+        affordable = max(min(affordable, search.most_kept) - len(designs), 0)
+        if len(near) > affordable:
+            near = sorted(near, key=search.score)[:affordable]
         better = [each for each in search.refused if each[0] < scores[0]]
         return cls(
             analysis,
             criterion,
-            [search.designs.get(model) or space.design(model) for model in models],
+            designs,
             scores - scores[0],
-            [design for design in near if usable(design)],
+            [design for design in map(search.candidate, near) if usable(design)],
             space.design(min(better, key=lambda each: each[0])[1]) if better else None,
             "exact" if search.exact else "stepwise",
             len(search.deviances),
@@ -104,23 +114,24 @@ class Ranking:
             self._estimates[rank] = solve(design, y, analysis.family)
         return self._estimates[rank]
 
+    def figures(self, rank: int) -> Solution:
+        """Return the same, for a caller that needs only its totals and criteria."""
+        return self.estimate(rank)
+
     def population(self, rank: int) -> float:
-        return self.analysis.population(self.estimate(rank).unseen)
+        return self.analysis.population(self.figures(rank).unseen)
 
     def to_frame(self) -> ResultTable:
         """A row per ranked model. Its standard error takes the model and the table as given."""
         analysis, ranks = self.analysis, range(len(self.designs))
-        ranked_by = [
-            solve(design, analysis.y, analysis.family)
-            if analysis.reduce_bias
-            else self.estimate(rank)
-            for rank, design in enumerate(self.designs)
-        ]
+        ranked_by = fits = [self.figures(rank) for rank in ranks]
+        if analysis.reduce_bias:
+            ranked_by = [solve(design, analysis.y, analysis.family) for design in self.designs]
         return ResultTable(
             {
                 "formula": [terms.write(design.terms) for design in self.designs],
-                "population": [self.population(rank) for rank in ranks],
-                "std_error": np.sqrt([self.estimate(rank).variance for rank in ranks]),
+                "population": [analysis.population(each.unseen) for each in fits],
+                "std_error": np.sqrt([each.variance for each in fits]),
                 "deviance": [each.deviance for each in ranked_by],
                 "df": [each.df for each in ranked_by],
                 "parameters": [design.rank for design in self.designs],
@@ -134,7 +145,7 @@ class Ranking:
     @property
     def mean_unseen(self) -> np.ndarray:
         """The unseen in each covariate cell, averaged over the models."""
-        unseen = [self.estimate(rank).unseen for rank in range(len(self.designs))]
+        unseen = [self.figures(rank).unseen for rank in range(len(self.designs))]
         return model_weights(self.delta) @ unseen
 
     @property
@@ -162,16 +173,17 @@ class Ranking:
         found = influence.few_persons(analysis, self.estimate(0))
         if found is None:
             return None
-        for rank in range(1, len(self.designs)):
+        for rank in range(1, min(len(self.designs), 1 + _ROBUST_CELLS // len(analysis.y))):
             each = self.estimate(rank)
             if not (
                 replace(found, solution=each).shifts(_ROBUST_SHIFT)
                 or influence.few_persons(analysis, each)
             ):
-                return (
+                return Caveat(
                     "The best model that doesn't rest on a few persons gives "
                     f"{count(self.population(rank))}: {terms.write(each.design.terms)}. Its "
-                    f"{self.criterion.upper()} is worse by {count(self.delta[rank])}."
+                    f"{self.criterion.upper()} is worse by {count(self.delta[rank])}.",
+                    self.population(rank) / self.population(0) - 1,
                 )
         return None
 
@@ -181,10 +193,11 @@ class Ranking:
         )
         if near.max() <= _WIDE * near.min():
             return None
-        return (
+        return Caveat(
             f"Models that fit almost equally well ({self.criterion.upper()} within {_NEAR:g}) "
             f"disagree, from {count(near.min())} to {count(near.max())}. The data can't "
-            "settle which is right: report the interval, and see `models` and average()."
+            "settle which is right: report the interval, and see `models` and average().",
+            np.abs(near / near[0] - 1).max(),
         )
 
     def _exclusion(self) -> str | None:
@@ -196,15 +209,17 @@ class Ranking:
         support = existence.examine(design, y)
         if support.failure is not None:
             empty = design.frame.name_cells(existence.responsible_cells(design, y, support))
-            return (
+            return Caveat(
                 f"{lead} was left out, as it has no finite estimate. The choice rests on nobody "
-                f"being in {empty}. {close}"
+                f"being in {empty}. {close}",
+                math.inf,
             )
         found = influence.maybe_empty(self.analysis, solve(design, y, self.analysis.family))
         if found is None:
             return None
-        return (
+        return Caveat(
             f"{lead} was left out. Its estimate, {count(found.population)}, rests on "
             f"{found.cells}. Linkage errors alone may have put them there, so that count can't "
-            f"be told from nobody. {close}"
+            f"be told from nobody. {close}",
+            math.inf,
         )

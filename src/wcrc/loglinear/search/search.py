@@ -9,12 +9,14 @@ import numpy as np
 from wcrc.loglinear.family import Family
 from wcrc.loglinear.formula.design import Design
 from wcrc.loglinear.search.space import Model, ModelSpace
+from wcrc.loglinear.solution import predict_unseen
 
 _BEAM = 8  # stepwise ends when none of this many best models has an untried neighbour
 _EXACT_TERMS = 64  # with more optional terms than this, pruning has no chance to finish
 # Budgets are in arithmetic operations, not seconds, so that results don't depend on the machine.
 _EXACT_WORK = 1e9
-_STEPWISE_WORK = 1e10
+_STEPWISE_WORK = 2e9
+_KEPT_ENTRIES = 10_000_000  # cells × main effects, in all the designs that are kept together
 _WORK_PER_FIT = 50_000
 
 
@@ -43,7 +45,9 @@ class ModelSearch:
         keep: int,
         usable: Callable[[Design], bool],
     ) -> None:
-        self.space, self.y, self.family, self.keep = space, y, family, keep
+        self.space, self.y, self.family = space, y, family
+        self.most_kept = max(_KEPT_ENTRIES // (len(y) * len(space.mains)), 2)
+        self.keep = min(keep, self.most_kept)
         self._saturated_loss, self._persons = float(family.saturated_loss(y)), float(y.sum())
         self._criterion, self._usable = criterion, usable
         self.deviances: dict[Model, float] = {}
@@ -59,7 +63,7 @@ class ModelSearch:
         self._advance = advance
         self._step()
         optional = self.space.optional(_EXACT_TERMS)
-        if optional is not None and self.space.within_limits(self.space.least.union(optional)):
+        if optional is not None and self._within_limits(self.space.least.union(optional)):
             self._work = 0.0
             self.exact = self._branch(self.space.least, optional)
 
@@ -73,6 +77,29 @@ class ModelSearch:
             self.space.parameters(model), len(self.y)
         )
 
+    def candidate(self, model: Model) -> Design:
+        """Return a model in the form in which it is fitted."""
+        return self.space.design(model)
+
+    def estimate(self, candidate: Design) -> tuple[float, float]:
+        """Return its loss and its number of unseen persons."""
+        coefficients, losses = self.family.fit(candidate, self.y, tolerance=1e-7)
+        return losses[0], predict_unseen(candidate, coefficients[0]).sum()
+
+    def deviance(self, model: Model, candidate: Design | None = None) -> float:
+        """Return a model's scaled deviance, without ranking it."""
+        if model in self.deviances:
+            return self.deviances[model]
+        loss = self.estimate(candidate or self.candidate(model))[0]
+        return float(self.family.scaled_deviance(2 * (loss - self._saturated_loss), len(self.y)))
+
+    def score(self, model: Model) -> float:
+        """Return a model's criterion, less a constant."""
+        return self.deviance(model) + self._penalty(model)
+
+    def _within_limits(self, model: Model) -> bool:
+        return self.space.within_limits(model)
+
     def _step(self) -> None:
         tried: set[Model] = set()
         model: Model | None = self.space.least
@@ -80,7 +107,7 @@ class ModelSearch:
         while model is not None and self._work < _STEPWISE_WORK:
             tried.add(model)
             for neighbour in self.space.neighbours(model):
-                if self.space.within_limits(neighbour):
+                if self._work < _STEPWISE_WORK and self._within_limits(neighbour):
                     self._try(neighbour)
             model = next((each for each in self.models[:_BEAM] if each not in tried), None)
 
@@ -114,12 +141,8 @@ class ModelSearch:
         """Fit a model once, rank it if it earns that, and return its scaled deviance."""
         if model in self.deviances:
             return self.deviances[model]
-        design = self.space.design(model)
-        loss = self.family.fit(design, self.y, tolerance=1e-7)[1][0]
-        deviance = float(
-            self.family.scaled_deviance(2 * (loss - self._saturated_loss), len(self.y))
-        )
-        self.deviances[model] = deviance
+        design = self.candidate(model)
+        deviance = self.deviances[model] = self.deviance(model, design)
         self._work += _WORK_PER_FIT + design.work
         self._advance()
         # Rounding lets models that tie be ranked by size, not by rounding error.

@@ -15,7 +15,8 @@ from wcrc.loglinear.incomplete import fitting as incomplete
 from wcrc.loglinear.inference import groups
 from wcrc.loglinear.intervals.bootstrap import Bootstrap
 from wcrc.loglinear.result import LoglinearEstimate
-from wcrc.loglinear.search import strata
+from wcrc.loglinear.search import many_lists, strata
+from wcrc.loglinear.search.heterogeneity import review
 from wcrc.loglinear.search.ranking import Ranking, usability
 from wcrc.loglinear.search.search import ModelSearch
 from wcrc.loglinear.search.space import ModelSpace, Scope
@@ -35,6 +36,7 @@ def select(
     max_terms: int | None = None,
     include: str | None = None,
     exclude: str | None = None,
+    heterogeneity: bool = False,
     keep: int = 40,
     interval: str = "bootstrap",
     reduce_bias: bool = False,
@@ -44,7 +46,8 @@ def select(
     """Estimate the population's size with the best hierarchical log-linear model.
 
     Every model has the main effects of all lists and covariates. Models with no finite estimate
-    are left out. The search is exact where it can be, and else stepwise; the result says which.
+    are left out. A numeric covariate enters an interaction as a line or a natural spline.
+    The search is exact where it can be, and else stepwise; the result says which.
 
     Parameters
     ----------
@@ -57,6 +60,9 @@ def select(
         The most variables in an interaction, and the most interactions in a model.
     include, exclude : str, optional
         Interactions that every model, or no model, has, such as ``"tax:gp + gp:sex"``.
+    heterogeneity : bool
+        Whether a model may have a curve of unequal catchability: Darroch's, Poisson or gamma.
+        Without this, the result warns if one would do better.
     keep : int
         How many models to rank, and to choose among again in the bootstrap.
     interval : {"bootstrap", "profile", "lognormal"}
@@ -68,6 +74,13 @@ def select(
     -------
     LoglinearEstimate
         Its ``models`` ranks the best models. With `by`, a `StratifiedEstimate`.
+
+    Examples
+    --------
+    >>> import pandas as pd, wcrc
+    >>> counts = pd.DataFrame({"a": [1, 1, 0], "b": [1, 0, 1], "count": [104, 20, 38]})
+    >>> round(wcrc.select(counts).population, 1)
+    169.3
     """
     criterion = check_choice("criterion", criterion, CRITERIA)
     analysis = Analysis.check(table, family, reduce_bias, replications, seed)
@@ -77,6 +90,7 @@ def select(
         math.inf if max_terms is None else check_count("max_terms", max_terms, least=0),
         _read_terms("include", include, analysis.table),
         _read_terms("exclude", exclude, analysis.table),
+        bool(heterogeneity),
         check_count("keep", keep),
         check_interval(interval, analysis),
     )
@@ -100,6 +114,7 @@ class _Selector:
     max_terms: float
     include: tuple[Term, ...]
     exclude: tuple[Term, ...]
+    heterogeneity: bool
     keep: int
     interval: str
 
@@ -116,14 +131,28 @@ class _Selector:
         simplest = solve(space.design(space.least), analysis.y, analysis.family)
         if analysis.family.quasi:
             analysis = analysis.overdispersed(_general_model(analysis, space) or simplest)
-        usable = usability(analysis)
-        search = ModelSearch(space, analysis.y, analysis.family, self.criterion, self.keep, usable)
+        search: ModelSearch
+        if many := many_lists.applies(analysis, simplest):
+            search = many_lists.MarginalSearch(space, analysis, self.criterion, self.keep)
+            usable = search.has_estimate
+        else:
+            usable = usability(analysis)
+            family = analysis.family
+            search = ModelSearch(space, analysis.y, family, self.criterion, self.keep, usable)
         with progress.task("Searching models") as advance:
             search.run(advance)
-        ranking = Ranking.of(analysis, self.criterion, search, usable)
+        kind = many_lists.MarginalRanking if many else Ranking
+        ranking = kind.of(analysis, self.criterion, search, usable)
+        solution = ranking.estimate(0)
+        if analysis.table.numeric:  # formulaic codes a number beside its own margin in its own way
+            design = analysis.frame.design(solution.design.terms)
+            solution = solve(design, solution.y, analysis.family)
+        bootstrap = many_lists.MarginalBootstrap if many else Bootstrap
         candidates = ranking.designs + ranking.neighbours
-        bootstrap = Bootstrap(analysis, ranking.estimate(0), candidates, self.criterion)
-        return build(bootstrap, self.interval, ranking)
+        drawn = bootstrap(analysis, solution, candidates, self.criterion)
+        result = build(drawn, self.interval, ranking)
+        result.warnings.extend(review(search, usable, result.population))
+        return result
 
     def scope(self, table: CaptureTable) -> Scope:
         """Return the bounds as masks. Within a stratum, its own covariates are constant."""
@@ -136,7 +165,12 @@ class _Selector:
         }
         if any(banned & term == banned for banned in exclude for term in include):
             raise InputError("`exclude` has a term that `include` needs. Drop it from one of them.")
-        return Scope(self.max_order, self.max_terms, frozenset(include), frozenset(exclude))
+        if self.heterogeneity and len(table.lists) < 3:
+            raise InputError(
+                "Two lists can't show unequal catchability. Add a third, or drop `heterogeneity`."
+            )
+        terms = frozenset(include), frozenset(exclude)
+        return Scope(self.max_order, self.max_terms, *terms, self.heterogeneity)
 
 
 def _general_model(analysis: Analysis, space: ModelSpace) -> Solution | None:
@@ -160,7 +194,7 @@ def _read_terms(argument: str, text: str | None, table: CaptureTable) -> tuple[T
         if any(factor.kind in ("curve", "expression") for factor in term):
             raise InputError(
                 f"The search is over lists and covariates, so `{argument}` can't have "
-                f"{write_term(term)}. Use wcrc.fit for that model."
+                f"{write_term(term)}. Use wcrc.fit for that model, or heterogeneity=True."
             )
     if argument == "exclude" and all(len(term) < 2 for term in terms):
         raise InputError("`exclude` takes interactions, such as 'A:B'. Main effects always stay.")

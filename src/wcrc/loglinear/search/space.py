@@ -13,6 +13,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from wcrc.loglinear.formula.terms import ENTRIES, Factor, Term, quote
 
 Model = frozenset[int]
 
+_CURVES = ("darroch", "poisson", "gamma")
 _SPLINE_DF = 3
 _SPLINE_VALUES = 6  # a covariate with fewer gets no spline
 
@@ -36,7 +38,7 @@ class Scope:
     max_terms: float = math.inf
     include: frozenset[int] = frozenset()
     exclude: frozenset[int] = frozenset()
-    curves: tuple[Factor, ...] = ()
+    heterogeneity: bool = False
 
 
 class TermColumns(NamedTuple):
@@ -65,7 +67,9 @@ class ModelSpace:
         #: Each numeric covariate's bit for a spline, by its own bit.
         self._smooth = {1 << self.names.index(name): next(bits) for name in smooth}
         self._splines = {name: _spline(frame, name) for name in smooth}
-        self.curves = {next(bits): curve for curve in scope.curves}
+        curves = _CURVES if len(frame.lists) > 2 else ()
+        self.curves = {next(bits): catchability.factors(name, None, 3)[0] for name in curves}
+        self._optional_curves = list(self.curves) if scope.heterogeneity else []
         self._steps = [*self.mains, *self._smooth.values()]
         self._columns: dict[int, TermColumns] = {}
         self._terms: dict[int, Term] = {}
@@ -110,8 +114,8 @@ class ModelSpace:
     def masks(self, model: Model) -> list[int]:
         """Return a model's terms in the formula's order. A spline takes the place of its line."""
         bends = self._smooth.values()
-        kept = [t for t in model if not any(not t & bit and t | bit in model for bit in bends)]
-        return [0, *self.mains, *sorted(kept, key=lambda t: _order(t & self._variables))]
+        kept = model.difference(term & ~bit for bit in bends for term in model if term & bit)
+        return [0, *self.mains, *sorted(kept, key=lambda t: (_order(t & self._variables), t))]
 
     def term(self, mask: int) -> Term:
         if mask not in self._terms:
@@ -165,7 +169,7 @@ class ModelSpace:
 
     def optional(self, most: int) -> list[int] | None:
         """Return the terms to decide on, the lowest order first; None if more than `most`."""
-        terms = list(self.curves)
+        terms = list(self._optional_curves)
         level = set(self.mains)
         while level and len(terms) <= most:
             level = {t | m for t in level for m in self._steps if not t & m and self.allows(t | m)}
@@ -176,7 +180,7 @@ class ModelSpace:
         """Yield the models with one term less, or one more with at most one part that it needs."""
         plain = model.difference(self.curves)
         if len(plain) < self.scope.max_terms:
-            yield from (plain | {curve} for curve in self.curves if curve not in model)
+            yield from (plain | {curve} for curve in self._optional_curves if curve not in model)
         for term in sorted(model - self.least):
             if not any(term | step in model for step in self._steps if not term & step):
                 yield model - {term}
@@ -224,5 +228,6 @@ def _spline(frame: ModelFrame, name: str) -> tuple[Factor, np.ndarray]:
     return factor, transforms.natural_spline(values, _state=state)
 
 
+@cache
 def _order(term: int) -> tuple[int, list[int]]:
     return term.bit_count(), [k for k in range(term.bit_length()) if term >> k & 1]
