@@ -56,7 +56,7 @@ class Family:
         """
         tables = np.require(np.atleast_2d(tables), float, ["C", "W"])
         count, rows = tables.shape
-        offset = design.offset[:rows] + (0 if offset is None else offset)
+        offset = design.offset[:rows] if offset is None else design.offset[:rows] + offset
         if start is None:
             start = self._start(design, tables[0], offset)
         coefficients, losses = np.empty((count, design.width)), np.empty(count)

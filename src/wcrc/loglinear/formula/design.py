@@ -129,9 +129,9 @@ class Design:
         self.offset = np.zeros(len(frame.cell)) if offset is None else offset
         self.width = len(stratum)
         self.place = np.empty(self.width, np.int64)
-        self.place[np.argsort(stratum, kind="stable")] = np.arange(self.width)
+        self.place[stratum.argsort(kind="stable")] = np.arange(self.width)
         starts, columns, values = entries
-        first, base = np.empty((2, self.width), np.int64)
+        first, base = np.empty(self.width, np.int64), np.empty(self.width, np.int64)
         self.rows = sparse_newton.SparseDesign(starts, self.place[columns], values, first, base)
         sparse_newton.find_envelope(self.rows)
         self.envelope = int(self.rows.base[-1]) + self.width

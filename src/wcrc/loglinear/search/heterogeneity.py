@@ -29,7 +29,7 @@ def review(search: ModelSearch, usable: Callable[[Design], bool], population: fl
 
     def estimate(model: Model) -> float | None:
         candidate = search.candidate(model)
-        return seen + search.estimate(candidate)[1] if usable(candidate) else None
+        return seen + search.unseen(candidate) if usable(candidate) else None
 
     chosen, darroch = search.models[0], next(iter(space.curves))
     independent = space.least.union(t for t in chosen if (t & lists).bit_count() < 2)

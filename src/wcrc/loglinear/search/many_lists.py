@@ -43,7 +43,13 @@ class MarginalSearch(ModelSearch):
     def candidate(self, model: Model) -> Any:
         return MarginalModel(self.space, model, self._histories)
 
-    def estimate(self, candidate: Any) -> tuple[float, float]:
+    def unseen(self, candidate: Any) -> float:
+        return self._fit(candidate)[1]
+
+    def _loss(self, candidate: Any) -> float:
+        return self._fit(candidate)[0]
+
+    def _fit(self, candidate: MarginalModel) -> tuple[float, float]:
         # The best model so far is a step or two away, so its coefficients are a good start.
         near = self.coefficients[frozenset(self.ranked[0][2])] if self.ranked else {}
         start = np.array([near.get(mask, 0) for mask in candidate.masks], float)

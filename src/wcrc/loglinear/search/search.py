@@ -81,21 +81,23 @@ class ModelSearch:
         """Return a model in the form in which it is fitted."""
         return self.space.design(model)
 
-    def estimate(self, candidate: Design) -> tuple[float, float]:
-        """Return its loss and its number of unseen persons."""
-        coefficients, losses = self.family.fit(candidate, self.y, tolerance=1e-7)
-        return losses[0], predict_unseen(candidate, coefficients[0]).sum()
+    def unseen(self, candidate: Design) -> float:
+        """Return its number of unseen persons."""
+        return predict_unseen(candidate, self.family.estimate(candidate, self.y, 1e-7)).sum()
 
     def deviance(self, model: Model, candidate: Design | None = None) -> float:
         """Return a model's scaled deviance, without ranking it."""
         if model in self.deviances:
             return self.deviances[model]
-        loss = self.estimate(candidate or self.candidate(model))[0]
+        loss = self._loss(candidate or self.candidate(model))
         return float(self.family.scaled_deviance(2 * (loss - self._saturated_loss), len(self.y)))
 
     def score(self, model: Model) -> float:
         """Return a model's criterion, less a constant."""
         return self.deviance(model) + self._penalty(model)
+
+    def _loss(self, candidate: Design) -> float:
+        return self.family.fit(candidate, self.y, tolerance=1e-7)[1][0]
 
     def _within_limits(self, model: Model) -> bool:
         return self.space.within_limits(model)

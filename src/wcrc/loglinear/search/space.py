@@ -44,6 +44,7 @@ class Scope:
 class TermColumns(NamedTuple):
     """The columns of one term, of which each row has a fixed few that may differ from zero."""
 
+    term: Term
     column: np.ndarray  # those few × rows
     value: np.ndarray
     stratum: np.ndarray  # for each column, its level of the largest covariate, or one beyond
@@ -71,6 +72,7 @@ class ModelSpace:
         self.curves = {next(bits): catchability.factors(name, None, 3)[0] for name in curves}
         self._optional_curves = list(self.curves) if scope.heterogeneity else []
         self._steps = [*self.mains, *self._smooth.values()]
+        self._rows = np.arange(len(frame.cell) + 1)
         self._columns: dict[int, TermColumns] = {}
         self._terms: dict[int, Term] = {}
         self._widths: dict[int, int] = {}
@@ -92,7 +94,7 @@ class ModelSpace:
 
     def admits(self, model: Model) -> bool:
         """Whether a model has few enough terms, and one curve at most."""
-        return len(model) <= self.scope.max_terms and len(model.intersection(self.curves)) <= 1
+        return len(model) <= self.scope.max_terms and len(self.curves.keys() & model) <= 1
 
     def width(self, term: int) -> int:
         """Return the parameters that an interaction adds to those that it contains."""
@@ -115,7 +117,7 @@ class ModelSpace:
         """Return a model's terms in the formula's order. A spline takes the place of its line."""
         bends = self._smooth.values()
         kept = model.difference(term & ~bit for bit in bends for term in model if term & bit)
-        return [0, *self.mains, *sorted(kept, key=lambda t: (_order(t & self._variables), t))]
+        return [0, *self.mains, *sorted(kept, key=_order)]
 
     def term(self, mask: int) -> Term:
         if mask not in self._terms:
@@ -127,25 +129,29 @@ class ModelSpace:
         masks, frame = self.masks(model), self.frame
         if len(self._columns) * len(frame.cell) > ENTRIES.most:
             self._columns.clear()
-        for mask in set(masks).difference(self._columns):
-            self._columns[mask] = self.columns(mask, frame.cell, frame.history)
-        blocks, terms = [self._columns[mask] for mask in masks], tuple(map(self.term, masks))
-        widths = [len(block.stratum) for block in blocks]
-        shifts = np.repeat(np.cumsum([0, *widths[:-1]]), [len(block.value) for block in blocks])
-        value = np.concatenate([block.value for block in blocks]).T
-        row, entry = np.nonzero(value)
-        column = np.concatenate([block.column for block in blocks])[entry, row] + shifts[entry]
-        entries = np.searchsorted(row, np.arange(len(value) + 1)), column, value[row, entry]
-        factors = [term for term, width in zip(terms, widths, strict=True) for _ in range(width)]
-        return Design(frame, terms, entries, np.concatenate([b.stratum for b in blocks]), factors)
+        blocks: list[TermColumns] = []
+        factors: list[Term] = []
+        shifts: list[int] = []
+        for mask in masks:
+            block = self._columns.get(mask) or self._columns.setdefault(mask, self._build(mask))
+            blocks.append(block)
+            shifts += [len(factors)] * len(block.value)
+            factors += [block.term] * len(block.stratum)
+        terms, columns, values, strata = zip(*blocks, strict=True)
+        value = np.concatenate(values).T
+        row, entry = value.nonzero()
+        column = np.concatenate(columns)[entry, row] + np.array(shifts)[entry]
+        entries = row.searchsorted(self._rows), column, value[row, entry]
+        return Design(frame, terms, entries, np.concatenate(strata), factors)
 
-    def columns(self, mask: int, cell: np.ndarray, history: np.ndarray) -> TermColumns:
-        """Return a term's columns on these rows, with its first factor varying fastest."""
+    def _build(self, mask: int) -> TermColumns:
+        """Return a term's columns, with its first factor varying fastest."""
+        cell, history = self.frame.cell, self.frame.history
         column, value = np.zeros((1, len(cell)), np.int32), np.ones((1, len(cell)))
         stratum = np.array([self.frame.cells])
         if mask in self.curves:
             value *= catchability.values(self.curves[mask], np.bitwise_count(history).astype(float))
-            return TermColumns(column, value, stratum)
+            return TermColumns(self.term(mask), column, value, stratum)
         bits = (k for k in range(len(self.names)) if mask >> k & 1)
         for k, factor in zip(bits, self.term(mask), strict=True):
             name = self.names[k]
@@ -165,7 +171,7 @@ class ModelSpace:
                 column = np.vstack([column + j * len(stratum) for j in range(_SPLINE_DF)])
                 value = np.vstack([value * each for each in basis])
                 stratum = np.tile(stratum, _SPLINE_DF)
-        return TermColumns(column, value, stratum)
+        return TermColumns(self.term(mask), column, value, stratum)
 
     def optional(self, most: int) -> list[int] | None:
         """Return the terms to decide on, the lowest order first; None if more than `most`."""
@@ -202,7 +208,7 @@ class ModelSpace:
         return Factor(name, "numeric", categorical=mask == 1 << k)
 
     def _entries(self, model: Model) -> int:
-        splines = _SPLINE_DF * sum(term > self._variables for term in model)
+        splines = _SPLINE_DF * sum(term > self._variables for term in model) if self._smooth else 0
         return (1 + len(self.mains) + len(model) + splines) * self.frame.observable
 
     def _is_interaction(self, term: int) -> bool:
