@@ -87,7 +87,7 @@ class TableEstimate(Estimate):
         return {"family": self.family}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        shares = self.coverage() * [1, 100, 100, 100]
+        shares = self.coverage().mul([1, 100, 100, 100])
         headings = ["Persons", "Coverage, %", "95% lower", "95% upper"]
         return {"Coverage of each list": shares.set_axis(headings, axis=1).rename_axis("List")}
 

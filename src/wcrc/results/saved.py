@@ -122,17 +122,15 @@ def load_estimate(path: str | os.PathLike[str]) -> SavedEstimate:
         if saved["format"][0] == SAVED_FORMAT[0] and saved["format"][1] > SAVED_FORMAT[1]:
             raise InputError(f"{path} was saved by wcrc {saved['wcrc']}. Upgrade to open it.")
         numbers, limits = saved["numbers"], saved["interval"]
+        levels, lower, upper = ([*map(float, limits[k])] for k in ("levels", "lower", "upper"))
+        errors = dict(zip(levels, limits["simulation_error"], strict=True))
         estimate = SavedEstimate(
             population=float(numbers["population"]),
             std_error=float(numbers["std_error"]),
             observed=float(numbers["observed"]),
             uncorrected=float(numbers["uncorrected"]) if "uncorrected" in numbers else None,
             method=saved["method"],
-            interval=SavedInterval(
-                limits["method"],
-                *([*map(float, limits[k])] for k in ("levels", "lower", "upper")),
-                dict(zip(limits["levels"], limits["simulation_error"], strict=True)),
-            ),
+            interval=SavedInterval(limits["method"], levels, lower, upper, errors),
             weights=saved["weights"],
             warnings=caveats.restore(saved["warnings"], saved["warning_effects"]),
             stages=Stages(settings=saved["settings"]),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 from formulaic.parser import DefaultOperatorResolver
 from formulaic.parser.types import Operator, OrderedSet, Term
@@ -13,7 +13,7 @@ from wcrc.errors import LimitError
 
 _MOST_PRODUCTS = 200_000  # pairs of terms multiplied in all, which bounds the time to refuse
 _SUMS_PER_PRODUCT = 20
-Terms = OrderedSet[Term]
+Terms: TypeAlias = OrderedSet[Term]
 
 
 class BoundedOperators(DefaultOperatorResolver):

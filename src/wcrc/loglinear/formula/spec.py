@@ -146,7 +146,7 @@ class DesignSpec:
     def _evaluate(self, factor: Factor, data: Data, rows: int) -> Any:
         """Return a factor's values: a `Category`, a float array or a dictionary of columns."""
         if factor.kind == "curve":
-            return catchability.values(factor, sum(data[name] for name in self.lists))
+            return catchability.values(factor, sum((data[k] for k in self.lists), np.zeros(rows)))
         if factor.expression is None and not factor.categorical:
             return data[factor.name]
         if factor.expression is None:

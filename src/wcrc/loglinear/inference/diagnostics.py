@@ -16,7 +16,13 @@ from wcrc.runtime.display import count
 
 def review(analysis: Analysis, solution: Solution, test_fit: bool = True) -> list[str]:
     """Return what a reader should know about a fit."""
-    checks = (_influential, _boundary, _left_out, *[_numeric_margin, _lack_of_fit] * test_fit, _gamma)
+    checks = (
+        _influential,
+        _boundary,
+        _left_out,
+        *[_numeric_margin, _lack_of_fit] * test_fit,
+        _gamma,
+    )
     return [message for check in checks if (message := check(analysis, solution))]
 
 

@@ -35,14 +35,13 @@ def coverage(shares: ResultTable, ax: "Axes | None") -> "Axes":
 
     if shares.index.nlevels > 1:
         ax = _lines(shares, shares.index.names[-2], "coverage", ax)
-        axis = ax.yaxis
     else:
         ax, rows = plotting.axes(ax, size=(7, 1 + 0.32 * len(shares))), range(len(shares))
         ax.barh(rows, shares["coverage"], 0.6, color=plotting.MUTED)
         ax.hlines(rows, shares["lower"], shares["upper"], color=plotting.INK, linewidth=2)
         ax.set_yticks(rows, [plotting.literal(name) for name in shares.index])
         ax.invert_yaxis()
-        axis = ax.xaxis
+    axis = ax.yaxis if shares.index.nlevels > 1 else ax.xaxis
     axis.set_major_formatter(PercentFormatter(1))
     axis.set_label_text("Share of the population, with the 95% interval")
     return ax
@@ -72,9 +71,9 @@ def _lines(table: ResultTable, along: str, value: str, ax: "Axes | None") -> "Ax
         x = places[levels.get_indexer(rows.index.get_level_values(along))]
         x, rows = np.sort(x), rows.iloc[np.argsort(x)]
         label = plotting.literal(", ".join(map(str, key)) if isinstance(key, tuple) else key)
-        style = {"color": None if others else plotting.INK, "marker": "o" if len(x) < 30 else ""}
-        colour = ax.plot(x, rows[value], label=label, markersize=4, **style)[0].get_color()
-        ax.fill_between(x, rows["lower"], rows["upper"], color=colour, alpha=0.18, linewidth=0)
+        style, colour = "o-" if len(x) < 30 else "-", None if others else plotting.INK
+        line = ax.plot(x, rows[value], style, color=colour, label=label, markersize=4)[0]
+        ax.fill_between(x, rows["lower"], rows["upper"], color=line.get_color(), alpha=0.18, lw=0)
         if not others:
             ax.plot(x, rows["observed"], "--", color=plotting.MUTED, label="Seen on a list")
     ax.set_xlabel(plotting.literal(along))

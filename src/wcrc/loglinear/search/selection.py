@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -132,6 +132,7 @@ class _Selector:
         if analysis.family.quasi:
             analysis = analysis.overdispersed(_general_model(analysis, space) or simplest)
         search: ModelSearch
+        usable: Callable[[Any], bool]
         if many := many_lists.applies(analysis, simplest):
             search = many_lists.MarginalSearch(space, analysis, self.criterion, self.keep)
             usable = search.has_estimate
