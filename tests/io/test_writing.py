@@ -1,5 +1,6 @@
 """Who may read what wcrc writes, and what an interrupted write leaves behind."""
 
+import dataclasses
 import os
 import stat
 import subprocess
@@ -8,6 +9,8 @@ import sys
 import pyarrow as pa
 import pytest
 
+import wcrc
+from spoilt import spoilt
 from wcrc.io import store
 from wcrc.runtime.atomic import atomic_file
 
@@ -62,6 +65,19 @@ def test_a_save_is_private_until_its_owner_shares_it(tmp_path):
     for path in [folder, *folder.rglob("*")]:
         path.chmod(0o750 if path.is_dir() else 0o640)
     assert save(folder, 3) == save(folder, 3) == {(True, 0o750), (False, 0o640)}
+
+
+@with_modes
+@pytest.mark.parametrize("suffix", ["xlsx", "csv", "html"])
+def test_a_review_sheet_is_private_and_keeps_the_mode_that_it_is_given(tmp_path, suffix):
+    linkage = dataclasses.replace(spoilt(60, [0.8, 0.8]), keys={"person": "exact"})
+    plan, path = wcrc.plan_audit(linkage, 20, seed=1), tmp_path / f"review.{suffix}"
+    modes = []
+    for given in (0o600, 0o640, 0o600):
+        plan.write(path)
+        modes.append(mode(path))
+        path.chmod(given)
+    assert modes == [0o600, 0o600, 0o640]
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):

@@ -123,8 +123,8 @@ def test_spss_in_a_code_page_that_it_states_or_misstates(write):
     content = path.read_bytes().replace(struct.pack("<i", 65001), struct.pack("<i", 1250))
     path.write_bytes(content.replace(b"\5\0\0\0UTF-8", b"\14\0\0\0WINDOWS-1250"))
     assert columns(path, encoding="cp1252")["x"] == ["Dvořák"]
-    path = in_cp1250(write("sav", ["QQQQQQ"]))
-    assert columns(path)["x"] == ["Dvořák"]
+    path = in_cp1250(write("sav", ["QQQQQQ", "Müller"]))
+    assert columns(path)["x"] == columns(path, encoding="cp1250")["x"] == ["Dvořák", "Müller"]
     assert "not in the encoding that it states" in warnings_of(path)
 
 

@@ -87,7 +87,7 @@ def read_labelled(
             except (_library(label).ReadstatError, UnicodeError):
                 if suffix == ".por":
                     raise
-        variables, warnings = _decode(read(content, encoding=_BYTES), label, encoding)
+        variables, warnings = _decode(read(content, encoding=_BYTES), label, encoding, stated)
         if stated:  # the bytes could be read, so it was their encoding that failed
             warnings = [f"{label} has text that is not in the encoding that it states.", *warnings]
         grid.warnings.extend(warnings)
@@ -188,9 +188,12 @@ def _states_encoding(data: bytes, suffix: str) -> bool:
 
 
 def _decode(
-    variables: list[_Variable], label: str, encoding: str | None
+    variables: list[_Variable], label: str, encoding: str | None, stated: bool
 ) -> tuple[list[_Variable], list[str]]:
-    """Decode the names, labels and values that were read as bytes."""
+    """Decode the names, labels and values that were read as bytes.
+
+    Where a `stated` encoding failed, the text that is sound UTF-8 stays that.
+    """
     texts: list[Any] = []
     for name, values, _, labels in variables:
         texts += [name, *labels, *labels.values()]
@@ -199,7 +202,9 @@ def _decode(
     raw = {
         text.encode(_BYTES): text for text in texts if isinstance(text, str) and not text.isascii()
     }
-    decoded, warnings = decode_fields(raw, label, encoding)
+    sound = {c: text for c in raw if stated and (text := c.decode(errors="ignore")).encode() == c}
+    decoded, warnings = decode_fields([c for c in raw if c not in sound], label, encoding)
+    decoded |= sound
     table: dict[Any, str] = {raw[content]: text for content, text in decoded.items()}
     return [
         _Variable(
