@@ -84,3 +84,11 @@ def test_five_hundred_levels_keep_their_totals():
     table = wcrc.tabulate(linkage, "x", audit_of(linkage, 0.3))
     assert table.frequency.min() >= 0
     assert table.frequency.sum(axis=0) == pytest.approx(true_table(linkage)[0], abs=50)
+
+
+def test_audited_records_without_a_value_do_not_even_out_the_levels():
+    """A missed link among them belongs mostly to the level in which overlaps are common."""
+    linkage = spoilt(20_000, [[0.7, 0.7], [0.25, 0.25]], errors=0.08, mix=[0.7, 0.3], gaps=0.5)
+    perfect = counted(wcrc.Linkage.from_entities(linkage.lists, "person")).frequency
+    corrected = wcrc.tabulate(linkage, "x", audit_of(linkage, 1)).frequency
+    assert corrected[1, 2] == pytest.approx(perfect[1, 2], rel=0.06)

@@ -87,6 +87,16 @@ def read_table(
     Returns
     -------
     CaptureTable
+
+    Examples
+    --------
+    >>> import pandas as pd, wcrc
+    >>> histories = pd.DataFrame({"ch": ["10", "01", "11"], "freq": [20, 38, 104]})
+    >>> wcrc.read_table(histories, lists=["police", "clinic"]).to_frame()
+       police  clinic  observed  frequency
+    0       1       0      20.0       20.0
+    1       0       1      38.0       38.0
+    2       1       1     104.0      104.0
     """
     if isinstance(source, CaptureTable):
         return _declare(source.with_numeric(listed(numeric)), absent, listed(censored))

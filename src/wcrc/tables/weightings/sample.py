@@ -7,11 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from wcrc import limits
+from wcrc.numerics.ratios import divide, normalise
 from wcrc.tables.cells import CellShares
 from wcrc.tables.counts import Counts, distinct_rows, find_rows
 from wcrc.tables.histories import bits
 
 MIN_ANSWERS = 10  # an estimate that rests on fewer audited records borrows the rest
+_PRIOR_PERSONS = 10
+_RAKING_ROUNDS = 20
 LISTS = limits.Limit(
     12, "lists to correct by an audit", "Merge similar lists, or use weights='posterior'."
 )
@@ -177,7 +180,7 @@ def _list_sample(cells: CellShares, answers: Counts, k: int, planned: bool) -> L
     group[unit] = find_rows(groups, own[unit, :3])
     flow = group[unit] * len(outcomes) + np.searchsorted(outcomes, answers.keys[unit, 0])
     flows = len(groups) * len(outcomes)
-    shares = cells.of_records(own[unit, 0], own[unit, 3]).tocoo()
+    shares = _audited_shares(cells, own[unit], answers.keys[unit, 0], answers.sums[unit, 0])
     place = (unit[shares.row], shares.col.astype(np.int64) * flows + flow[shares.row])
     return ListSample(
         position=k,
@@ -193,3 +196,27 @@ def _list_sample(cells: CellShares, answers: Counts, k: int, planned: bool) -> L
         placement=sparse.csr_array((shares.data, place), (len(own), shares.shape[1] * flows)),
         counts=np.bincount(flow, answers.sums[unit, 0], flows).reshape(len(groups), -1) * 1.0,
     )
+
+
+def _audited_shares(
+    cells: CellShares, keys: np.ndarray, truth: np.ndarray, records: np.ndarray
+) -> sparse.coo_array:
+    """Return the cells of audited records, whose `keys` are history, stratum, band and pattern.
+
+    One that lacks a value leans to the cells in which its true history is common. Going by its
+    observed history would hide how the errors differ between cells. The shares are then raked, so
+    that the records with the same keys together fill the cells as before.
+    """
+    shares = cells.of_records(keys[:, 0], keys[:, 3]).tocoo()
+    row, cell = shares.row, shares.col
+    if len(row) == len(keys):
+        return shares
+    smoothed = cells.observed + _PRIOR_PERSONS * normalise(cells.observed.sum(axis=0) + 1)
+    true = np.where(truth > 0, truth, keys[:, 0])
+    share = shares.data * smoothed[cell, true[row] - 1] / smoothed[cell, keys[row, 0] - 1]
+    margin = distinct_rows(np.column_stack([keys[row], cell]))[1]
+    target = np.bincount(margin, shares.data * records[row])
+    for _ in range(_RAKING_ROUNDS):
+        share *= divide(target, np.bincount(margin, share * records[row]))[margin]
+        share /= np.bincount(row, share)[row]
+    return sparse.coo_array((share, (row, cell)), shares.shape)
