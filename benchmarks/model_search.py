@@ -4,7 +4,8 @@
 
 The first file is a table of at most five lists, which both programs search in full. `select` then
 runs with its defaults on the other files, and on a made-up table of three lists and four
-covariates. Times are CPU seconds over all threads, in process and after a warm-up.
+covariates. Times are CPU seconds over all threads, in process and after a warm-up. Memory is the
+process's peak so far, so give the smaller tables first.
 """
 
 import argparse
@@ -19,6 +20,7 @@ import numpy as np
 import pandas as pd
 
 import wcrc
+from fresh import peak_megabytes
 
 RCAPTURE = """
 counts <- read.csv(commandArgs(trailingOnly = TRUE))
@@ -63,11 +65,13 @@ def with_covariates(population):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("files", type=Path, nargs="+")
-    tables = {path.stem: wcrc.read_table(path) for path in parser.parse_args().files}
+    parser.add_argument("--without-r", action="store_true", help="leave out Rcapture's search")
+    options = parser.parse_args()
+    tables = {path.stem: wcrc.read_table(path) for path in options.files}
     warnings.simplefilter("ignore", wcrc.WcrcWarning)
     name, first = next(iter(tables.items()))
     timed(first)
-    models, theirs = rcapture(first)
+    models, theirs = (np.nan, np.nan) if options.without_r else rcapture(first)
     print(f"{name}: closedpMS.t fits {models:,.0f} models in {theirs:.1f} s\n")
     print("| | CPU s | times faster |\n|---|---|---|")
     for label, interval in (("search", "lognormal"), ("search and bootstrap", "bootstrap")):
@@ -75,14 +79,15 @@ def main():
         print(f"| {label} | {seconds:.2f} | {theirs / seconds:.0f} |")
 
     tables |= {f"made up, N = {size:,}": with_covariates(size) for size in (5_000, 1_000_000)}
-    print("\n| table | lists | cells | search | estimate | 95% interval | CPU s |")
-    print("|---" * 7 + "|")
+    print("\n| table | lists | cells | search | estimate | 95% interval | CPU s | peak MB |")
+    print("|---" * 8 + "|")
     for name, table in tables.items():
         fit, seconds = timed(table)
         lower, upper = fit.conf_int()
         print(
             f"| {name} | {len(table.lists)} | {table.frequency.size} | {fit.search} "
-            f"| {fit.population:,.0f} | {lower:,.0f} to {upper:,.0f} | {seconds:.1f} |"
+            f"| {fit.population:,.0f} | {lower:,.0f} to {upper:,.0f} | {seconds:.1f} "
+            f"| {peak_megabytes():,.0f} |"
         )
 
 

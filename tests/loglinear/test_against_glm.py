@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+import warnings
 
 import formulaic
 import numpy as np
@@ -34,14 +35,14 @@ OF_COVARIATES = [
 ]
 IN_R = [
     *(f"a + b + c + sex + {term}" for term in OF_LISTS),
-    *(f"(a + b) * {term} + c" for term in OF_COVARIATES),
+    *(f"(a + b + c) * {term}" for term in OF_COVARIATES),
     "a + b + c + offset(log(age))",
     "(a + b + c) * sex + age + I(age^2) + a:age + offset(a * age / 100)",
     "a + b + c + a:b:c:age + age",
 ]
 IN_PATSY = ["cr(age, df=3)", "np.log(age)", "C(sex, Sum)", 'C(sex, levels=["M", "F"])']
 IN_PATSY += ["cc(age, df=3)", "standardize(age)", "C(age, Helmert)", "C(age, Treatment(2))"]
-IN_PATSY += ["te(cr(age, df=3), np.sqrt(age))"]
+IN_PATSY += ["te(cr(age, df=3), np.sqrt(age))", "C(sex, [[1], [-1]])"]
 
 SMALLER = "a * b + c + sex + ns(age, 3) + offset(log(age))"
 LARGER = "a * b + (a + c) * (sex + ns(age, 3)) + offset(log(age))"
@@ -116,15 +117,15 @@ def by_patsy(formula):
     from statsmodels.genmod.generalized_linear_model import GLM
 
     design = patsy.dmatrix(formula, FRAME, eval_env=patsy.EvalEnvironment([{"np": np}]))
-    fit = GLM(FRAME["frequency"], np.asarray(design), Poisson()).fit(tol=1e-12)
+    with warnings.catch_warnings(action="ignore"):  # cr() and cc() repeat the intercept
+        fit = GLM(FRAME["frequency"], np.asarray(design), Poisson()).fit(tol=1e-12)
     unseen = fit.predict(patsy.build_design_matrices([design.design_info], UNSEEN)[0])
     return [FRAME["frequency"].sum() + unseen.sum(), fit.deviance, fit.df_resid]
 
 
-@pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 @pytest.mark.parametrize("term", IN_PATSY)
 def test_patsys_spellings_give_its_fit_as_text_and_as_objects(term):
-    formula = f"(a + b) * {term} + c"
+    formula = f"(a + b + c) * {term}"
     theirs = pytest.approx(by_patsy(formula), rel=1e-6)
     assert totals(fitted(formula)) == theirs
     assert totals(fitted(patsy.ModelDesc.from_formula(f"count ~ {formula}"))) == theirs
@@ -132,7 +133,7 @@ def test_patsys_spellings_give_its_fit_as_text_and_as_objects(term):
 
 
 def test_objects_may_hold_any_python():
-    formula = "a * I(age.clip(30, 60)) + b + c + C(sex.str.lower(), Sum)"
+    formula = "(a + b + c) * I(age.clip(30, 60)) + C(sex.str.lower(), Sum)"
     theirs = pytest.approx(by_patsy(formula), rel=1e-6)
     for read in (formulaic.Formula, patsy.ModelDesc.from_formula):
         fit = fitted(read(formula))

@@ -97,6 +97,13 @@ def test_a_saved_estimate_holds_no_value_of_a_measurement(tmp_path):
     assert not any(str(age) in (tmp_path / "fit.json").read_text() + fit.summary() for age in ages)
 
 
+def test_a_warning_names_no_value_of_a_measurement():
+    rows = [[900, 700, 800], [400, 300, 4]]
+    table = table_of(rows, covariates={"age": ("20.5", "33.5")}, numeric=("age",))
+    warning = wcrc.fit("~ (A + B)*age", table).warnings[0]
+    assert "cell 11 (on A and B; some age):" in warning
+
+
 def test_a_file_that_is_no_estimate_is_refused(estimates, tmp_path):
     path = tmp_path / "estimate.json"
     estimates["sparse"].save(path)

@@ -127,6 +127,7 @@ def test_awkward_names_in_every_spelling():
         ("~ . + I(sex == 'X')", "'X' is no level"),
         ("~ . + C(sex, levels=c('F'))", "leaves out 'M'"),
         ("~ . + C(sex, 'sum')", "contrasts of"),
+        ("~ . + C(age, [[1], [-1]])", "a row for each level"),
         ("~ . + log(A + B + D)", "infinite or undefined"),
         ("~ . + I(3)", "a value for each row"),
         ("~ . + pol(A)", "can't call 'pol'. Did you mean 'poly'"),

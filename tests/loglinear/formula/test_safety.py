@@ -94,9 +94,9 @@ def test_from_python_the_callers_functions_and_constants_are_known():
         return (x > limit).astype(float)
 
     limit = 35  # noqa: F841
-    known = wcrc.fit("~ A + B + C + A:as.numeric(age > 35)", TABLE)
-    own = wcrc.fit("~ A + B + C + A:above(age, limit)", TABLE)
-    given = wcrc.fit("~ A + B + C + A:f(age, 35)", TABLE, context={"f": above})
+    known = wcrc.fit("~ (A + B + C)*as.numeric(age > 35)", TABLE)
+    own = wcrc.fit("~ (A + B + C)*above(age, limit)", TABLE)
+    given = wcrc.fit("~ (A + B + C)*f(age, 35)", TABLE, context={"f": above})
     assert own.population == given.population == pytest.approx(known.population)
     with pytest.raises(InputError, match="can't call 'above'"):
         wcrc.fit("~ . + above(age, 35)", TABLE, context={})

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
@@ -134,3 +136,20 @@ def test_groups_need_a_covariate_of_the_model():
         fit.by("sex")
     with pytest.raises(InputError, match="Unknown covariate"):
         fit.by("A")
+
+
+def test_neds_unstable_upper_limit_states_its_simulation_error(shared):
+    fit = wcrc.select(shared / "data" / "tables" / "Ned.csv", max_order=2, keep=10)
+    boot, stated = fit._bootstrap, fit.to_dict()["simulation_error"][1]
+    seeded = (replace(boot, analysis=replace(boot.analysis, seed=seed)) for seed in range(6))
+    uppers = [each.interval(fit.population).limits(0.95)[1] for each in seeded]
+    assert stated / 3 < np.std(uppers, ddof=1) < stated * 3
+    assert f"{stated:,.0f} in the upper" in " ".join(fit.summary().split())
+
+
+def test_ordered_levels_keep_their_first_as_the_reference():
+    order = ["young", "middle", "old"]
+    frame = random_table(1, 2, {"age": tuple(order)}).to_frame().drop(columns="observed")
+    frame["age"] = frame["age"].cat.as_ordered()
+    fit = wcrc.fit("~ .", frame.rename(columns={"frequency": "count"}))
+    assert list(fit.params.index[3:]) == ["age[T.middle]", "age[T.old]"]

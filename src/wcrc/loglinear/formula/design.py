@@ -83,10 +83,13 @@ class ModelFrame:
         return np.unravel_index(cells, sizes)[list(self.covariates).index(covariate)]
 
     def name_stratum(self, cell: int) -> str:
-        """Return a covariate cell in words."""
+        """Return a covariate cell in words. A measurement's value may be one person's own."""
         codes = np.unravel_index(cell, [len(levels) for levels in self.covariates.values()])
         pairs = zip(self.covariates.items(), codes, strict=True)
-        return ", ".join(f"{name} = {levels[code]}" for (name, levels), code in pairs)
+        return ", ".join(
+            f"some {name}" if name in self.numeric else f"{name} = {levels[code]}"
+            for (name, levels), code in pairs
+        )
 
     def name_cells(self, rows: np.ndarray, most: int = 5) -> str:
         """Return observable rows in words, such as 'cell 011 (on cis and prd only)'."""
@@ -96,7 +99,7 @@ class ModelFrame:
             where = "on " + self.table.describe(history)
             cells = self.cell[rows][self.history[rows] == history]
             if len(cells) < self.cells:
-                where += "; " + " or ".join(map(self.name_stratum, cells[:2]))
+                where += "; " + " or ".join(dict.fromkeys(map(self.name_stratum, cells[:2])))
                 where += f" or {len(cells) - 2} more" if len(cells) > 2 else ""
             names.append(f"{''.join(map(str, bits))} ({where})")
         rest = f" and {len(names) - most} more" if len(names) > most else ""

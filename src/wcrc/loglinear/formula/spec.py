@@ -168,10 +168,13 @@ class DesignSpec:
         levels = _conform(value.values, self._levels[factor], str(factor))
         try:
             if value.contrasts is not None and factor.expression and len(levels.categories) > 1:
-                value.contrasts.get_coding_matrix(list(levels.categories), sparse=True)
+                coding = value.contrasts.get_coding_matrix(list(levels.categories), sparse=True)
+                if coding.shape[0] != len(levels.categories):
+                    raise ValueError("A contrast matrix has a row for each level.")
         except (AttributeError, TypeError, ValueError) as error:
             raise InputError(
-                f"Can't use the contrasts of {factor}. Name ones such as Sum or contr.helmert."
+                f"Can't use the contrasts of {factor}. Name ones such as Sum or contr.helmert, or "
+                "give a matrix with a row for each level."
             ) from error
         return C(pd.Series(levels), value.contrasts)
 

@@ -125,6 +125,8 @@ def _contrasts(
     values = _factor(x, levels) if levels is not None else categories(x)
     chosen = contrasts if contrast is None else contrast
     chosen = chosen() if isinstance(chosen, type) else chosen
+    if isinstance(chosen, list | dict | np.ndarray):
+        chosen = coding.CustomContrasts(chosen)
     if isinstance(chosen, coding.TreatmentContrasts) and chosen.base is not coding.UNSET:
         if not _state:  # as in patsy, a whole number that is no level counts from 0
             counted = isinstance(chosen.base, int) and str(chosen.base) not in values.categories
