@@ -11,7 +11,7 @@ import pandas as pd
 
 from wcrc import limits
 from wcrc.errors import InputError, check_count, suggest
-from wcrc.io.atomic import atomic_file
+from wcrc.runtime.atomic import atomic_file
 from wcrc.runtime.randomness import Seed, generator
 from wcrc.simulate import names
 
