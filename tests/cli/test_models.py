@@ -70,6 +70,17 @@ def test_a_latent_covariate_is_fitted_and_is_no_part_of_the_reported_data(comman
     assert list(cells.columns) == ["On", "Persons"]
 
 
+def test_the_search_can_allow_for_unequal_catchability(command, tmp_path):
+    on = np.array([[h >> k & 1 for k in range(4)] for h in range(1, 16)])
+    sizes = sum(500 * np.where(on, p, 1 - p).prod(axis=1) for p in (0.2, 0.6))
+    pd.DataFrame(on, columns=[*"abcd"]).assign(count=sizes).to_csv(tmp_path / "t.csv", index=False)
+    line = ["--heterogeneity", "--replications=50", "--json", "--report", tmp_path / "r.xlsx"]
+    result = figures(command("fit", tmp_path / "t.csv", *line))
+    twin = wcrc.select(tmp_path / "t.csv", heterogeneity=True, replications=50)
+    assert result["formula"] == twin.formula
+    assert twin.formula.endswith(")")
+
+
 ATTACKS = [
     "open('{file}', 'w')",
     "__import__('pathlib').Path('{file}').touch()",

@@ -87,6 +87,7 @@ MODEL = {
     "max_terms": number("The most interactions in a model of the search."),
     "include": formula("Interactions that every model of the search has.", "TERMS"),
     "exclude": formula("Interactions that no model of the search has.", "TERMS"),
+    "heterogeneity": switch("Also search among terms for unequal catchability."),
     "by": names("Estimate each level of these covariates on its own, and add them up."),
     "keep": number("The best models to rank, average and choose among in the bootstrap."),
     "interval": Flag("bootstrap, profile or lognormal."),
