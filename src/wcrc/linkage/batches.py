@@ -12,7 +12,7 @@ import pandas as pd
 from wcrc.engine.local import LocalBatches
 from wcrc.engine.protocol import Batches, add
 from wcrc.io.batches import DistributedLists
-from wcrc.linkage import quality
+from wcrc.linkage import learnt, quality
 from wcrc.linkage.linkage import Linkage
 from wcrc.runtime import display
 
@@ -92,7 +92,7 @@ class DistributedLinkage(ABC):
 
     def summary(self, truth: str | None = None) -> str:
         """As `Linkage.summary`."""
-        return display.as_text(self._title(), self._rows(truth), self.warnings)
+        return display.as_text(self._title(), self._rows(truth), self.warnings, self._tables())
 
     def evaluate(self, truth: str) -> quality.Accuracy:
         """As `Linkage.evaluate`."""
@@ -116,15 +116,16 @@ class DistributedLinkage(ABC):
 
     def _rows(self, truth: str | None = None) -> display.Rows:
         scores = [] if truth is None else [quality.accuracy_row(self.evaluate(truth), truth)]
-        return (
-            quality.count_rows(*self._counts) + scores + quality.model_rows(self.keys, self.model)
-        )
+        return quality.count_rows(*self._counts) + scores + learnt.rows(self.model)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return learnt.tables(self.keys, self.model)
 
     def __repr__(self) -> str:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        return display.as_html(self._title(), self._rows(), self.warnings)
+        return display.as_html(self._title(), self._rows(), self.warnings, self._tables())
 
 
 AnyLinkage = Linkage | DistributedLinkage

@@ -1,23 +1,29 @@
 """`link`: record linkage with no blocking rules or threshold to choose."""
 
+import datetime
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
 from wcrc.engine import engines
 from wcrc.errors import warn
-from wcrc.io.lists import read_lists
+from wcrc.io.lists import Lists, ListsLike, read_lists
+from wcrc.linkage.joint.description import describe
+from wcrc.linkage.joint.linker import link_records
+from wcrc.linkage.joint.local import LocalStore
 from wcrc.linkage.linkage import Linkage
-from wcrc.linkage.model import job
-from wcrc.linkage.model.local import LocalBackend
-from wcrc.linkage.options import MAX_ITERATIONS, Options
+from wcrc.linkage.options import MAX_ITERATIONS, LinkOptions
 
 
 def link(
-    lists: Any,
+    lists: ListsLike,
     on: Iterable[str] | Mapping[str, str | None],
     *,
     block: Sequence[str | Sequence[str]] | None = None,
-    duplicates: str = "report",
+    duplicates: str = "auto",
+    same_person: Mapping[str, str] | None = None,
+    ages: Mapping[str, tuple[str, str | datetime.date]] | None = None,
     m: Mapping[str, float] | None = None,
     max_iterations: int = MAX_ITERATIONS,
     max_pairs: int | None = None,
@@ -25,8 +31,8 @@ def link(
 ) -> Linkage:
     """Decide which records of two or more lists belong to one person.
 
-    Each list is linked one to one to the entities of the lists before it. The model learns how
-    matches and non-matches agree from the lists themselves, and chooses its own candidate pairs.
+    All lists are linked at once, with each other and with themselves. The model learns from the
+    lists how matches, repeats and different persons agree, and chooses its own candidate pairs.
 
     Parameters
     ----------
@@ -39,12 +45,20 @@ def link(
         Blocking passes in place of the automatic search: ``["postcode", "sex"]`` is one pass, and
         ``[["postcode"], ["surname"]]`` is two. Their columns count as keys. The matches that they
         miss are not allowed for.
-    duplicates : {"report", "merge"}
-        What to do with records that repeat another of their own list.
+    duplicates : {"auto", "report", "merge"}
+        What to do with records that repeat another of their own list. Under ``"auto"`` a person
+        counts once, and doubt about a repeat goes into the table's uncertainty. ``"merge"`` takes
+        the likely repeats as certain, and ``"report"`` lists them but counts each as a person.
+    same_person : dict of str to str, optional
+        For some lists, the column of the list's own person number. Records with one number are one
+        person, and records with different numbers are different persons.
+    ages : dict, optional
+        For a key that is a date of birth, a column of ages to use where that date is missing, and
+        the date or column of dates when they held: ``{"born": ("age", "2020-06-30")}``.
     m : dict of str to float, optional
         For some keys, the known probability that a match has equal values. It stays fixed.
     max_iterations : int
-        The most iterations of EM for each list.
+        The most iterations of EM.
     max_pairs : int, optional
         The most pairs of records to compare for each list. The automatic search stays within it,
         and blocking passes that would not are refused before they run. By default those may find
@@ -63,29 +77,39 @@ def link(
         If the search would be too large.
     EstimationError
         If the lists show no overlap.
+
+    Examples
+    --------
+    >>> import wcrc
+    >>> lists = wcrc.simulate.registers(500, seed=1).lists
+    >>> linkage = wcrc.link(lists, on=["forename", "surname", "dob_year", "postcode"])
+    >>> linkage.evaluate("person_id").f1 > 0.97
+    True
     """
     arguments: dict[str, Any] = {
         "block": block,
         "duplicates": duplicates,
+        "same_person": same_person,
+        "ages": ages,
         "m": m,
         "max_iterations": max_iterations,
         "max_pairs": max_pairs,
     }
-    if (remote := engines.remote(engine)) is not None:
-        return remote.link(lists, on, **arguments)
-    options = Options.parse(on, **arguments)
-    lists = read_lists(lists)
-    backend = LocalBackend(lists, list(options.columns))
-    outcome = job.run(backend, options)
-    warn(outcome.warnings)
-    return Linkage(
-        lists=lists,
-        members=backend.entities.members,
-        method="joint",
-        pairs=backend.pairs(),
-        unsearched=outcome.unsearched,
-        duplicates=backend.duplicates(),
-        keys=outcome.keys,
-        model=outcome.model,
-        warnings=[*lists.warnings, *outcome.warnings],
-    )
+    if engines.is_distributed(engine):
+        return engines.get(engine).link(lists, on, **arguments)
+    options = LinkOptions.parse(on, **arguments)
+    return link_in_memory(read_lists(lists), options)
+
+
+def link_in_memory(lists: Lists, options: LinkOptions) -> Linkage:
+    """Link lists that have been read. There may be just one, whose repeats are then found."""
+    names = list(lists)
+    store = LocalStore(lists, options.needed, options.person_columns(names))
+    fields = describe(link_records(store, options, names), store, names)
+    warn(fields["warnings"])
+    tables = {name: getattr(store.linked, name) for name in ("pairs", "duplicates", "draws")}
+    for frame in tables.values():
+        for column in frame.columns.intersection(["list", "other_list"]):
+            frame[column] = pd.Categorical.from_codes(frame[column], names)
+    fields["warnings"] = [*lists.warnings, *fields["warnings"]]
+    return Linkage(lists=lists, members=store.linked.members, method="joint", **tables, **fields)

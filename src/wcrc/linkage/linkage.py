@@ -4,14 +4,17 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from wcrc.linkage import fingerprint, quality, saved
+from wcrc.linkage import fingerprint, learnt, quality, saved
 from wcrc.linkage.partition import Partition
 from wcrc.runtime import display
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -36,6 +39,10 @@ class Linkage(Partition):
     duplicates : DataFrame or None
         Records that repeat another of their own list: ``list``, ``row``, ``duplicate_of`` and
         ``merged``.
+    draws : DataFrame or None
+        From `link`, the records whose entity is in doubt: ``list``, ``row``, ``component``, and
+        ``draw_0``, ``draw_1``, … In each draw from the posterior, the records of a component that
+        have the same number are one person.
     keys : dict of str to str
         The linking columns, each with its comparator's name.
     method : str
@@ -78,7 +85,40 @@ class Linkage(Partition):
 
         With `truth`, a column that identifies persons, add precision and recall.
         """
-        return display.as_text(self._title(), self._rows(truth), self.warnings)
+        return display.as_text(self._title(), self._rows(truth), self.warnings, self._tables())
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot each key's match weights, log₂(m/u) for each level of agreement.
+
+        Examples
+        --------
+        >>> import wcrc
+        >>> lists = wcrc.simulate.registers(300, seed=1).lists
+        >>> ax = wcrc.link(lists, ["forename", "surname", "dob_year"]).plot()
+        """
+        return learnt.plot_weights(self.keys, self.model, ax)
+
+    def explain(self, name: str, row: int, other_name: str, other_row: int) -> pd.DataFrame:
+        """Return why two records, each given by its list and row, were or were not linked.
+
+        The table has a row for each key, with the two values, their level of agreement and its
+        ``weight``, which is log₂ of the likelihood ratio. Further rows adjust for errors that come
+        together and for relatives, and add the prior odds. The ``total`` is log₂ of the odds that
+        the records are one person, were neither to have another partner.
+
+        Examples
+        --------
+        >>> import wcrc
+        >>> lists = wcrc.simulate.registers(300, seed=1).lists
+        >>> linkage = wcrc.link(lists, ["forename", "surname", "dob_year"])
+        >>> pair = linkage.pairs.nlargest(1, "probability").iloc[0]
+        >>> why = linkage.explain(pair["list"], pair["row"], pair["other_list"], pair["other_row"])
+        >>> bool(why.loc["total", "weight"] > 0)
+        True
+        """
+        from wcrc.linkage.joint.explanation import explain
+
+        return explain(self, (name, row), (other_name, other_row))
 
     def evaluate(self, truth: str) -> quality.Accuracy:
         """Return precision, recall and F1 against `truth`, a column that identifies persons.
@@ -159,11 +199,14 @@ class Linkage(Partition):
     def _rows(self, truth: str | None = None) -> display.Rows:
         return quality.summary_rows(self, truth)
 
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return learnt.tables(self.keys, self.model)
+
     def __repr__(self) -> str:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        return display.as_html(self._title(), self._rows(), self.warnings)
+        return display.as_html(self._title(), self._rows(), self.warnings, self._tables())
 
 
 def load(path: str | os.PathLike[str]) -> Linkage:

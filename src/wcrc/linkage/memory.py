@@ -25,7 +25,7 @@ def check_records(records: int, keys: int) -> None:
     _check(records * (120 + 20 * keys), f"Linking {records:,} records on {keys} keys", remedy)
 
 
-def check_pool(pairs: int, keys: int) -> None:
+def check_pairs(pairs: int, keys: int) -> None:
     """Refuse to weigh more candidate pairs than fit."""
     remedy = "Add keys, block on more columns, or use engine='spark'."
     _check(pairs * (100 + 6 * keys), f"Weighing about {pairs:,} plausible pairs", remedy)

@@ -20,6 +20,7 @@ class Partition:
     pairs: pd.DataFrame | None = None
     unsearched: dict[str, float] = field(default_factory=dict)
     duplicates: pd.DataFrame | None = None
+    draws: pd.DataFrame | None = None
     keys: dict[str, str] = field(default_factory=dict)
     model: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from wcrc.errors import InputError
+from wcrc.linkage import learnt
 from wcrc.linkage.partition import Partition
 from wcrc.runtime import display
 
@@ -133,7 +134,7 @@ def summary_rows(linkage: Partition, truth: str | None = None) -> list[tuple[str
     rows = count_rows(link_counts(linkage), linkage.unsearched)
     if truth is not None:
         rows.append(accuracy_row(evaluate(linkage, truth), truth))
-    return rows + model_rows(linkage.keys, linkage.model)
+    return rows + learnt.rows(linkage.model)
 
 
 def count_rows(counts: dict[str, Any], unsearched: dict[str, float]) -> list[tuple[str, str]]:
@@ -155,28 +156,6 @@ def accuracy_row(score: Accuracy, truth: str) -> tuple[str, str]:
     """Return the summary's row on the accuracy."""
     figures = f"precision {score.precision:.4f}, recall {score.recall:.4f}, F1 {score.f1:.4f}"
     return f"Against {truth}", figures
-
-
-def model_rows(keys: dict[str, str], model: dict[str, Any]) -> list[tuple[str, str]]:
-    """Return the summary's rows on each step: convergence, the search, and m and u by key."""
-    rows = []
-    for step in model.get("steps", []):
-        state = "converged" if step["converged"] else "not converged"
-        text = f"{state} after {step['iterations']} iterations; {step['pairs']:,} candidate pairs"
-        if step.get("missed_share") is not None:
-            text += f", expected to miss {step['missed_share']:.3%} of matches"
-        rows.append((f"Adding {step['list']}", text))
-        for key, levels in step["keys"].items():
-            figures = "; ".join(
-                f"{level['level']} m {_share(level['m'])} u {_share(level['u'])}"
-                for level in levels
-            )
-            rows.append((f"  {key} ({keys[key]})" if key in keys else f"  {key}", figures))
-    return rows
-
-
-def _share(value: float | None) -> str:
-    return "unknown" if value is None else f"{value:.3g}"
 
 
 def pair_entities(linkage: Partition) -> tuple[np.ndarray, ...]:

@@ -13,7 +13,9 @@ from wcrc.io import store
 from wcrc.io.lists import Lists
 from wcrc.linkage.partition import Partition
 from wcrc.results import plain
+from wcrc.runtime import caveats
 
+OPTIONAL_TABLES = ("pairs", "duplicates", "draws")
 _LIST_COLUMNS = ("list", "other_list")
 
 
@@ -24,8 +26,8 @@ def write(linkage: Partition, path: str | os.PathLike[str]) -> None:
     for k, frame in enumerate(linkage.lists.values()):
         table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
         tables[f"list-{k}"] = _numbered(table, row_column(frame.columns))
-    for name, frame in (("pairs", linkage.pairs), ("duplicates", linkage.duplicates)):
-        if frame is not None:
+    for name in OPTIONAL_TABLES:
+        if (frame := getattr(linkage, name)) is not None:
             tables[name] = _with_list_numbers(frame, linkage.names)
     lists = linkage.lists
     described = [
@@ -43,6 +45,7 @@ def fields(
     return plain(
         {"lists": lists, "reading_warnings": list(reading_warnings)}
         | {name: getattr(linkage, name) for name in own}
+        | {"warning_effects": caveats.store(linkage.warnings)}
     )
 
 
@@ -59,12 +62,13 @@ def read(path: str | os.PathLike[str]) -> Partition:
     """Read the folder `path`."""
     manifest, tables = store.read(path)
     try:
-        return _assemble(manifest, tables)
+        return assemble(manifest, tables)
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise store.damaged(Path(path), f"its parts don't fit together ({error})") from error
 
 
-def _assemble(manifest: dict[str, Any], tables: dict[str, pa.Table]) -> Partition:
+def assemble(manifest: dict[str, Any], tables: dict[str, pa.Table]) -> Partition:
+    """Return the linkage that a manifest and its tables describe."""
     text = pd.StringDtype("pyarrow")
     frames = {}
     for k, entry in enumerate(manifest["lists"]):
@@ -78,12 +82,11 @@ def _assemble(manifest: dict[str, Any], tables: dict[str, pa.Table]) -> Partitio
         lists=Lists(frames, sources, tuple(manifest["reading_warnings"])),
         members=np.column_stack([rows.to_numpy() for rows in members.columns]).astype(np.int32),
         method=manifest["method"],
-        pairs=_with_list_names(tables.get("pairs"), list(frames)),
         unsearched=manifest["unsearched"],
-        duplicates=_with_list_names(tables.get("duplicates"), list(frames)),
         keys=manifest["keys"],
         model=manifest["model"],
-        warnings=manifest["warnings"],
+        warnings=caveats.restore(manifest["warnings"], manifest.get("warning_effects")),
+        **{name: _with_list_names(tables.get(name), list(frames)) for name in OPTIONAL_TABLES},
     )
 
 

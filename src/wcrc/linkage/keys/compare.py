@@ -1,260 +1,185 @@
 """Comparing pairs of records, key by key.
 
-The result for a pair and a key is a 16-bit *cell*: the level in the bits from 10 up, whether the
-values' heads and tails agree in bits 8 and 9, and the rarity of the commoner value in the low byte.
-The bits from 8 up are the cell's *outcome*.
+The result for a pair and a key is a 16-bit *cell*: the level of agreement times 256, plus the
+rarity of what the two values have in common.
 """
 
-from collections.abc import Sequence
-from typing import Any
+import math
 
 import numpy as np
 
-from wcrc.linkage.keys.comparators import (
-    CODE,
-    DATE,
-    DIFFERENT,
-    EQUAL,
-    EXACT,
-    LEVELS,
-    NAME,
-    NUMBER,
-    SIMILAR,
-    SWAPPED,
-    TEXT,
+from wcrc.linkage.keys import comparators as level
+from wcrc.linkage.keys.comparators import CODE, DIFFERENT, EQUAL, NAME, NUMBER, TEXT
+from wcrc.linkage.keys.frequencies import RARITY_STEP
+from wcrc.linkage.keys.records import Records
+from wcrc.linkage.keys.values import (
+    FIRST_WORD,
+    FLAG,
+    JOINED,
+    LENGTH,
+    RARITY,
+    START,
+    WHOLE,
+    ValueArrays,
 )
-from wcrc.linkage.keys.records import Join, Records
-from wcrc.linkage.keys.values import HEAD, LENGTH, LETTERS, OPENING, RARITY, START, TAIL, WHOLE
+from wcrc.linkage.keys.words import LONGEST, edits, words_cell
+from wcrc.runtime import threads
 from wcrc.runtime.kernels import kernel, subroutine
 
-OUTCOMES = 4 * LEVELS
-_PARTS, _LEVEL_RARITY = np.uint16(0x0300), np.uint16(0xFCFF)
+CHUNK = 1 << 16
 _MEMO = 1 << 14
-_SHORT_NAME = 6  # longer names are still alike after three edits
-_LONGEST = 64  # differing stretches that are longer count as different
-_signed: Any = np.int64  # numba would turn a mix of signed and unsigned integers into floats
+_YEAR = 372  # days, as `ValueArrays.spans` counts them
 
 
-def compare(left: Records, right: Records, i: np.ndarray, j: np.ndarray) -> np.ndarray:
-    """Return the cells, pairs × keys, of the rows `i` of `left` against the records `j` of `right`.
+def compare(records: Records, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+    """Return the cells, pairs × keys, of the records `i` against the records `j`, on all cores."""
+    cells = np.empty((len(i), len(records.keys)), np.uint16)
 
-    Both sides must have the same `values`. An entity is judged by its closest value.
-    """
-    values = left.values
-    ours, theirs = left.codes.take(i, axis=0), right.codes.take(j, axis=0)
-    cells = np.zeros(ours.shape[:2], np.uint16)
-    work = np.empty((3, _LONGEST + 1), np.int64)
-    for k, key in enumerate(values.keys):
-        memo = np.zeros(_MEMO, np.int64), np.empty(_MEMO, np.uint8)
-        for slot in range(ours.shape[2]):
-            pairs = np.flatnonzero(ours[:, k, slot] >= 0) if slot else slice(None)
-            x, y = ours[pairs, k, slot].copy(), theirs[pairs, k, 0].copy()
-            found, doubtful = np.empty(len(x), np.uint16), np.empty(len(x), np.uint32)
-            doubts = _glance(values.table, x, y, key.method, found, doubtful)
-            described = values.table, values.symbols, values.numbers
-            _grade(*described, x, y, key.method, key.step, doubtful[:doubts], *memo, work, found)
-            if slot:
-                held = cells[pairs, k]
-                found = (
-                    np.minimum(held & _LEVEL_RARITY, found & _LEVEL_RARITY)
-                    | (held | found) & _PARTS
-                )
-            cells[pairs, k] = found
-    for k, key in enumerate(values.keys):
-        if key.partner > k:
-            _mark_swaps(ours, theirs, values.table, k, key.partner, cells)
+    def fill(start: int) -> None:
+        chunk = slice(start, start + CHUNK)
+        cells[chunk] = compare_chunk(records, i[chunk], j[chunk])
+
+    threads.each(fill, range(0, len(i), CHUNK))
     return cells
 
 
-def first_found(cells: np.ndarray, join: Join, earlier: Sequence[Join]) -> np.ndarray:
-    """Tell which pairs agree on `join` and on none of the `earlier` joins, so each counts once."""
-    masks = np.zeros((len(earlier) + 1, 3), np.int64)
-    for row, parts in enumerate([join, *earlier]):
-        for key, column in parts:
-            masks[row, column] |= 1 << key
-    new = np.empty(len(cells), np.bool_)
-    _first_found(cells, masks, new)
-    return new
+def compare_chunk(records: Records, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+    """Do as `compare` does, on the caller's thread."""
+    ours, theirs = records.codes.take(i, axis=0), records.codes.take(j, axis=0)
+    cells = np.empty(ours.shape, np.uint16)
+    work = np.empty((4, LONGEST + 1), np.int64)
+    for k, key in enumerate(records.keys):
+        memo = np.full((_MEMO, 2), -1, np.int64)
+        swaps = key.partner if key.partner < k else -1
+        _compare_key(
+            records.table.arrays, ours, theirs, k, swaps, key.method, key.step, memo, work, cells
+        )
+    return cells
 
 
 @kernel
-def _first_found(cells: np.ndarray, masks: np.ndarray, new: np.ndarray) -> None:
-    for pair in range(len(cells)):
-        whole = head = tail = 0
-        for key in range(cells.shape[1]):
-            cell = _signed(cells[pair, key])
-            whole |= (cell >> 10 == EQUAL) << key
-            head |= (cell >> 8 & 1) << key
-            tail |= (cell >> 9 & 1) << key
-        wrong = 0
-        for join in range(len(masks)):
-            unmet = masks[join, 0] & ~whole | masks[join, 1] & ~head | masks[join, 2] & ~tail
-            wrong += (unmet == 0) != (join == 0)
-        new[pair] = wrong == 0
-
-
-@kernel
-def _glance(
-    table: np.ndarray,
-    xs: np.ndarray,
-    ys: np.ndarray,
-    method: int,
-    cells: np.ndarray,
-    doubtful: np.ndarray,
-) -> int:
-    """Grade values as equal or different, and list and count those that may yet be similar."""
-    doubts = 0
-    for pair in range(len(xs)):  # free of branches, which would mostly be mispredicted
-        x, y = np.uint32(max(xs[pair], 0)), np.uint32(max(ys[pair], 0))
-        present, tail = min(xs[pair], ys[pair]) >= 0, table[x, TAIL] == table[y, TAIL]
-        cell = (DIFFERENT - (DIFFERENT - EQUAL) * (x == y)) << 10 | tail << 9
-        cell |= (table[x, HEAD] == table[y, HEAD]) << 8 | min(table[x, RARITY], table[y, RARITY])
-        cells[pair] = cell * present
-        doubt = method != EXACT
-        if method == NAME or method == CODE:  # noqa: SIM109 - numba compiles `in` far more slowly
-            # Each edit loses at most one letter.
-            ours, theirs = _signed(table[x, LETTERS]), _signed(table[y, LETTERS])
-            lost, gained = ours & ~theirs, theirs & ~ours
-            for _ in range(2):
-                lost, gained = lost & (lost - 1), gained & (gained - 1)
-            third = (method == NAME) & (max(table[x, LENGTH], table[y, LENGTH]) > _SHORT_NAME)
-            doubt = lost & (lost - third) | gained & (gained - third) == 0
-            shown = 0xFFFF if min(table[x, LENGTH], table[y, LENGTH]) == 1 else 0xFFFFFFFF
-            doubt |= tail | ((table[x, OPENING] ^ table[y, OPENING]) & shown == 0)
-        doubtful[doubts] = pair
-        doubts += doubt & present & (x != y)
-    return doubts
-
-
-@kernel
-def _grade(
-    table: np.ndarray,
-    symbols: np.ndarray,
-    numbers: np.ndarray,
-    xs: np.ndarray,
-    ys: np.ndarray,
+def _compare_key(
+    t: ValueArrays,
+    ours: np.ndarray,
+    theirs: np.ndarray,
+    k: int,
+    other: int,
     method: int,
     step: float,
-    doubtful: np.ndarray,
-    asked: np.ndarray,
-    answers: np.ndarray,
+    memo: np.ndarray,
     work: np.ndarray,
     cells: np.ndarray,
 ) -> None:
-    # Pairs of values recur, so recent answers are kept in a table that fits the cache.
-    for pair in doubtful:
-        x, y = min(xs[pair], ys[pair]), max(xs[pair], ys[pair])
-        question, place = _signed(x) << 32 | y, np.uint64((x * 127 + y) & (_MEMO - 1))
-        if asked[place] != question:
-            asked[place] = question
-            if method == TEXT:
-                answers[place] = _text_level(table, symbols, x, y)
-            elif method == NUMBER and abs(numbers[x] - numbers[y]) <= 4.001 * step:
-                answers[place] = SIMILAR + (abs(numbers[x] - numbers[y]) > 1.001 * step)
-            else:
-                answers[place] = _spelling_level(table, symbols, x, y, method, work)
-        cells[pair] = answers[place] << 10 | cells[pair] & 0x3FF
-
-
-@kernel
-def _mark_swaps(
-    left: np.ndarray, right: np.ndarray, table: np.ndarray, key: int, other: int, cells: np.ndarray
-) -> None:
+    """Fill in the cells of key `k`, and look for its values under the earlier key `other`."""
     for pair in range(len(cells)):
-        if min(cells[pair, key], cells[pair, other]) >> 10 > EQUAL:
-            forth = back = False
-            for slot in range(left.shape[2]):
-                x = left[pair, key, slot]
-                forth |= x >= 0 and table[x, WHOLE] == table[right[pair, other, 0], WHOLE]
-            for slot in range(left.shape[2] * forth):
-                y = left[pair, other, slot]
-                back |= y >= 0 and table[y, WHOLE] == table[right[pair, key, 0], WHOLE]
-            if back:
-                cells[pair, key] = SWAPPED << 10 | cells[pair, key] & 0x3FF
-                cells[pair, other] = SWAPPED << 10 | cells[pair, other] & 0x3FF
+        cell = _cell(t, ours[pair, k], theirs[pair, k], method, step, memo, work)
+        cells[pair, k] = cell
+        if other < 0 or _agrees(cell) or _agrees(cells[pair, other]):
+            continue
+        forth = _cell(t, ours[pair, k], theirs[pair, other], method, step, memo, work)
+        back = _cell(t, ours[pair, other], theirs[pair, k], method, step, memo, work)
+        closest = level.ONE_EDIT if method == NAME else EQUAL
+        crossed_forth, crossed_back = 0 < forth >> 8 <= closest, 0 < back >> 8 <= closest
+        if crossed_forth and crossed_back:  # one key carries the evidence of both
+            cells[pair, other] = level.SWAPPED << 8 | min((forth & 255) + (back & 255), 255)
+            cells[pair, k] = level.MISSING
+        elif method == NAME and (crossed_forth or crossed_back):
+            rarity = (forth if crossed_forth else back) & 255
+            cells[pair, other if cells[pair, other] else k] = level.OTHER_COLUMN << 8 | rarity
 
 
 @subroutine
-def _spelling_level(
-    table: np.ndarray, symbols: np.ndarray, x: int, y: int, method: int, work: np.ndarray
+def _agrees(cell: int) -> bool:
+    return 0 < cell >> 8 <= level.ONE_EDIT
+
+
+@subroutine
+def _cell(
+    t: ValueArrays, x: int, y: int, method: int, step: float, memo: np.ndarray, work: np.ndarray
 ) -> int:
-    a, b = _signed(table[x, START]), _signed(table[y, START])
-    size_a, size_b = _signed(table[x, LENGTH]), _signed(table[y, LENGTH])
-    short, long = min(size_a, size_b), max(size_a, size_b)
-    front = back = 0
-    while front < short and symbols[a + front] == symbols[b + front]:
-        front += 1
-    while back < short and symbols[a + size_a - 1 - back] == symbols[b + size_b - 1 - back]:
-        back += 1
-    most = min(long // 2, 1 if method >= NUMBER else 2 + (method == NAME and long > _SHORT_NAME))
-    edits, same = 9, min(front + back, short)
-    if long - short <= most and long - same <= _LONGEST:
-        edits = _edits(symbols, a + front, size_a - same, b + front, size_b - same, most, work)
-    if method == NUMBER:
-        return SIMILAR + 2 if edits == 1 else DIFFERENT
-    if method == DATE:
-        if short < 10:
-            return DIFFERENT
-        month = day = crossed = True
+    if min(x, y) < 0:
+        return level.MISSING
+    values = t.values
+    rarity = min(values[x, RARITY], values[y, RARITY])
+    if x == y and method != NAME:
+        return EQUAL << 8 | rarity
+    if method == level.EXACT:
+        return DIFFERENT << 8
+    # Pairs of values recur, so recent answers are kept in a table that fits the cache.
+    if values[x, WHOLE] > values[y, WHOLE]:
+        x, y = y, x
+    question, place = np.int64(x) << 32 | y, (x * 127 + y) & (_MEMO - 1)
+    if memo[place, 0] != question:
+        if method == NAME or method == CODE:  # noqa: SIM109 - numba compiles `in` far more slowly
+            cell = words_cell(t, x, y, method == NAME, work)
+        elif method == NUMBER:
+            cell = _number_level(t, x, y, step, work) << 8 | rarity
+        elif method == TEXT:
+            cell = _text_level(t, values[x, JOINED], values[y, JOINED]) << 8
+        else:
+            cell = _date_cell(t, x, y, rarity, work)
+        if cell >> 8 == DIFFERENT and values[x, FLAG] | values[y, FLAG]:
+            cell = level.DEFAULT << 8
+        memo[place, 0], memo[place, 1] = question, cell
+    return memo[place, 1]
+
+
+@subroutine
+def _number_level(t: ValueArrays, x: int, y: int, step: float, work: np.ndarray) -> int:
+    gap = abs(t.spans[x, 0] - t.spans[y, 0]) / step
+    if gap <= 4.001:
+        return EQUAL if gap == 0 else level.CLOSE if gap <= 1.001 else level.NEAR
+    a, b = t.values[x, JOINED], t.values[y, JOINED]
+    most = min(max(t.words[a, LENGTH], t.words[b, LENGTH]) // 2, 1)
+    return level.ONE_EDIT if edits(t, a, b, most, work) == 1 else DIFFERENT
+
+
+@subroutine
+def _date_cell(t: ValueArrays, x: int, y: int, rarity: int, work: np.ndarray) -> int:
+    first, second = t.words_of[t.values[x, FIRST_WORD]], t.words_of[t.values[y, FIRST_WORD]]
+    of_year = min(t.words[first, RARITY], t.words[second, RARITY])
+    days = max(t.spans[x, 1] - t.spans[x, 0], t.spans[y, 1] - t.spans[y, 0])
+    gap = max(t.spans[x, 0] - t.spans[y, 1], t.spans[y, 0] - t.spans[x, 1])
+    if days > 0:
+        if gap <= 0:
+            narrower = int(math.log(_YEAR / min(days + 1, _YEAR)) / RARITY_STEP)
+            return level.WITHIN << 8 | min(of_year + narrower, 255)
+        return (level.CLOSE if gap <= _YEAR else DIFFERENT) << 8
+    word_a, word_b = t.values[x, JOINED], t.values[y, JOINED]
+    distance = edits(t, word_a, word_b, 2, work)
+    if t.words[word_a, LENGTH] == t.words[word_b, LENGTH] == 10:
+        a, b, symbols = t.words[word_a, START], t.words[word_b, START], t.symbols
+        year, month, day, crossed = first == second, True, True, True
         for at in range(5, 7):
             month &= symbols[a + at] == symbols[b + at]
             day &= symbols[a + at + 3] == symbols[b + at + 3]
             crossed &= symbols[a + at] == symbols[b + at + 3]
             crossed &= symbols[a + at + 3] == symbols[b + at]
-        year = front >= 4
         if year and crossed:
-            return SIMILAR
-        if edits == 1:
-            return SIMILAR + 1
-        return SIMILAR + 2 if year + month + day == 2 else SIMILAR + 3 if year else DIFFERENT
-    if method == NAME and short == 1:
-        return SIMILAR + 3 if front else DIFFERENT
-    if edits <= 2:
-        return SIMILAR + edits - 1
-    if method != NAME:
-        return SIMILAR + 2 if 2 * front >= long else DIFFERENT
-    if front == short or back == short > 2:
-        return SIMILAR + 2
-    return SIMILAR + 4 if edits == 3 or front >= 2 else DIFFERENT
+            return level.TRANSPOSED << 8 | rarity
+        if distance > 1 and year and (t.spans[x, 0] % _YEAR == 32 or t.spans[y, 0] % _YEAR == 32):
+            return level.NEW_YEAR << 8 | of_year
+        if distance > 1 and year + month + day == 2:
+            return level.ONE_PART << 8 | rarity
+    if distance <= 2:
+        return (level.ONE_EDIT if distance == 1 else level.TWO_EDITS) << 8 | rarity
+    return (level.CLOSE if first == second else DIFFERENT) << 8
 
 
 @subroutine
-def _edits(
-    symbols: np.ndarray, a: int, size_a: int, b: int, size_b: int, most: int, work: np.ndarray
-) -> int:
-    """Return the number of edits, swapping neighbours being one, or 9 if it is over `most`."""
-    for q in range(size_b + 1):
-        work[0, q] = q
-    older, above, row, least = 1, 2, 0, 0
-    for p in range(1, size_a + 1):
-        older, above, row = above, row, older
-        work[row, 0] = least = p
-        for q in range(1, size_b + 1):
-            cost = work[above, q - 1] + (symbols[a + p - 1] != symbols[b + q - 1])
-            cost = min(cost, min(work[above, q], work[row, q - 1]) + 1)
-            if p > 1 and q > 1:
-                turned = symbols[a + p - 1] == symbols[b + q - 2]
-                if turned & (symbols[a + p - 2] == symbols[b + q - 1]):
-                    cost = min(cost, work[older, q - 2] + 1)
-            work[row, q] = cost
-            least = min(least, cost + abs(size_a - p - size_b + q))
-        if least > most:
-            break
-    return work[row, size_b] if least <= most and work[row, size_b] <= most else 9
-
-
-@subroutine
-def _text_level(table: np.ndarray, symbols: np.ndarray, x: int, y: int) -> int:
+def _text_level(t: ValueArrays, x: int, y: int) -> int:
     """Grade two texts by the Dice coefficient of their trigrams."""
-    a, b = _signed(table[x, START]), _signed(table[y, START])
-    size_a, size_b = _signed(table[x, LENGTH]), _signed(table[y, LENGTH])
+    a, b = np.int64(t.words[x, START]), np.int64(t.words[y, START])
+    size_a, size_b = t.words[x, LENGTH], t.words[y, LENGTH]
     end_a, end_b, common = a + size_a, b + size_b, 0
     while a < end_a and b < end_b:
-        ours, theirs = symbols[a], symbols[b]
+        ours, theirs = t.symbols[a], t.symbols[b]
         common += ours == theirs
         a += ours <= theirs
         b += theirs <= ours
     dice = 2 * common / max(size_a + size_b, 1)
     if dice >= 0.6 and max(size_a, size_b) - common <= 3:
-        return SIMILAR
-    return SIMILAR + 1 + (dice < 0.8) + (dice < 0.6) + (dice < 0.45) + (dice < 0.3)
+        return level.ONE_EDIT
+    if dice < 0.3:
+        return DIFFERENT
+    return level.DICE_80 + (dice < 0.8) + (dice < 0.6) + (dice < 0.45)

@@ -1,41 +1,36 @@
-"""Filler values: a default, such as John Doe or 1 January, that stands for what wasn't known.
+"""Defaults that fill two keys at once, such as John Doe or 1 January, and stand for the unknown.
 
-Strangers that share fillers agree on several keys at once, which no weight for one key allows for.
+Strangers that share them agree on several keys together, and a true match disagrees on all of
+those, which no weight for one key allows for. So they are read as missing.
 """
 
 import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
+from wcrc.linkage.keys.columns import KeyColumns
 from wcrc.linkage.keys.comparators import Key
+from wcrc.linkage.keys.standardise import standardise
 
 _FEWEST = 10  # sampled records
 _FEWEST_OTHERS = 100  # to show whether two keys go together anyway
 _LEAST_SHARE = 0.005
 
 
-class Fillers(NamedTuple):
-    """The keys of one list that seem to hold fillers, and the share of its records with any."""
-
-    keys: list[str]
-    share: float
-
-
-def find_fillers(keys: Sequence[Key], codes: np.ndarray) -> Fillers:
-    """Look for couples of values that are far too common in a list's sample.
-
-    `codes` is records × keys, with -1 for a missing value. One common value of one key is no
-    concern: its frequency already lowers its weight.
-    """
-    held, filled = set[int](), np.zeros(len(codes), bool)
-    for a, b in itertools.combinations(range(len(keys)), 2):
-        rows = _common_couple(codes[:, a], codes[:, b])
-        if rows.any():
-            held |= {a, b}
-            filled |= rows
-    return Fillers([keys[k].name for k in sorted(held)], float(filled.mean()))
+def with_defaults(keys: Sequence[Key], sample: KeyColumns) -> list[Key]:
+    """Give the keys the couples of values that are far too common in the sample of any list."""
+    columns = standardise(keys, sample)
+    found: list[set[tuple[str, int, str]]] = [set() for _ in keys]
+    graded = [k for k, key in enumerate(keys) if key.comparator != "exact"]
+    for position in np.unique(sample.lists):
+        codes = [column.codes[sample.lists == position] for column in columns]
+        for a, b in itertools.combinations(graded, 2):
+            if (rows := common_couple(codes[a], codes[b])).any():
+                first, second = (columns[k].values[codes[k][rows.argmax()]].as_py() for k in (a, b))
+                found[a].add((first, b, second))
+    return [replace(key, defaults=tuple(sorted(own))) for key, own in zip(keys, found, strict=True)]
 
 
 def _spike(codes: np.ndarray) -> np.ndarray:
@@ -47,7 +42,7 @@ def _spike(codes: np.ndarray) -> np.ndarray:
     return codes == values[counts.argmax()]
 
 
-def _common_couple(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def common_couple(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Mark the rows of a couple of values that go together, in keys that otherwise don't."""
     known = (first >= 0) & (second >= 0)
     both = np.where(known, first.astype(np.int64) << 32 | second, -1)

@@ -1,51 +1,106 @@
-"""How rare each value is: the chance that another person has it."""
+"""Term frequencies: the chance that another person has a given value or word."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from wcrc.linkage.keys.records import Records
+from wcrc.linkage.keys.values import FIRST_WORD, WORD_COUNT
+
 # A rarity is -ln(frequency) in these steps, so that it fits a byte.
 RARITY_STEP = 0.1
 INVERSE_FREQUENCY = np.exp(RARITY_STEP * np.arange(256))
+_MOST_TERMS = 2_000_000
+_IN_USE = 3  # records of one list; a misspelling is seldom made so often
 
 
-class ValueTally(NamedTuple):
-    """Sums over the distinct values of one key on one list. Partitions' tallies add up."""
+class TermCounts(NamedTuple):
+    """The records that hold each value, or each word, of one key.
 
-    records: float
-    once: float
-    twice: float
-    agreeing: float  # pairs of records with one value
+    Attributes
+    ----------
+    hashes : uint64 array
+        Of the terms, each once.
+    counts : int array, terms × lists
+    records : int array
+        For each list, the records that have a value.
+    omitted : int array, 2 × lists, or 0
+        The terms that a cluster has left out as below `least_count`, and that a list has once, and twice.
+    """
+
+    hashes: np.ndarray
+    counts: np.ndarray
+    records: np.ndarray
+    omitted: np.ndarray | int = 0
+
+
+def least_count(records: int) -> int:
+    """Return how many of all `records` that have a value must hold a term for it to be kept."""
+    return max(records // _MOST_TERMS, 1) + 1
+
+
+def count_terms(records: Records, lists: int) -> list[tuple[TermCounts, TermCounts]]:
+    """Count the values and the words of each key."""
+    table, found = records.table, []
+    for k in range(len(records.keys)):
+        first, stop = table.first_value[k : k + 2]
+        place = np.maximum(records.codes[:, k] - (first - 1), 0) * np.int64(lists) + records.lists
+        counts = np.bincount(place, minlength=(stop - first + 1) * lists).reshape(-1, lists)[1:]
+        values = TermCounts(table.value_hashes[first:stop], counts, counts.sum(axis=0))
+        start, sizes = table.arrays.values[first:stop, FIRST_WORD : WORD_COUNT + 1].T
+        low, high = table.first_word[k : k + 2]
+        by_word = np.zeros((high - low, lists), np.int64)
+        for n in range(sizes.max(initial=0)):
+            np.add.at(by_word, table.arrays.words_of[start[sizes > n] + n] - low, counts[sizes > n])
+        found.append((values, TermCounts(table.word_hashes[low:high], by_word, values.records)))
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class TermFrequencies:
+    """The rarity of the values, or of the words, of one key.
+
+    Attributes
+    ----------
+    hashes : uint64 array
+        Sorted, of the terms that `least_count` records hold.
+    rarities : uint8 array
+        Theirs, and last that of every other term.
+    in_use : bool array
+        Likewise, whether a term is too common to be just a misspelling.
+    """
+
+    hashes: np.ndarray
+    rarities: np.ndarray
+    in_use: np.ndarray
 
     @classmethod
-    def of(cls, counts: np.ndarray) -> "ValueTally":
-        """Sum up the number of records that hold each value."""
-        many = counts[counts > 1].astype(float)
-        once = np.count_nonzero(counts == 1)
-        sums = many.sum() + once, once, (many == 2).sum(), (many * (many - 1)).sum() / 2
-        return cls(*map(float, sums))
+    def of(cls, batches: Sequence[TermCounts]) -> "TermFrequencies":
+        """Estimate the frequencies from the counts of all batches.
 
-    @property
-    def discount(self) -> float:
-        """By how much a value's count overstates the records that others will have of it.
-
-        This is Good and Turing's estimate for the values seen once. It is near 1 for an identifier,
-        whose every value would otherwise seem to be shared by one person in the list's size.
+        A count includes the person's own record. So it is discounted by Good and Turing's estimate
+        for the terms seen once, which is near 1 for an identifier: every value of that would
+        otherwise seem to be shared by one person in the list's size.
         """
-        return max(1 - (2 * self.twice + 0.1) / max(self.once, 1), 0)
+        hashes, place = np.unique(np.concatenate([b.hashes for b in batches]), return_inverse=True)
+        listed = np.concatenate([b.counts for b in batches])
+        counts = np.column_stack([np.bincount(place, own, len(hashes)) for own in listed.T])
+        records = sum(b.records for b in batches)
+        once, twice = np.array([(counts == n).sum(axis=0) for n in (1, 2)]) + sum(
+            b.omitted for b in batches
+        )
+        discount = once / (once + 2 * twice + 0.1)
+        kept = counts.sum(axis=1) >= least_count(np.sum(records))
+        others = np.maximum(counts[kept] - discount, 0).sum(axis=1)
+        alone = np.average(1 - discount, weights=once + 1e-9)
+        rarity = np.log(max(np.sum(records), 1) / np.append(others, alone)) / RARITY_STEP
+        in_use = np.append(counts[kept].max(axis=1) >= _IN_USE, False)
+        return cls(hashes[kept], np.rint(rarity).clip(0, 255).astype(np.uint8), in_use)
 
-
-def rarities(counts: Sequence[np.ndarray], tallies: Sequence[ValueTally]) -> np.ndarray:
-    """Return the rarity of some values of a key, from their counts and the tally on each list."""
-    others = sum(np.maximum(c - t.discount, 0) for c, t in zip(counts, tallies, strict=True))
-    frequency = np.maximum(others / max(sum(tally.records for tally in tallies), 1), 1e-11)
-    return np.rint(-np.log(frequency) / RARITY_STEP).astype(np.uint8)
-
-
-def weigh_agreement(counts: Sequence[np.ndarray], rarity: np.ndarray) -> float:
-    """Return the pairs within the lists that share one of these values, each over its frequency."""
-    return float(sum(c * (c - 1.0) / 2 for c in counts) @ INVERSE_FREQUENCY[rarity])
-
-
-Tally = ValueTally  # the former name, until its callers have switched
+    def find(self, hashes: np.ndarray) -> np.ndarray:
+        """Return the places of some terms in `rarities` and `in_use`."""
+        place = np.searchsorted(self.hashes, hashes)
+        known = np.append(self.hashes, np.uint64(0))[place] == hashes
+        return np.where(known, place, len(self.hashes))

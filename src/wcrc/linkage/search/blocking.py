@@ -83,6 +83,12 @@ class Blocks:
         _expand(self.left, self.right, self.spans, self.ends, first, start, i, j)
         return i, j
 
+    def pairs_at(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the left and right rows of the pairs with these numbers."""
+        span = np.searchsorted(self.ends, numbers, side="right")
+        within = numbers - np.append(0, self.ends)[span]
+        return self.left[self.spans[span, 1] + within], self.right[self.spans[span, 0]]
+
 
 def blocked_pairs(
     left: np.ndarray, right: np.ndarray, passes: Sequence[Sequence[int]], max_pairs: int = MAX_PAIRS

@@ -1,85 +1,85 @@
-"""Choosing joins by the matches that they gain for each pair that they cost."""
+"""Choosing blocking rules by the matches that they find and the pairs that they cost."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from wcrc.linkage.keys.records import Join
-from wcrc.linkage.search.lattice import Lattice
+from wcrc.runtime.kernels import kernel
 
-ROW_COST = 0.25  # hashing and sorting a row, in pairs compared
-LEAST_GAIN = 1e-6  # as a share of all matches
-_REPLANS = 4
+ROW_COST = 0.3  # hashing and sorting a record, in pairs compared
+_MOST_RULES = 24
 
 
-@dataclass(frozen=True)
-class Wish:
-    """What a round of the search may spend.
+class Agreements(NamedTuple):
+    """Pairs counted by the parts that they agree on, which `bits` has a bit for."""
 
-    Attributes
-    ----------
-    rows, pairs : int
-        The rows to be joined, and all pairs of them.
-    worth : float
-        The least share of all matches that a join must gain for each pair of its cost.
-    budget : float
-        The most pairs that the joins may find together.
-    most : int
-        The most joins.
-    """
+    bits: np.ndarray
+    counts: np.ndarray
 
-    rows: int
-    pairs: int
-    worth: float
-    budget: float
-    most: int
+    @classmethod
+    def of(cls, bits: np.ndarray, weights: np.ndarray) -> "Agreements":
+        """Add up the weights of equal bits."""
+        distinct, place = np.unique(bits, return_inverse=True)
+        return cls(distinct, np.bincount(place, weights, len(distinct)))
+
+    def where(self, rule: int, found: bool = True) -> "Agreements":
+        """Return the pairs that a rule, given as the bits of its parts, finds or doesn't."""
+        kept = (self.bits & rule == rule) == found
+        return Agreements(self.bits[kept], self.counts[kept])
+
+    def by_part(self, parts: int) -> np.ndarray:
+        """Count the pairs that agree on each part."""
+        sums = np.zeros(parts)
+        _sum_by_bit(self.bits, self.counts, sums)
+        return sums
 
 
 def plan(
-    lattice: Lattice,
-    unfound: np.ndarray,
-    rates: np.ndarray,
-    wish: Wish,
-    measure: Callable[[Sequence[Join]], Sequence[int]],
-) -> dict[Join, int]:
-    """Return the joins to run, with their exact sizes.
+    matches: Agreements, pairs: Agreements, parts: int, records: int, worth: float, budget: float
+) -> list[int]:
+    """Return rules, each as the bits of its parts, that find no more than `budget` pairs together.
 
-    `unfound` is the share of the matches in each state that no join has found yet, and `rates` is
-    the share of all pairs that each join is expected to find. A join that `measure` shows to be
-    much larger is thought over again, and so are the joins that hold it.
+    `matches` are those still to be found, `pairs` all pairs of the `records` in the search, and
+    one more match is `worth` comparing so many pairs. The rule with the greatest net gain is taken
+    until none has any. If they then cost too much, a match is taken to be worth less.
     """
-    sizes = rates * wish.pairs
-    slack = ROW_COST * wish.rows + 1000
-    for _ in range(_REPLANS):
-        joins = _choose(lattice, unfound, sizes, wish)
-        exact = dict(zip(joins, measure(joins), strict=True))
-        surprises = [j for j in joins if exact[j] > 3 * sizes[lattice.place_of(j)] + 4 * slack]
-        if not surprises and sum(exact.values()) <= wish.budget:
-            return exact
-        for join in surprises or joins:
-            looser = np.ix_(*[[0, ask] for ask in lattice.place_of(join)])
-            sizes[looser] = np.maximum(sizes[looser], exact[join])
-    spent = np.cumsum(list(exact.values()))
-    return {
-        join: exact[join] for join, total in zip(joins, spent, strict=True) if total <= wish.budget
-    }
+    while True:
+        chosen: dict[int, float] = {}
+        left = matches
+        while len(chosen) < _MOST_RULES:
+            rule, size = _best_rule(left, pairs, parts, worth, ROW_COST * records + 200, budget)
+            if rule is None:
+                break
+            chosen = {other: n for other, n in chosen.items() if other & rule != rule}
+            chosen[rule] = size
+            left = left.where(rule, found=False)
+        if sum(chosen.values()) <= budget:
+            return list(chosen)
+        worth /= 2
 
 
-def _choose(lattice: Lattice, unfound: np.ndarray, sizes: np.ndarray, wish: Wish) -> list[Join]:
-    cost = sizes + ROW_COST * wish.rows + 1000
-    chosen: dict[Join, np.ndarray] = {}
-    while len(chosen) < wish.most:
-        room = wish.budget - sum(sizes[lattice.place_of(join)] for join in chosen)
-        gain = lattice.reach(unfound)
-        value = np.where((sizes <= room) & (gain >= LEAST_GAIN), gain / cost, 0)
-        # Rounding must not choose between joins that are equally good.
-        place = np.unravel_index(np.argmax(value >= value.max() * (1 - 1e-6)), value.shape)
-        if value[place] <= wish.worth:
+def _best_rule(
+    matches: Agreements, pairs: Agreements, parts: int, worth: float, overhead: float, most: float
+) -> tuple[int | None, float]:
+    """Add parts one by one, each cutting the most pairs for the matches it loses. Keep the best."""
+    rule, best, best_size, best_gain = 0, None, 0.0, 0.0
+    while (found := matches.counts.sum()) * worth - overhead > best_gain:
+        size = pairs.counts.sum()
+        if size <= most and (gain := found * worth - overhead - size) > best_gain:
+            best, best_size, best_gain = rule, size, gain
+        kept, sizes = matches.by_part(parts), pairs.by_part(parts)
+        cut = np.log((size + 1) / (sizes + 1))
+        useful = (kept > 0) & (cut > 0.05)
+        if not useful.any():
             break
-        join = lattice.join_at([int(ask) for ask in place])
-        found = lattice.found([join])
-        chosen = {other: states for other, states in chosen.items() if (states & ~found).any()}
-        chosen[join] = found
-        unfound = unfound * ~found
-    return list(chosen)
+        loss = np.log(found / np.maximum(kept, 1e-300))
+        rule |= 1 << int(np.argmax(np.where(useful, cut / (loss + 0.02), 0)))
+        matches, pairs = matches.where(rule), pairs.where(rule)
+    return best, best_size
+
+
+@kernel
+def _sum_by_bit(bits: np.ndarray, counts: np.ndarray, sums: np.ndarray) -> None:
+    for row in range(len(bits)):
+        for bit in range(len(sums)):
+            sums[bit] += counts[row] * (bits[row] >> bit & 1)

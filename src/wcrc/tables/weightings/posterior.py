@@ -44,24 +44,53 @@ class PosteriorReplicates:
         return calibrate(self.table + apart.reshape(together.shape) + together)
 
 
-def posterior(cells: CellShares, shifts: Counts, doubts: Counts) -> PosteriorReplicates:
-    """Return the expected table, as the centre of its replicates."""
-    histories = cells.observed.shape[1]
-    change = cells.add_up(shifts.keys[:, :2], shifts.sums[:, 0], shifts.keys[:, 2] - 1, histories)
-    table = calibrate(cells.observed + change)
+def posterior(cells: CellShares, shifts: Counts, doubts: Counts | None) -> PosteriorReplicates:
+    """Return the expected table, as the centre of its replicates.
 
+    With no `doubts`, the `shifts` are those of several draws, whose spread takes their place.
+    """
+    tally, histories = cells.tally, cells.observed.shape[1]
+    changes = np.array(
+        [
+            cells.add_up(shifts.keys[:, :2], own, shifts.keys[:, 2] - 1, histories)
+            for own in shifts.sums.T
+        ]
+    )
+    table = calibrate(cells.observed + changes.mean(axis=0))
+    if doubts is None:
+        deviations = (changes - changes.mean(axis=0)) / np.sqrt(len(changes) - 1)
+        feedback = _feedback(table, len(tally.lists) - 1, (deviations.sum(axis=(1, 2)) ** 2).sum())
+        shared = list(deviations / np.sqrt(1 - feedback))
+        doubts = Counts(np.zeros((0, 5), int), np.zeros((0, 1)))
+    else:
+        shared = []
     moves, move = distinct_rows(doubts.keys[:, 2:])
     variance = cells.add_up(doubts.keys[:, :2], doubts.sums[:, 0], move, len(moves))
     joins = _joins(moves[:, 1], moves[:, 2], histories)
 
-    shared = []
-    for k, name in enumerate(cells.tally.lists[1:], start=1):
-        hidden = cells.tally.unsearched.get(name, 0.0)
-        found = _unsearched(table, k, hidden)
-        table = calibrate(table + found)
-        shared.append(found * np.sqrt(1 / max(hidden, 1e-9) + _UNSEARCHED_CV**2))
-        shared.append(_feedback(table, k, variance * (moves[:, 0] == k)) @ joins)
+    for k, name in enumerate(tally.lists):
+        for hidden, change in (
+            (tally.unsearched_repeats, _repeats),
+            (tally.unsearched, _unsearched),
+        ):
+            if count := hidden.get(name, 0.0):
+                found = change(table, k, count)
+                table = calibrate(table + found)
+                shared.append(found * np.sqrt(1 / count + _UNSEARCHED_CV**2))
+        if k:
+            own = variance * (moves[:, 0] == k)
+            feedback = _feedback(table, k, own.sum())
+            shared.append(
+                divide(own, np.sqrt(own.sum())) * np.sqrt(feedback / (1 - feedback)) @ joins
+            )
     return PosteriorReplicates(table, np.sqrt(variance), joins, np.array(shared))
+
+
+def _repeats(table: np.ndarray, k: int, repeats: float) -> np.ndarray:
+    """Return the change that takes `repeats` records of list k, which stand alone, for repeats."""
+    change, alone = np.zeros_like(table), table[:, (1 << k) - 1]
+    change[:, (1 << k) - 1] = -alone * min(repeats / max(alone.sum(), 1e-9), _MOST_TAKEN)
+    return change
 
 
 def _joins(left: np.ndarray, right: np.ndarray, histories: int) -> sparse.csr_array:
@@ -99,12 +128,12 @@ def _unsearched(table: np.ndarray, k: int, matches: float) -> np.ndarray:
     return by_history(joined, whole) - by_history(joined, mine, theirs)
 
 
-def _feedback(table: np.ndarray, k: int, variance: np.ndarray) -> np.ndarray:
-    """Return one standard deviation of the links, cells × joins, that comes from the prior odds.
+def _feedback(table: np.ndarray, k: int, variance: float) -> float:
+    """Return the share of the uncertainty in list k's links that comes from their prior odds.
 
     The odds of a match rest on the number of matches, so an error in that number feeds on itself.
+    `variance` is that of the number when the odds are known.
     """
     totals = np.r_[0, table.sum(axis=0)].reshape(-1, 2, 1 << k).sum(axis=0)
     margins = np.array([totals[0, 1:].sum(), totals[1, 0], totals[1, 1:].sum()])
-    feedback = min(variance.sum() * (1 / (margins + 1)).sum(), _MOST_FEEDBACK)
-    return divide(variance, np.sqrt(variance.sum())) * np.sqrt(feedback / (1 - feedback))
+    return min(variance * (1 / (margins + 1)).sum(), _MOST_FEEDBACK)

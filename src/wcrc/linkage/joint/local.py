@@ -1,0 +1,109 @@
+"""`LocalStore`: the lists in this machine's memory, as one batch."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from wcrc.errors import InputError
+from wcrc.io.lists import Lists
+from wcrc.linkage import memory
+from wcrc.linkage.joint.results import LinkedBatch
+from wcrc.linkage.joint.store import Components, RecordStore, is_open, is_repeat, sure_partners
+from wcrc.linkage.keys.columns import KeyColumns, TextColumn
+from wcrc.linkage.keys.comparators import Key
+from wcrc.linkage.keys.frequencies import TermCounts, count_terms
+from wcrc.linkage.keys.records import Records
+from wcrc.linkage.keys.vocabulary import Vocabulary
+from wcrc.linkage.model.candidates import CandidateSearch, distinct
+from wcrc.linkage.model.graph import pair_codes, split_codes
+from wcrc.linkage.search.rules import count_pairs
+from wcrc.runtime import threads
+
+
+class LocalStore(RecordStore):
+    """See `RecordStore`. After `resolve`, `linked` holds the result.
+
+    Parameters
+    ----------
+    lists : Lists
+    columns : sequence of str
+        Those that the keys are made from.
+    persons : dict of str to str
+        For some lists, the column of their own person numbers.
+    """
+
+    records: Records
+    linked: LinkedBatch
+
+    def __init__(self, lists: Lists, columns: Sequence[str], persons: dict[str, str]) -> None:
+        self.names = sorted(lists)
+        self.sizes = np.array([len(lists[name]) for name in self.names])
+        memory.check_records(self.sizes.sum(), len(columns))
+        coded = threads.each(lambda name: lists.encode(name, fold=True), columns)
+        self.kinds = {name: column.kind for name, column in zip(columns, coded, strict=True)}
+        self.warnings = [warning for column in coded for warning in column.warnings]
+        text = {
+            name: TextColumn(column.values, np.concatenate([column.codes[k] for k in self.names]))
+            for name, column in zip(columns, coded, strict=True)
+        }
+        numbers = None
+        if persons:
+            own = [person_numbers(lists, name, persons.get(name)) for name in self.names]
+            numbers = TextColumn.of(pa.concat_arrays(own))
+        position = np.repeat(np.arange(len(self.names), dtype=np.int8), self.sizes)
+        self.columns = KeyColumns.of(text, position, np.arange(len(position)), numbers)
+        self._keys: tuple[Key, ...] = ()
+        self._pairs, self._partners = np.zeros(0, np.int64), np.zeros(len(position), np.int32)
+
+    def sample(self, rates: np.ndarray) -> KeyColumns:
+        return self.columns.take(self.columns.sampled(rates))
+
+    def count_terms(self, keys: Sequence[Key]) -> list[list[tuple[TermCounts, TermCounts]]]:
+        if tuple(keys) != self._keys:
+            self._keys, self.records = tuple(keys), Records.build(keys, self.columns)
+        repeats = is_repeat(self._partners, self.records.lists)
+        counted = self.records.take(np.flatnonzero(~repeats)) if repeats.any() else self.records
+        return [count_terms(counted, len(self.names))]
+
+    def use(self, vocabulary: Vocabulary) -> None:
+        self.records = vocabulary.apply(self.records)
+
+    def count_open(self) -> np.ndarray:
+        return np.bincount(self.records.lists[self._open()], minlength=len(self.names))
+
+    def count_pairs(self, search: CandidateSearch) -> np.ndarray:
+        records = self._searched(search)
+        return np.array([count_pairs(*side, records.lists) for side in search.blocks(records)])
+
+    def search(self, search: CandidateSearch) -> None:
+        records = self._searched(search)
+        found = search.run(records)
+        self._pairs = distinct(
+            np.r_[self._pairs, pair_codes(records.ids[found.i], records.ids[found.j])]
+        )
+        rows, bits = sure_partners(records, found)
+        np.bitwise_or.at(self._partners, records.ids[rows], bits)
+
+    def components(self, rate: float, certain: np.ndarray) -> tuple[Components, np.ndarray]:
+        return Components(self.records, *split_codes(self._pairs)).sampled(rate, certain)
+
+    def resolve(self, link: Callable[[Components], LinkedBatch]) -> dict[str, np.ndarray]:
+        self.linked = link(Components(self.records, *split_codes(self._pairs)))
+        return self.linked.totals
+
+    def _open(self) -> np.ndarray:
+        return np.flatnonzero(is_open(self._partners, self.records.lists, len(self.names)))
+
+    def _searched(self, search: CandidateSearch) -> Records:
+        return self.records.take(self._open()) if search.open_only else self.records
+
+
+def person_numbers(lists: Lists, name: str, column: str | None) -> pa.Array:
+    """Return one list's own person numbers, which are all missing if it has no such `column`."""
+    if column is None:
+        return pa.nulls(len(lists[name]), pa.string())
+    if name not in lists.column(column):
+        raise InputError(f"The list {name!r} has no column {column!r}, which same_person names.")
+    coded = Lists({name: lists[name]}).encode(column)
+    return TextColumn(coded.values, coded.codes[name]).text()

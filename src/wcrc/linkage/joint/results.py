@@ -1,0 +1,194 @@
+"""From a batch of whole components to the tables of a `Linkage`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from wcrc.linkage.keys.records import Records
+from wcrc.linkage.model.entities import DRAWS, PartitionPosterior, sample_posterior
+from wcrc.linkage.model.graph import CandidateGraph
+from wcrc.linkage.model.parameters import LinkageModel
+from wcrc.linkage.model.recall import Screen
+
+LEAST_PROBABILITY = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class LinkedBatch:
+    """The entities of some components. Lists are numbered in the order that the user gave.
+
+    Attributes
+    ----------
+    members, pairs, duplicates, draws
+        As in `Linkage`, with rows of the whole lists, but with lists as numbers. Entities and
+        pairs are in the order of their first list and row.
+    totals : dict of arrays
+        Sums that add up over batches. For each list: its `links` to earlier lists; the expected
+        matches `found` there, those of them that were `linked`, and those `kept` in `pairs`; its
+        expected `repeats`, and the `duplicates` that were listed.
+    """
+
+    members: np.ndarray
+    pairs: pd.DataFrame
+    duplicates: pd.DataFrame
+    draws: pd.DataFrame
+    totals: dict[str, np.ndarray]
+
+
+def without_repeats(graph: CandidateGraph, entity: np.ndarray, merge: bool) -> CandidateGraph:
+    """Return the graph in which repeats are beyond doubt: those of `entity` if `merge`, or none."""
+    lists = graph.records.lists
+    groups = entity * np.int64(lists.max(initial=0) + 1) + lists if merge else graph.arrays.leader
+    return graph.with_persons(groups.astype(np.int64))
+
+
+def link_components(
+    models: Sequence[LinkageModel],
+    screen: Screen,
+    duplicates: str,
+    place: np.ndarray,
+    batch: tuple[Records, np.ndarray, np.ndarray],
+) -> LinkedBatch:
+    """Link a batch under the first of `models`, and then `without_repeats` under any second.
+
+    `place` gives each list's position in the user's order.
+    """
+    graph = CandidateGraph.build(*batch, screen.model, models[0].prior.odds(), screen.floors)
+    posterior = sample_posterior(graph, models[0])
+    repeats = posterior.entity
+    if duplicates != "auto":
+        graph = without_repeats(graph, repeats, duplicates == "merge")
+        posterior = sample_posterior(graph, models[1])
+    records, count = graph.records, len(place)
+    position = place[records.lists]
+    row = (records.ids - np.cumsum([0, *models[0].sizes])[records.lists]).astype(np.int32)
+
+    # An entity's fullest record on a list stands for its others there.
+    gaps = graph.arrays.gaps
+    original = _first(posterior.entity * np.int64(count) + position, gaps, row)
+    repeated = (
+        original
+        if duplicates == "auto"
+        else _first(repeats * np.int64(count) + position, gaps, row)
+    )
+    merged = original != np.arange(len(row))
+    listed = np.flatnonzero(merged | (repeated != np.arange(len(row))))
+    listed = listed[np.lexsort((row[listed], position[listed]))]
+    of = np.where(merged, original, repeated)[listed]
+    found_twice = {
+        "list": position[listed],
+        "row": row[listed],
+        "duplicate_of": row[of],
+        "merged": merged[listed],
+    }
+
+    stands = np.flatnonzero(~merged)
+    stands = stands[np.argsort(position[stands] << 32 | row[stands])]
+    number = pd.factorize(posterior.entity[stands])[0]
+    held = np.full((number.max(initial=-1) + 1, count), -1, np.int32)
+    held[number, position[stands]] = stands
+    entity = np.empty(len(row), np.int64)
+    entity[stands] = number
+    pairs, linked = _pairs(graph, posterior, position, row, held, entity[original])
+    totals = _totals(posterior, position, count) | {
+        "links": ((held >= 0) & ((held >= 0).cumsum(axis=1) > 1)).sum(axis=0),
+        "kept": np.bincount(pairs["list"], pairs["probability"], count),
+        "linked": np.bincount(pairs["list"], pairs["probability"] * linked, count),
+        "duplicates": np.bincount(position[listed], minlength=count),
+    }
+    members = np.where(held >= 0, row[held], -1).astype(np.int32)
+    return LinkedBatch(
+        members, pairs, pd.DataFrame(found_twice), _draws(graph, posterior, position, row), totals
+    )
+
+
+def _first(groups: np.ndarray, *ranks: np.ndarray) -> np.ndarray:
+    """Return for each item the one of its group that comes first by `ranks`."""
+    first, several = np.arange(len(groups)), np.flatnonzero(np.bincount(groups)[groups] > 1)
+    order = several[np.lexsort([rank[several] for rank in (*reversed(ranks), groups)])]
+    starts = np.diff(groups[order], prepend=-1) != 0
+    first[order] = order[starts][starts.cumsum() - 1]
+    return first
+
+
+def _pairs(
+    graph: CandidateGraph,
+    posterior: PartitionPosterior,
+    position: np.ndarray,
+    row: np.ndarray,
+    held: np.ndarray,
+    entity: np.ndarray,
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Restate the pairs as each record against the entities of the lists before its own.
+
+    `held` has each entity's records. Return the table, and which of its pairs are links.
+    """
+    kept = (posterior.probability >= LEAST_PROBABILITY) & (position[graph.i] != position[graph.j])
+    i, j, probability = graph.i[kept], graph.j[kept], posterior.probability[kept]
+    later, earlier = np.where(position[i] > position[j], (i, j), (j, i))
+    first = held[np.arange(len(held)), (held >= 0).argmax(axis=1)]
+    later, earlier = held[entity[later], position[later]], first[entity[earlier]]
+    # Two records may be joined through a later list alone, and be no candidates themselves.
+    inside = posterior.entity[graph.i] == posterior.entity[graph.j]
+    weakest = np.ones(len(held))
+    np.minimum.at(weakest, entity[graph.i[inside]], posterior.probability[inside])
+    joined = held[(held >= 0) & (held != first[:, None])]
+    later, earlier = np.r_[later, joined], np.r_[earlier, first[entity[joined]]]
+    probability = np.r_[probability, weakest[entity[joined]]]
+
+    place = np.empty(len(row), np.int64)
+    place[np.argsort(position << 32 | row)] = np.arange(len(row))
+    codes = place[later] << 32 | place[earlier]
+    order = np.argsort(codes)
+    starts = np.flatnonzero(np.diff(codes[order], prepend=-1))
+    probability = np.maximum.reduceat(probability[order], starts) if len(starts) else probability
+    later, earlier = later[order[starts]], earlier[order[starts]]
+    # Rival partners may be one person, but in this table they exclude each other.
+    for end in (later, earlier * np.int64(held.shape[1]) + position[later]):
+        probability = probability / np.maximum(np.bincount(end, probability)[end], 1)
+    columns = {
+        "list": position[later],
+        "row": row[later],
+        "other_list": position[earlier],
+        "other_row": row[earlier],
+    }
+    return pd.DataFrame(columns | {"probability": probability}), entity[later] == entity[earlier]
+
+
+def _totals(
+    posterior: PartitionPosterior, position: np.ndarray, lists: int
+) -> dict[str, np.ndarray]:
+    """Return each list's expected matches with earlier lists, and its expected repeats."""
+
+    def count(entity: np.ndarray, position: np.ndarray) -> np.ndarray:
+        on = np.zeros((entity.max(initial=0) + 1, lists), bool)
+        on[entity, position] = True
+        matches = (on & (on.cumsum(axis=1, dtype=np.int8) > 1)).sum(axis=0)
+        return np.array([matches, np.bincount(position, minlength=lists) - on.sum(axis=0)], float)
+
+    doubtful = posterior.doubtful
+    drawn = sum(
+        count(np.searchsorted(doubtful, own), position[doubtful]) for own in posterior.draws.T
+    )
+    sums = count(posterior.entity, position) - count(posterior.entity[doubtful], position[doubtful])
+    return dict(zip(("found", "repeats"), sums + drawn / DRAWS, strict=True))
+
+
+def _draws(
+    graph: CandidateGraph, posterior: PartitionPosterior, position: np.ndarray, row: np.ndarray
+) -> pd.DataFrame:
+    doubtful = posterior.doubtful
+    first = graph.arrays.bounds[graph.component[doubtful]]
+    order = np.lexsort((row[doubtful], position[doubtful]))
+    draws = (posterior.draws - first[:, None]).astype(np.int32)[order]
+    columns = {
+        "list": position[doubtful],
+        "row": row[doubtful],
+        "component": graph.records.ids[first],
+    }
+    frame = pd.DataFrame(draws, columns=[f"draw_{n}" for n in range(DRAWS)])
+    return pd.concat(
+        [pd.DataFrame({name: own[order] for name, own in columns.items()}), frame], axis=1
+    )

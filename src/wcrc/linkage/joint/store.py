@@ -1,0 +1,125 @@
+"""`RecordStore`: all that the linker asks of the engine that holds the records."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from wcrc.linkage.joint.results import LinkedBatch
+from wcrc.linkage.keys.columns import KeyColumns, uniform
+from wcrc.linkage.keys.comparators import Key
+from wcrc.linkage.keys.frequencies import TermCounts
+from wcrc.linkage.keys.records import Records
+from wcrc.linkage.keys.vocabulary import Vocabulary
+from wcrc.linkage.model.candidates import Candidates, CandidateSearch
+from wcrc.linkage.model.graph import components
+
+_LARGE_COMPONENT = 50  # records, from which on the chance of being sampled grows with the size
+
+
+class Components(NamedTuple):
+    """Whole connected components: their records, and their candidate pairs, each once, as rows."""
+
+    records: Records
+    i: np.ndarray
+    j: np.ndarray
+
+    def sampled(self, rate: float, certain: np.ndarray) -> tuple["Components", np.ndarray]:
+        """Return the sample of `sampling_weights`, which holds the ids `certain`, and its weights."""
+        if rate >= 1:
+            return self, np.ones(len(self.records))
+        wanted = np.isin(self.records.ids, certain)
+        weights = sampling_weights(self.records.digests, self.i, self.j, rate, wanted)
+        chosen = weights > 0
+        place, kept = (chosen.cumsum() - 1).astype(np.int32), chosen[self.i]
+        records = self.records.take(np.flatnonzero(chosen))
+        sample = Components(records, place[self.i[kept]], place[self.j[kept]])
+        return sample, weights[chosen]
+
+
+def sampling_weights(
+    digests: np.ndarray, i: np.ndarray, j: np.ndarray, rate: float, certain: np.ndarray
+) -> np.ndarray:
+    """Sample whole components by their content. Return each record's weight, 0 if it isn't drawn.
+
+    The components of the records marked `certain` are always drawn.
+    """
+    component, names = components(digests, i, j)
+    chance = np.minimum(rate * np.maximum(np.bincount(component) / _LARGE_COMPONENT, 1), 1)
+    chance[component[certain]] = 1
+    return ((uniform(names) < chance) / chance)[component]
+
+
+class RecordStore(Protocol):
+    """The records of all lists, the candidate pairs found so far, and each record's sure partners.
+
+    Lists are numbered in the order of their names, and a record's id is its row plus the records of
+    the lists before it. No answer may depend on how the records are divided into batches.
+
+    Attributes
+    ----------
+    names : list of str
+        Sorted.
+    sizes : int array
+    kinds : dict of str to str
+        `Coded.kind` of each column.
+    warnings : list of str
+        From coding the columns.
+    """
+
+    names: list[str]
+    sizes: np.ndarray
+    kinds: dict[str, str]
+    warnings: list[str]
+
+    def sample(self, rates: np.ndarray) -> KeyColumns:
+        """Return the records that `KeyColumns.sampled` chooses, in its order."""
+
+    def count_terms(self, keys: Sequence[Key]) -> list[list[tuple[TermCounts, TermCounts]]]:
+        """Settle on these keys, and return `count_terms` for each batch of the records.
+
+        Records that surely repeat another are left out.
+        """
+
+    def use(self, vocabulary: Vocabulary) -> None:
+        """Apply `vocabulary` to the records from now on."""
+
+    def count_open(self) -> np.ndarray:
+        """Count each list's records that lack a sure partner on some other list."""
+
+    def count_pairs(self, search: CandidateSearch) -> np.ndarray:
+        """Return `rules.count_pairs` for each of the search's `blocks`."""
+
+    def search(self, search: CandidateSearch) -> None:
+        """Run the search on all blocks, and keep its pairs and their `sure_partners`."""
+
+    def components(self, rate: float, certain: np.ndarray) -> tuple[Components, np.ndarray]:
+        """Return `Components.sampled` of all the records, in any order."""
+
+    def resolve(self, link: Callable[[Components], LinkedBatch]) -> dict[str, np.ndarray]:
+        """Link each batch of whole components, keep the results, and add up their `totals`."""
+
+
+def sure_partners(records: Records, found: Candidates) -> tuple[np.ndarray, np.ndarray]:
+    """Return rows, and for each a bit for a list on which that record has a sure partner.
+
+    Of two records of one list only the later has the bit, which then marks it as a repeat.
+    """
+    i, j = found.i[found.sure], found.j[found.sure]
+    ours, theirs = np.r_[i, j], np.r_[j, i]
+    digests, ids, lists = records.digests, records.ids, records.lists
+    later = np.where(
+        digests[ours] == digests[theirs], ids[ours] > ids[theirs], digests[ours] > digests[theirs]
+    )
+    kept = later | (lists[ours] != lists[theirs])
+    return ours[kept], 1 << lists[theirs[kept]].astype(np.int32)
+
+
+def is_repeat(partners: np.ndarray, lists: np.ndarray) -> np.ndarray:
+    """Tell from the records' bits of `sure_partners` which surely repeat another."""
+    return (partners >> lists & 1).astype(bool)
+
+
+def is_open(partners: np.ndarray, lists: np.ndarray, count: int) -> np.ndarray:
+    """Tell which records lack a sure partner on some other of the `count` lists."""
+    return partners | 1 << lists.astype(np.int32) != (1 << count) - 1

@@ -1,0 +1,177 @@
+"""Compiled comparison of two words, and of two names or codes that hold several.
+
+Each returns a *cell*: the level of agreement times 256, plus the rarity of what agrees.
+"""
+
+import numpy as np
+
+from wcrc.linkage.keys.comparators import (
+    ADDED,
+    ADDED_FIRST,
+    ALIKE,
+    DIFFERENT,
+    EQUAL,
+    ESTABLISHED,
+    INITIAL,
+    LATER_WORD,
+    MOST_WORDS,
+    ONE_EDIT,
+    ONE_WORD,
+    PART,
+    SOUND,
+    TWO_EDITS,
+)
+from wcrc.linkage.keys.values import (
+    CONSONANTS,
+    FIRST_WORD,
+    FLAG,
+    JOINED,
+    LENGTH,
+    LETTERS,
+    NICKNAMED,
+    RARITY,
+    START,
+    WHOLE,
+    WORD_COUNT,
+    ValueArrays,
+)
+from wcrc.runtime.kernels import subroutine
+
+LONGEST = 64  # differing stretches that are longer count as different
+_SHORT_NAME = 6  # longer names are still alike after three edits
+_INITIAL_RARITY = 26  # one name in 13 has a given initial
+_MISSPELLING_RARITY = 30  # a word that is 20 times as rare as a similar one is its misspelling
+_IDEOGRAPHS = 0x2E80  # from here on, one character is a word and not an initial
+
+
+@subroutine
+def edits(t: ValueArrays, x: int, y: int, most: int, work: np.ndarray) -> int:
+    """Return the edits between two words, swapping neighbours being one, or 9 if over `most`."""
+    symbols = t.symbols
+    a, b = np.int64(t.words[x, START]), np.int64(t.words[y, START])
+    size_a, size_b = np.int64(t.words[x, LENGTH]), np.int64(t.words[y, LENGTH])
+    if abs(size_a - size_b) > most:
+        return 9
+    while size_a and size_b and symbols[a] == symbols[b]:
+        a, b, size_a, size_b = a + 1, b + 1, size_a - 1, size_b - 1
+    while size_a and size_b and symbols[a + size_a - 1] == symbols[b + size_b - 1]:
+        size_a, size_b = size_a - 1, size_b - 1
+    if max(size_a, size_b) > LONGEST:
+        return 9
+    for q in range(size_b + 1):
+        work[0, q] = q
+    older, above, row, least = 1, 2, 0, 0
+    for p in range(1, size_a + 1):
+        older, above, row = above, row, older
+        work[row, 0] = least = p
+        for q in range(1, size_b + 1):
+            cost = work[above, q - 1] + (symbols[a + p - 1] != symbols[b + q - 1])
+            cost = min(cost, min(work[above, q], work[row, q - 1]) + 1)
+            if p > 1 and q > 1:
+                turned = symbols[a + p - 1] == symbols[b + q - 2]
+                if turned & (symbols[a + p - 2] == symbols[b + q - 1]):
+                    cost = min(cost, work[older, q - 2] + 1)
+            work[row, q] = cost
+            least = min(least, cost + abs(size_a - p - size_b + q))
+        if least > most:
+            break
+    return work[row, size_b] if least <= most and work[row, size_b] <= most else 9
+
+
+@subroutine
+def word_cell(t: ValueArrays, x: int, y: int, name: bool, work: np.ndarray) -> int:
+    """Compare two words of a name, or two codes."""
+    words, symbols = t.words, t.symbols
+    rarity = min(words[x, RARITY], words[y, RARITY])
+    a, b, size_a, size_b = words[x, START], words[y, START], words[x, LENGTH], words[y, LENGTH]
+    short, long = min(size_a, size_b), max(size_a, size_b)
+    if name and short == 1 and symbols[a] < _IDEOGRAPHS:
+        level = DIFFERENT if symbols[a] != symbols[b] else EQUAL if long == 1 else INITIAL
+        return level << 8 | _INITIAL_RARITY
+    if words[x, WHOLE] == words[y, WHOLE]:
+        return EQUAL << 8 | rarity
+    listed = DIFFERENT
+    if name and words[x, NICKNAMED] & words[y, NICKNAMED]:
+        first, second = np.int64(words[x, WHOLE]), np.int64(words[y, WHOLE])
+        code, low, high = min(first, second) << 32 | max(first, second), 0, t.nicknames.shape[1] - 1
+        while low < high:
+            middle = (low + high) >> 1
+            low, high = (middle + 1, high) if t.nicknames[0, middle] < code else (low, middle)
+        if t.nicknames[0, low] == code:
+            listed = t.nicknames[1, low]
+
+    most = min(long // 2, 2 + (name and long > _SHORT_NAME))
+    lost, gained = words[x, LETTERS] & ~words[y, LETTERS], words[y, LETTERS] & ~words[x, LETTERS]
+    for _ in range(most):  # each edit loses at most one letter
+        lost, gained = lost & (lost - 1), gained & (gained - 1)
+    distance = edits(t, x, y, most, work) if lost | gained == 0 else 9
+    front = back = 0
+    while front < short and symbols[a + front] == symbols[b + front]:
+        front += 1
+    while back < short and symbols[a + size_a - 1 - back] == symbols[b + size_b - 1 - back]:
+        back += 1
+    if distance == 1:
+        apart = abs(words[x, RARITY] - words[y, RARITY]) > _MISSPELLING_RARITY
+        level = ESTABLISHED if words[x, FLAG] & words[y, FLAG] and not apart else ONE_EDIT
+    elif name and (front == short or back == short > 2):
+        level = PART
+    elif name and words[x, CONSONANTS] == words[y, CONSONANTS] != 0 and (front or distance < 9):
+        level = SOUND
+    elif distance == 2:
+        level = TWO_EDITS
+    elif distance == 3 or (front >= 2 if name else 2 * front >= long):
+        level = ALIKE
+    else:
+        level = DIFFERENT
+    return min(level, listed) << 8 | rarity
+
+
+@subroutine
+def words_cell(t: ValueArrays, x: int, y: int, name: bool, work: np.ndarray) -> int:
+    """Compare two names by pairing off their words, or two codes by their closest values."""
+    values, grid = t.values, work[3]
+    count_x, count_y = values[x, WORD_COUNT], values[y, WORD_COUNT]
+    whole = min(values[x, RARITY], values[y, RARITY])
+    closest = DIFFERENT << 8
+    for p in range(count_x):
+        for q in range(count_y):
+            a, b = t.words_of[values[x, FIRST_WORD] + p], t.words_of[values[y, FIRST_WORD] + q]
+            grid[p * 8 + q] = word_cell(t, a, b, name, work)
+            closest = min(closest, grid[p * 8 + q] ^ 255)  # of two at one level, the rarer
+    if count_x == count_y == 1:
+        return grid[0]
+    if not name:
+        equal = values[x, WHOLE] == values[y, WHOLE]
+        return (
+            ADDED << 8 | closest & 255 if closest >> 8 == EQUAL and not equal else closest
+        ) ^ 255
+
+    taken_x = taken_y = paired = solid = total = rarest = worst = 0
+    leading = alike = False
+    while closest >> 8 <= ALIKE:
+        closest, at_p, at_q = DIFFERENT << 8, 0, 0
+        for p in range(count_x):
+            for q in range(count_y):
+                if not (taken_x >> p | taken_y >> q) & 1 and grid[p * 8 + q] ^ 255 < closest:
+                    closest, at_p, at_q = grid[p * 8 + q] ^ 255, p, q
+        level, rarity = closest >> 8, ~closest & 255
+        alike |= level == ALIKE
+        if level > INITIAL:
+            break
+        taken_x, taken_y = taken_x | 1 << at_p, taken_y | 1 << at_q
+        paired, total, worst = paired + 1, total + rarity, level
+        leading |= at_p == at_q == 0
+        if level < ESTABLISHED and t.words[t.words_of[values[x, FIRST_WORD] + at_p], LENGTH] > 1:
+            solid, rarest = solid + 1, max(rarest, rarity)
+    fewest, total = min(count_x, count_y), min(total, whole)
+    if paired == fewest and worst == EQUAL:
+        return (EQUAL if count_x == count_y else ADDED if leading else ADDED_FIRST) << 8 | total
+    # Spaces are also put in and left out.
+    joined = word_cell(t, values[x, JOINED], values[y, JOINED], name, work) >> 8
+    if joined == EQUAL or (joined == ONE_EDIT and paired < fewest):
+        return joined << 8 | whole
+    if paired == fewest:
+        return (worst if leading or fewest > 1 else LATER_WORD) << 8 | total
+    if solid:
+        return MOST_WORDS << 8 | total if paired + alike > 1 else ONE_WORD << 8 | rarest
+    return (ALIKE if grid[0] >> 8 <= ALIKE else DIFFERENT) << 8

@@ -1,0 +1,154 @@
+"""`CandidateGraph`: records and their plausible pairs, laid out for the sampler."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from wcrc.linkage.keys.compare import compare
+from wcrc.linkage.keys.hashing import mix
+from wcrc.linkage.keys.records import Records
+from wcrc.linkage.model.entity_weight import GraphArrays
+from wcrc.linkage.model.likelihood import Likelihood
+
+_MATES = 3  # of a record's likely partners, with whom its other candidates are also compared
+
+
+@dataclass(frozen=True, eq=False)
+class CandidateGraph:
+    """Records in an order that depends on their content alone.
+
+    They come component by component. Within one, those with the strongest pair come first, since
+    an entity's later records are taken to be copies of its earlier ones.
+
+    Attributes
+    ----------
+    records : Records
+    rows : int array
+        The row that each record had when it was given.
+    i, j : int arrays
+        The pairs, with `i` below `j`.
+    arrays : GraphArrays
+    """
+
+    records: Records
+    rows: np.ndarray
+    i: np.ndarray
+    j: np.ndarray
+    arrays: GraphArrays
+
+    @classmethod
+    def build(
+        cls,
+        records: Records,
+        i: np.ndarray,
+        j: np.ndarray,
+        model: Likelihood,
+        odds: np.ndarray,
+        floors: np.ndarray,
+        complete: bool = True,
+    ) -> "CandidateGraph":
+        """Keep the pairs whose ratio reaches `floors`, lists × lists like the prior `odds`.
+
+        With `complete`, add the pairs that larger entities would need.
+        """
+        lists, persons = records.lists, records.persons
+        cells = compare(records, i, j)
+        ratios = model.of_pairs(records, i, j, cells)
+        known = (persons[i] >= 0) & (persons[i] == persons[j])
+        kept = known | (ratios >= floors[lists[i], lists[j]])
+        i, j, cells, ratios = i[kept], j[kept], cells[kept], ratios[kept]
+        best = np.zeros(len(records), np.float32)
+        for side in (i, j):
+            np.maximum.at(best, side, np.log1p(ratios).astype(np.float32))
+        if complete:
+            more_i, more_j = _through_mates(records, i, j, ratios, odds)
+            i, j = np.r_[i, more_i], np.r_[j, more_j]
+            cells = np.concatenate([cells, compare(records, more_i, more_j)])
+
+        component, names = components(records.digests, i, j)
+        rows = np.lexsort((records.ids, records.digests, -best, component, names[component]))
+        place = np.empty(len(rows), np.int32)
+        place[rows] = np.arange(len(rows))
+        records, component = records.take(rows), component[rows]
+        i, j = np.minimum(place[i], place[j]), np.maximum(place[i], place[j])
+        bounds = np.flatnonzero(np.diff(component, prepend=-1, append=-1))
+        numbered = np.tile(np.arange(1, len(i) + 1, dtype=np.int32), 2)
+        both = sparse.csr_array((numbered, (np.r_[i, j], np.r_[j, i])), (len(rows),) * 2)
+        both.sort_indices()
+        arrays = GraphArrays(
+            both.indptr.astype(np.int64),
+            both.indices.astype(np.int32),
+            both.data - 1,
+            cells,
+            records.lists,
+            records.present,
+            model.gaps(records),
+            *_units(records.persons),
+            bounds,
+            names[component[bounds[:-1]]],
+        )
+        return cls(records, rows, i, j, arrays)
+
+    def with_persons(self, persons: np.ndarray) -> "CandidateGraph":
+        """Return the graph in which records have these person numbers."""
+        fields = dict(zip(("persons", "leader", "fellow"), _units(persons), strict=True))
+        return replace(self, arrays=self.arrays._replace(**fields))
+
+    @property
+    def component(self) -> np.ndarray:
+        """Each record's component."""
+        return np.repeat(np.arange(len(self.arrays.seeds)), np.diff(self.arrays.bounds))
+
+
+def components(digests: np.ndarray, i: np.ndarray, j: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each record's connected component, and a hash of each component's content."""
+    pairs = sparse.coo_array((np.ones(len(i), bool), (i, j)), (len(digests),) * 2)
+    count, component = connected_components(pairs, directed=False)
+    sums = np.zeros(count, np.uint64)
+    np.add.at(sums, component, digests)
+    return component, mix(sums)
+
+
+def _units(persons: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return `GraphArrays.persons`, `leader` and `fellow`."""
+    leader, fellow = np.arange(len(persons), dtype=np.int32), np.full(len(persons), -1, np.int32)
+    rows = np.flatnonzero(persons >= 0)
+    rows = rows[np.argsort(persons[rows], kind="stable")]
+    first = np.diff(persons[rows], prepend=-1) != 0
+    leader[rows] = rows[first][first.cumsum() - 1]
+    fellow[rows[:-1]] = np.where(first[1:], -1, rows[1:])
+    return persons, leader, fellow
+
+
+def _through_mates(
+    records: Records, i: np.ndarray, j: np.ndarray, ratios: np.ndarray, odds: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the new pairs of each record with the likely partners of its plausible partners."""
+    lists, size = records.lists, len(records)
+    ours, theirs, ratios = np.r_[i, j], np.r_[j, i], np.tile(ratios, 2)
+    weights = ratios * odds[lists[ours], lists[theirs]]
+    degree = np.bincount(ours, minlength=size)
+    strong = np.flatnonzero((weights > 1) & (degree[ours] > 1))
+    strong = strong[np.lexsort((records.digests[theirs[strong]], -weights[strong], ours[strong]))]
+    rank = np.arange(len(strong)) - np.searchsorted(ours[strong], ours[strong])
+    mates = np.full((size, _MATES), -1, np.int32)
+    mates[ours[strong[rank < _MATES]], rank[rank < _MATES]] = theirs[strong[rank < _MATES]]
+    found = []
+    for mate in mates[theirs].T:
+        chance = np.minimum(weights, ratios * odds[lists[ours], lists[mate]])
+        new = (mate >= 0) & (mate != ours) & (chance > 0.01)
+        found.append(pair_codes(ours[new], mate[new]))
+    codes = np.unique(np.concatenate(found))
+    return split_codes(codes[~np.isin(codes, pair_codes(i, j), assume_unique=True)])
+
+
+def pair_codes(i: np.ndarray, j: np.ndarray) -> np.ndarray:
+    """Return one number for each unordered pair of rows."""
+    return np.minimum(i, j).astype(np.int64) << 32 | np.maximum(i, j)
+
+
+def split_codes(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Undo `pair_codes`."""
+    return (codes >> 32).astype(np.int32), codes.astype(np.int32)

@@ -1,0 +1,272 @@
+"""The Markov chain on partitions, compiled: a Gibbs step for each record, swaps, splits and merges.
+
+Each component has its own stream of random numbers, so its draws don't depend on the others.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wcrc.linkage.keys.hashing import mix
+from wcrc.linkage.model.entity_weight import GraphArrays, Target, find_edge, log_weight
+from wcrc.runtime.kernels import kernel, subroutine
+
+_NEGLIGIBLE = 1e-5  # an entity is not weighed if its pair with the record promises less than this
+_LARGEST_LOG = 600.0
+
+
+class ChainState(NamedTuple):
+    """A partition. An entity goes by its first record.
+
+    Attributes
+    ----------
+    entity, following : int arrays
+        Each record's entity, and the next record in it or -1.
+    history : int array
+        Of each entity.
+    together : float array
+        For each of `GraphArrays.neighbour`, the sum over sweeps of the chance of sharing an entity.
+    doubt : float array
+        For each component, the sum over sweeps of the chances of a change.
+    option : int array
+        Room for a number for each record.
+    """
+
+    entity: np.ndarray
+    following: np.ndarray
+    history: np.ndarray
+    together: np.ndarray
+    doubt: np.ndarray
+    option: np.ndarray
+
+
+class Workspace(NamedTuple):
+    """One thread's room: five lists of records, the weights of the options, and a random state."""
+
+    rows: np.ndarray
+    weights: np.ndarray
+    random: np.ndarray
+
+
+@kernel
+def run(
+    target: Target,
+    state: ChainState,
+    room: Workspace,
+    components: np.ndarray,
+    first_sweep: int,
+    sweeps: int,
+) -> None:
+    """Make sweeps through the records of some components."""
+    graph = target.graph
+    for component in components:
+        low, high = graph.bounds[component], graph.bounds[component + 1]
+        for sweep in range(first_sweep, first_sweep + sweeps):
+            room.random[0] = mix(graph.seeds[component] + np.uint64(sweep))
+            for record in range(low, high):
+                if graph.leader[record] != record:
+                    continue
+                doubt = _gibbs(target, state, room, record)
+                other = _walk(target, room, record, -1) if high - low > 3 else -1
+                if other >= 0:
+                    doubt += _swap(target, state, room, record, other)
+                    doubt += _split_or_merge(target, state, room, record, graph.leader[other])
+                state.doubt[component] += doubt
+
+
+@subroutine
+def _uniform(room: Workspace) -> float:
+    room.random[0] = mix(room.random[0])
+    return (room.random[0] >> np.uint64(11)) * 2.0**-53
+
+
+@subroutine
+def _collect(
+    graph: GraphArrays, state: ChainState, entity: int, without: int, extra: int, into: np.ndarray
+) -> int:
+    """List an entity's records in order, less those led by `without` and plus those by `extra`."""
+    size, record = 0, np.int64(entity)
+    while max(record, extra) >= 0:
+        if record < 0 or 0 <= extra < record:
+            into[size], size, extra = extra, size + 1, np.int64(graph.fellow[extra])
+        else:
+            if graph.leader[record] != without:
+                into[size], size = record, size + 1
+            record = np.int64(state.following[record])
+    return size
+
+
+@subroutine
+def _weigh(
+    target: Target, state: ChainState, entity: int, without: int, extra: int, into: np.ndarray
+) -> float:
+    size = _collect(target.graph, state, entity, without, extra, into)
+    return log_weight(target, into, size) if size else 0.0
+
+
+@subroutine
+def _make_entity(graph: GraphArrays, state: ChainState, members: np.ndarray, size: int) -> None:
+    history = 0
+    for place in range(size):
+        record = members[place]
+        state.entity[record], history = members[0], history | 1 << graph.lists[record]
+        state.following[record] = members[place + 1] if place + 1 < size else -1
+    if size:
+        state.history[members[0]] = history
+
+
+@subroutine
+def _exchange(
+    graph: GraphArrays, state: ChainState, room: Workspace, ours: int, theirs: int, a: int, b: int
+) -> None:
+    """Move the records led by `a` from one entity to another, and those led by `b` back."""
+    size = _collect(graph, state, ours, a, b, room.rows[0])
+    other_size = _collect(graph, state, theirs, b, a, room.rows[1])
+    _make_entity(graph, state, room.rows[0], size)
+    _make_entity(graph, state, room.rows[1], other_size)
+
+
+@subroutine
+def _gibbs(target: Target, state: ChainState, room: Workspace, record: int) -> float:
+    """Draw a record's entity given all others. Return the chance that it moves."""
+    graph, expected, weights = target.graph, target.prior.histories, room.weights
+    buffer, entities, none = room.rows[0], room.rows[2], np.int64(-1)
+    own, k = np.int64(state.entity[record]), graph.lists[record]
+    single, alone = graph.fellow[record] < 0, _weigh(target, state, none, none, record, buffer)
+    entities[0], weights[0], options, current = -1, 1.0, 1, 0
+    size = _collect(graph, state, own, record, none, buffer)
+    if size:
+        gain = -log_weight(target, buffer, size) - alone
+        gain += _weigh(target, state, own, none, none, buffer)
+        entities[1], weights[1], options, current = own, math.exp(min(gain, _LARGEST_LOG)), 2, 1
+        state.option[own] = 1
+    total, member = 1.0 + current * weights[current], record
+    least = _NEGLIGIBLE * total
+    while member >= 0:
+        for slot in range(graph.start[member], graph.start[member + 1]):
+            entity = np.int64(state.entity[graph.neighbour[slot]])
+            at, history = state.option[entity], state.history[entity]
+            if entity == own or (at < options and entities[at] == entity):
+                continue
+            repeat = history >> k & 1
+            odds = (
+                2 * target.prior.repeats[k, 0]
+                if repeat
+                else expected[history | 1 << k] / expected[history]
+            )
+            weight = target.ratios[graph.edge[slot]] * odds / expected[1 << k]
+            if single and state.following[entity] < 0:
+                if repeat and min(graph.persons[record], graph.persons[entity]) >= 0:
+                    continue
+            elif weight < least and single:
+                continue
+            else:
+                gain = _weigh(target, state, entity, none, record, buffer) - alone
+                weight = math.exp(
+                    min(gain - _weigh(target, state, entity, none, none, buffer), _LARGEST_LOG)
+                )
+            entities[options], weights[options], state.option[entity] = entity, weight, options
+            options, total = options + 1, total + weight
+        member = np.int64(graph.fellow[member])
+
+    member = record
+    while member >= 0:
+        for slot in range(graph.start[member], graph.start[member + 1]):
+            entity = np.int64(state.entity[graph.neighbour[slot]])
+            at = state.option[entity]
+            if graph.leader[graph.neighbour[slot]] == record:
+                state.together[slot] += 1
+            elif at < options and entities[at] == entity:
+                state.together[slot] += weights[at] / total
+        member = np.int64(graph.fellow[member])
+    chosen, left = 0, _uniform(room) * total - weights[0]
+    while left >= 0 and chosen + 1 < options:
+        chosen, left = chosen + 1, left - weights[chosen + 1]
+    if chosen != current:
+        _exchange(graph, state, room, own, np.int64(entities[chosen]), record, none)
+    return 1 - weights[current] / total
+
+
+@subroutine
+def _walk(target: Target, room: Workspace, record: int, like: int) -> int:
+    """Choose a neighbour, in a way that doesn't depend on the partition, or -1 if there is none.
+
+    If `like` is a record, the neighbour is another of its list.
+    """
+    graph, total, count = target.graph, 0.0, 0
+    half = target.prior.histories[1 << graph.lists[record]]
+    for slot in range(graph.start[record], graph.start[record + 1]):
+        other, ratio = graph.neighbour[slot], target.ratios[graph.edge[slot]]
+        if like < 0 or (other != like and graph.lists[other] == graph.lists[like]):
+            total += min(ratio, half)
+            room.rows[2, count], room.weights[count], count = other, total, count + 1
+    drawn = _uniform(room) * total
+    for at in range(count):
+        if room.weights[at] >= drawn:
+            return np.int64(room.rows[2, at])
+    return -1
+
+
+@subroutine
+def _swap(target: Target, state: ChainState, room: Workspace, record: int, via: int) -> float:
+    """Propose that a record change places with a neighbour of `via`. Return the chance of that."""
+    graph, buffer, none = target.graph, room.rows[0], np.int64(-1)
+    rival = _walk(target, room, via, record)
+    if rival < 0:
+        return 0.0
+    rival = np.int64(graph.leader[rival])
+    ours, theirs = np.int64(state.entity[record]), np.int64(state.entity[rival])
+    if ours == theirs or max(state.following[ours], state.following[theirs]) < 0:
+        return 0.0
+    gain = _weigh(target, state, ours, record, rival, buffer)
+    gain += _weigh(target, state, theirs, rival, record, buffer)
+    gain -= _weigh(target, state, ours, none, none, buffer)
+    chance = math.exp(min(gain - _weigh(target, state, theirs, none, none, buffer), 0.0))
+    if _uniform(room) < chance:
+        _exchange(graph, state, room, ours, theirs, record, rival)
+    return chance
+
+
+@subroutine
+def _split_or_merge(target: Target, state: ChainState, room: Workspace, a: int, b: int) -> float:
+    """Propose to part two records' entity, or to join their two. Return the chance of that."""
+    graph, whole, sides = target.graph, room.rows[2], room.rows[3:]
+    split = state.entity[a] == state.entity[b]
+    size, ours, theirs = 0, state.entity[a], -1 if split else state.entity[b]
+    while max(ours, theirs) >= 0:
+        if theirs < 0 or 0 <= ours < theirs:
+            whole[size], size, ours = ours, size + 1, state.following[ours]
+        else:
+            whole[size], size, theirs = theirs, size + 1, state.following[theirs]
+    if size < 4 or a == b or _uniform(room) * size > 8:
+        return 0.0
+    size_a = size_b = 0
+    log_proposal = 0.0
+    for place in range(size):
+        record = whole[place]
+        if graph.leader[record] != record:
+            with_a = state.option[graph.leader[record]] == 1
+        elif record == a or record == b:  # noqa: SIM109 - numba compiles `in` far more slowly
+            with_a = record == a
+        else:
+            to_a, to_b = find_edge(graph, record, a), find_edge(graph, record, b)
+            pull_a = target.ratios[to_a] if to_a >= 0 else 1.0
+            pull = 0.02 + 0.96 * pull_a / (pull_a + (target.ratios[to_b] if to_b >= 0 else 1.0))
+            with_a = _uniform(room) < pull if split else state.entity[record] == state.entity[a]
+            log_proposal += math.log(pull if with_a else 1 - pull)
+        state.option[record] = with_a
+        if with_a:
+            sides[0, size_a], size_a = record, size_a + 1
+        else:
+            sides[1, size_b], size_b = record, size_b + 1
+    gain = log_weight(target, whole, size) + log_proposal
+    gain -= log_weight(target, sides[0], size_a) + log_weight(target, sides[1], size_b)
+    chance = math.exp(min(-gain if split else gain, 0.0))
+    if _uniform(room) < chance:
+        if split:
+            _make_entity(graph, state, sides[0], size_a)
+            _make_entity(graph, state, sides[1], size_b)
+        else:
+            _make_entity(graph, state, whole, size)
+    return chance

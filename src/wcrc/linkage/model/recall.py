@@ -1,0 +1,154 @@
+"""Which matches the search finds, judged from matches simulated under the model."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from wcrc.linkage.keys import comparators as level
+from wcrc.linkage.keys.comparators import LEVELS
+from wcrc.linkage.model.likelihood import CLASSES, GAPS, Likelihood
+from wcrc.linkage.model.matches import GRADE
+from wcrc.linkage.model.parameters import LinkageModel
+from wcrc.linkage.search.pair_sample import PairSample
+from wcrc.linkage.search.rules import EITHER
+
+X = lambda n, d: float(os.environ.get(n, d))
+
+_SIMULATED = 30_000
+_FEW = 10  # examples of a level, below which the sampled pairs add theirs
+_LEAST_FOUND = X("LEASTF", 0.3)  # no count is taken to stand for more matches than one over this
+
+
+class Screen(NamedTuple):
+    """What a pair must pass: one of some rules, as bits of their parts, and a least ratio."""
+
+    rules: Sequence[int]
+    model: Likelihood
+    floors: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """Real comparisons at each level, which give simulated ones their rarity and their parts.
+
+    Attributes
+    ----------
+    cells, agreement : arrays, keys × pairs
+        Each key's in order of level, with the bits of that key's parts alone.
+    bounds : int array, keys × (levels + 1)
+    """
+
+    cells: list[np.ndarray]
+    agreement: list[np.ndarray]
+    bounds: np.ndarray
+
+    @classmethod
+    def of(cls, sample: PairSample, cells: np.ndarray, agreement: np.ndarray) -> "Examples":
+        """Take them from likely matches, and from the `sample` for levels that those lack."""
+        kept_cells, kept_bits, bounds = [], [], []
+        for k in range(cells.shape[1]):
+            few = np.bincount(cells[:, k] >> 8, minlength=LEVELS) < _FEW
+            rows = np.flatnonzero(few[sample.cells[:, k] >> 8])
+            own = np.r_[cells[:, k], sample.cells[rows, k], np.arange(LEVELS, dtype=np.uint16) << 8]
+            bits = np.r_[agreement, sample.agreement[rows], np.zeros(LEVELS, np.int64)]
+            bits &= sum(
+                1 << n for n, part in enumerate(sample.parts) if part[0] == k and part[1] != EITHER
+            )
+            order = np.argsort(own >> 8, kind="stable")
+            kept_cells.append(own[order])
+            kept_bits.append(bits[order])
+            bounds.append(np.searchsorted(own[order] >> 8, np.arange(LEVELS + 1)))
+        return cls(kept_cells, kept_bits, np.array(bounds))
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedMatches:
+    """Comparisons of made-up matches, as many for each pair of lists, with real records' gaps."""
+
+    pairs: np.ndarray
+    gaps: np.ndarray
+    classes: np.ndarray
+    cells: np.ndarray
+    agreement: np.ndarray
+
+    @classmethod
+    def draw(
+        cls, model: LinkageModel, sample: PairSample, examples: Examples
+    ) -> "SimulatedMatches":
+        """Simulate, always with the same random numbers."""
+        rng, records, shares = np.random.default_rng(0), sample.records, model.matches.shares
+        each = max(_SIMULATED // len(shares), 1000)
+        pairs, ends = np.repeat(np.arange(len(shares)), each), np.empty((2, len(shares), each), int)
+        rows = [np.flatnonzero(records.lists == k) for k in range(len(model.sizes))]
+        for two in zip(*np.triu_indices(len(rows)), strict=True):
+            ends[:, model.pair_of[two]] = [rng.choice(rows[k], each) for k in two]
+        i, j = ends.reshape(2, -1)
+        gaps = model.likelihood.gaps(records)
+        gaps = np.minimum(gaps[i] + gaps[j], GAPS - 1)
+        classes = _choose(shares.reshape(-1, CLASSES), pairs * GAPS + gaps, rng)
+        m, present = model.matches.by_class, records.present[i] & records.present[j]
+        cells, agreement = (
+            np.zeros((len(i), len(model.keys)), np.uint16),
+            np.zeros(len(i), np.int64),
+        )
+        for k, bounds in enumerate(examples.bounds):
+            by_row = m[:, k].transpose(0, 2, 1).reshape(-1, LEVELS)
+            levels = _choose(by_row, pairs * CLASSES + classes, rng) * (present >> k & 1)
+            # The last example of a level is a blank one, for when there is no other.
+            at = bounds[levels] + (rng.random(len(i)) * (np.diff(bounds) - 1)[levels]).astype(int)
+            cells[:, k] = examples.cells[k][at]
+            agreement |= examples.agreement[k][at] * (levels != level.MISSING)
+        for n, (k, part) in enumerate(sample.parts):
+            if part == EITHER:
+                both = cells[:, [k, model.keys[k].partner]] >> 8
+                shared = (
+                    level.EQUAL,
+                    level.ADDED,
+                    level.ADDED_FIRST,
+                    level.OTHER_COLUMN,
+                    level.SWAPPED,
+                )
+                agreement |= np.isin(both, shared).any(axis=1).astype(np.int64) << n
+        return cls(pairs, gaps, classes, cells, agreement)
+
+    def passing(self, screen: Screen) -> np.ndarray:
+        """Tell which of the matches pass."""
+        found = np.zeros(len(self.pairs), bool)
+        for rule in screen.rules:
+            found |= self.agreement & rule == rule
+        floors = np.zeros(screen.model.pair_of.max() + 1)
+        floors[screen.model.pair_of] = screen.floors
+        return found & (
+            screen.model.of_cells(self.cells, self.pairs, self.gaps) >= floors[self.pairs]
+        )
+
+    def recall(self, found: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the share `found` by pair of lists, and in each of `MatchCounts`' levels and classes."""
+
+        def shares(group: np.ndarray, prior: np.ndarray) -> np.ndarray:
+            kept, made = (
+                np.bincount(group, w, prior.size).reshape(prior.shape) for w in (found, None)
+            )
+            return (kept + 5 * prior) / (made + 5)
+
+        overall = np.bincount(self.pairs, found) / np.bincount(self.pairs)
+        group = self.pairs * CLASSES + self.classes
+        of_class = shares(group, np.repeat(overall[:, None], CLASSES, axis=1))
+        by_gaps = shares(group * GAPS + self.gaps, np.repeat(of_class[..., None], GAPS, axis=2))
+        grades = np.append(3, GRADE[1:])  # a missing key counts apart
+        prior = np.repeat(of_class[..., None], 4, axis=2)
+        by_grade = np.array([shares(group * 4 + grades[own >> 8], prior) for own in self.cells.T])
+        by_level = by_grade[..., grades].transpose(1, 0, 3, 2)
+        return tuple(
+            np.maximum(s, _LEAST_FOUND) for s in (overall, by_level, by_gaps.transpose(0, 2, 1))
+        )  # type: ignore[return-value]
+
+
+def _choose(chances: np.ndarray, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draw a column for each of `rows`, with that row's chances."""
+    ends = (chances.cumsum(axis=1) + np.arange(len(chances))[:, None]).ravel()
+    drawn = np.searchsorted(ends, rows + rng.uniform(1e-9, 1 - 1e-9, len(rows)))
+    return drawn - rows * chances.shape[1]
