@@ -20,6 +20,7 @@ from wcrc.tables.cells import CellShares
 from wcrc.tables.counts import Counts, distinct_rows, find_rows
 from wcrc.tables.table import CaptureTable
 from wcrc.tables.tally import EntityArrays, Tally, count_answers, count_records
+from wcrc.tables.weightings.drawn import count_drawn
 from wcrc.tables.weightings.expected import count_expected
 
 
@@ -63,6 +64,8 @@ def tally_of(
         if linkage.pairs is not None:
             part = replace(part, chances=sampling_frame(linkage, (), (), unmatched).chance)
         answers = _answers(linkage, part, audit)
+    elif weights == "posterior" and linkage.draws is not None:
+        shifts = count_drawn(part, linkage, linkage.draws)
     elif weights == "posterior":
         shifts, doubts = count_expected(part, *pair_entities(linkage))
     return Tally(
@@ -73,6 +76,7 @@ def tally_of(
         shifts=shifts,
         doubts=doubts,
         unsearched=linkage.unsearched,
+        unsearched_repeats={k: own["unsearched"] for k, own in linkage.model.get("repeats", {}).items()},
         sources=linkage.lists.sources,
         warnings=notes,
     )

@@ -96,7 +96,7 @@ def tabulate(
     table = incomplete.with_absent(replace(table, missing=missing), marked, cells.known_sizes)
     if used is not None:
         table = _by_audit(table, cells, planned=used.sampled == "records")
-    elif tally.shifts is not None and tally.doubts is not None:
+    elif tally.shifts is not None:
         table = _by_probabilities(table, cells, tally.shifts, tally.doubts)
 
     table = incomplete.with_lone_bounds(table, listed(censored))
@@ -136,7 +136,7 @@ def _by_audit(table: CaptureTable, cells: CellShares, planned: bool) -> CaptureT
 
 
 def _by_probabilities(
-    table: CaptureTable, cells: CellShares, shifts: Counts, doubts: Counts
+    table: CaptureTable, cells: CellShares, shifts: Counts, doubts: Counts | None
 ) -> CaptureTable:
     replicates = posterior(cells, shifts, doubts)
     hidden = round(sum(cells.tally.unsearched.values()), 1)

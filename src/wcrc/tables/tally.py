@@ -32,8 +32,9 @@ class Tally:
         The audit, from `count_answers`.
     shifts, doubts : Counts or None
         What the match probabilities change in the table, and how surely, from `count_expected`.
-    unsearched : dict
-        As `Linkage.unsearched`: the matches that `shifts` leaves out.
+        For a linkage with draws, just the shifts from `count_drawn`.
+    unsearched, unsearched_repeats : dict
+        For each list, the matches with earlier lists and the repeats that `shifts` leaves out.
     sources : dict
         As `Lists.sources`.
     warnings : list of str
@@ -47,6 +48,7 @@ class Tally:
     shifts: Counts | None = None
     doubts: Counts | None = None
     unsearched: dict[str, float] = field(default_factory=dict)
+    unsearched_repeats: dict[str, float] = field(default_factory=dict)
     sources: dict[str, dict[str, str]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 

@@ -69,7 +69,7 @@ def link_records(store: RecordStore, options: LinkOptions, order: list[str]) -> 
             model = estimation.model
             screen = Screen([0], model.likelihood, floors_of(estimation))
             (records, i, j), weights = store.components(
-                _LEARNT_FROM / sizes.sum(), estimation.possible_repeats(screen)
+                _LEARNT_FROM / sizes.sum(), estimation.plausible_ids(screen)
             )
             graph = CandidateGraph.build(
                 records, i, j, screen.model, model.prior.odds(), screen.floors

@@ -10,7 +10,7 @@ import pandas as pd
 from wcrc.linkage.keys.comparators import EQUAL, LEVELS
 from wcrc.linkage.keys.compare import compare
 from wcrc.linkage.keys.records import Records
-from wcrc.linkage.model.graph import CandidateGraph
+from wcrc.linkage.model.graph import CandidateGraph, pair_codes
 from wcrc.linkage.model.likelihood import number_pairs
 from wcrc.linkage.model.matches import MatchModel
 from wcrc.linkage.model.non_matches import ComparedPairs, NonMatchModel
@@ -27,6 +27,8 @@ X = lambda n, d: float(os.environ.get(n, d))
 FIRST_REPEATS = X("REP0", 0.1)  # the hazard of a repeat that EM starts from
 _CYCLE = 5  # iterations between fits of the non-matches and of the search's recall
 _FEW_LOOKALIKES = 0.01  # for each record, of strangers that agree on all keys but one
+_UNPARTNERED = X('UNP',0.15)  # the trust in a record that has no partner on another list
+_CLEAR = X('CLEAR',0.5)
 _MOST_EXAMPLES = 20_000
 
 
@@ -58,6 +60,7 @@ class Estimation:
             gaps[sample.i] + gaps[sample.j],
             sample.weights,
             np.full(len(pairs), -1, np.int8),
+            (pairs < lists).astype(float),
         )
         seen = np.zeros((pair_of.max() + 1, len(records.keys), LEVELS), bool)
         seen[pairs[:, None], np.arange(len(records.keys)), sample.cells >> 8] = True
@@ -73,7 +76,7 @@ class Estimation:
             records.keys,
             sizes,
             held,
-            MatchModel.initial(records.keys, lookalikes < _FEW_LOOKALIKES, seen, fixed),
+            MatchModel.initial(records.keys, (lookalikes < _FEW_LOOKALIKES) & (np.bitwise_count(held) > 2)[:, None], seen, fixed),
             non_matches,
             prior,
             same_person,
@@ -82,13 +85,13 @@ class Estimation:
         rows = np.arange(min(len(records), 2000))
         self._take_examples(records, rows, rows, compare(records, rows, rows))
         for _ in range(2):
-            self._fit_non_matches()
+            self._fit_non_matches(3)
 
     def use_vocabulary(self, records: Records) -> None:
         """Compare the sampled pairs again, as these `records` of the sample now compare."""
         self.sample = self.sample.compared_again(records)
         self.pairs = self.pairs._replace(cells=self.sample.cells)
-        self._fit_non_matches()
+        self._fit_non_matches(1)
 
     def simulate(self) -> tuple[SimulatedMatches, np.ndarray]:
         """Return matches simulated under the model, and which of them the search has found."""
@@ -121,12 +124,15 @@ class Estimation:
                     graph.records, graph.i[linked], graph.j[linked], graph.arrays.cells[linked]
                 )
                 matches, found = self.simulate()
-                recall = matches.recall(found & matches.passing(screen))
+                found &= matches.passing(screen)
+                clear = np.maximum(screen.floors, _CLEAR * (self.model.sizes.max() if X('ABS',0) else 1 / np.maximum(self.model.prior.odds(), 0.04 / self.model.sizes.max())))
+                recall = matches.recall(found)[0], *matches.recall(found & matches.passing(Screen([0], self.model.likelihood, clear)))[1:]
                 if path:
-                    self._note_repeats(graph, sampler.state.entity)
-                    self._fit_non_matches()
+                    self._label_pairs(graph, sampler.state.entity, sampler.state.history)
+                    self._fit_non_matches(int(X('INNER',2)))
             sampler.run(1)
-            path.append(sampler.counts(weights))
+            self.iterations += 1
+            path.append(sampler.counts(weights, clear))
             self._maximise(path[-1], *recall)
             sampler.set_parameters(self.model.likelihood, self.model.prior)
             self.converged = len(path) % _CYCLE == 0 and _steady(
@@ -144,29 +150,30 @@ class Estimation:
                 )
         if path:
             self._maximise(MatchCounts.mean(path[len(path) // 2 :]), *recall)
-        self.iterations += len(path)
         return sampler
 
-    def possible_repeats(self, screen: Screen) -> np.ndarray:
-        """Return the ids of the records whose entities `run` needs, to tell repeats from relatives."""
+    def plausible_ids(self, screen: Screen) -> np.ndarray:
+        """Return the records of the sampled pairs that may be matches, which `run` needs."""
         pairs, sample = self.pairs, self.sample
-        within = np.flatnonzero(pairs.pairs < len(screen.floors))
-        ratios = screen.model.of_cells(*pairs.take(within)[:3])
-        plausible = within[ratios >= screen.floors.diagonal()[pairs.pairs[within]]]
+        ratios = screen.model.of_cells(*pairs[:3])
+        plausible = ratios >= self.model.by_pair(screen.floors)[pairs.pairs]
         return np.unique(sample.records.ids[np.r_[sample.i[plausible], sample.j[plausible]]])
 
-    def _note_repeats(self, graph: CandidateGraph, entity: np.ndarray) -> None:
-        """Mark the sampled pairs within a list as the chain has them.
+    def _label_pairs(self, graph: CandidateGraph, entity: np.ndarray, history: np.ndarray) -> None:
+        """Mark the sampled pairs that are candidates as the chain has them.
 
         The chain knows what a pair can't show: that relatives each have their own partner on
-        another list, and repeats share one.
+        another list, and repeats share one. So records with a partner are trusted more: a match that
+        has been missed can't then pass for a relative, and so keep itself from being found.
         """
-        own = np.append(entity, -1)[
-            pd.Index(graph.records.ids).get_indexer(self.sample.records.ids)
-        ]
-        together = (own[self.sample.i] == own[self.sample.j]) & (own[self.sample.i] >= 0)
-        within = self.pairs.pairs < len(self.model.sizes)
-        self.pairs = self.pairs._replace(together=np.where(within, together, -1).astype(np.int8))
+        rows = pd.Index(graph.records.ids).get_indexer(self.sample.records.ids)
+        i, j = rows[self.sample.i], rows[self.sample.j]
+        held = np.minimum(i, j) >= 0
+        together = held & (entity[i] == entity[j])
+        candidate = pd.Series(pair_codes(i, j)).isin(pair_codes(graph.i, graph.j)).to_numpy()
+        trust = np.where((rows >= 0) & (np.bitwise_count(history[entity[rows]]) > 1), 1, _UNPARTNERED)
+        labels = np.where(together | candidate, together, -1)
+        self.pairs = self.pairs._replace(together=labels.astype(np.int8), trust=trust[self.sample.i] * trust[self.sample.j])
 
     def _maximise(
         self,
@@ -189,23 +196,20 @@ class Estimation:
         shared = [rules.shared_terms(records, i, j, part) for part in self.sample.parts]
         self.examples = Examples.of(self.sample, cells, rules.agreement(shared))
 
-    def _fit_non_matches(self) -> None:
-        model, lists = self.model, len(self.model.sizes)
-        within = self.pairs.take(np.flatnonzero(self.pairs.pairs < lists))
-        if len(within.cells):
-            odds = model.by_pair(model.prior.odds())[-1] * model.likelihood.of_cells(*within[:3])
-            model = replace(
-                model, non_matches=model.non_matches.with_more_kinds(within, odds / (1 + odds))
-            )
-        for sample in [within] * int(X("INNER", 2)) + [self.pairs]:
-            fitted, repeats = model.non_matches.refit(
-                sample, model.likelihood, model.match_rates, sample is self.pairs
-            )
-            model = replace(model, non_matches=fitted)
-            if not self.screens:  # until the lists are linked, repeats take all the pairs they can
-                found = repeats * model.pairs_among(model.sizes)[:lists]
-                model.same_person[:lists] = np.maximum(model.same_person[:lists], found)
-        self.model = model
+    def _fit_non_matches(self, steps: int) -> None:
+        """Add kinds of relatives and refit them. Before any linking, only within the lists."""
+        model, lists, linked = self.model, len(self.model.sizes), self.iterations > 0
+        pairs = self.pairs
+        odds = model.by_pair(model.prior.odds())[-1] * model.likelihood.of_cells(*pairs[:3])
+        others = model.non_matches.with_more_kinds(pairs, odds / (1 + odds))
+        for _ in range(steps):
+            model = replace(model, non_matches=others)
+            others, matches = others.refit(self.pairs, model.likelihood, model.match_rates)
+            if not linked:  # repeats take all the pairs that they can
+                repeats = (matches * model.pairs_among(model.sizes))[:lists]
+                same_person = np.maximum(model.same_person, np.pad(repeats, (0, len(matches) - lists)))
+                model = replace(model, same_person=same_person)
+        self.model = replace(model, non_matches=others)
 
 
 def _steady(entities: list[float], links: float) -> bool:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from wcrc.linkage.keys.comparators import MISSING
-from wcrc.linkage.keys.frequencies import INVERSE_FREQUENCY
 from wcrc.linkage.keys.records import Records
 from wcrc.runtime import threads
 from wcrc.runtime.kernels import kernel, subroutine
@@ -31,6 +30,8 @@ class Likelihood(NamedTuple):
     ratios : float array, pairs of lists × keys × levels × (CLASSES + 2)
     weighted : bool array, keys × levels
         Whether a level's ratios, but for the last, are still to be divided by the frequency.
+    inverse : float array
+        One over the frequency of each rarity.
     classes : float array, pairs of lists × GAPS × CLASSES
         The share of each class, over the share of matches that the search finds.
     relatives : float array, kinds × keys × 3
@@ -43,6 +44,7 @@ class Likelihood(NamedTuple):
     held: np.ndarray
     ratios: np.ndarray
     weighted: np.ndarray
+    inverse: np.ndarray
     classes: np.ndarray
     relatives: np.ndarray
     rates: np.ndarray
@@ -88,7 +90,7 @@ def add_key(model: Likelihood, pair: int, k: int, cell: int, sums: np.ndarray) -
     """Add the ratios of one comparison of key `k` to `sums`."""
     level = cell >> 8
     if level != MISSING:
-        rare = INVERSE_FREQUENCY[cell & 255] if model.weighted[k, level] else 1.0
+        rare = model.inverse[cell & 255] if model.weighted[k, level] else 1.0
         for column in range(COMMON):
             sums[k, column] += model.ratios[pair, k, level, column] * rare
         sums[k, COMMON] += model.ratios[pair, k, level, COMMON]
@@ -100,7 +102,7 @@ def set_pair(model: Likelihood, pair: int, cells: np.ndarray, row: int, sums: np
     """Put each key's ratios for one pair of records in `sums`. A missing key has ratios of 1."""
     for k in range(len(sums)):
         level = cells[row, k] >> 8
-        rare = INVERSE_FREQUENCY[cells[row, k] & 255] if model.weighted[k, level] else 1.0
+        rare = model.inverse[cells[row, k] & 255] if model.weighted[k, level] else 1.0
         for column in range(COMMON):
             sums[k, column] = model.ratios[pair, k, level, column] * rare
         sums[k, COMMON] = model.ratios[pair, k, level, COMMON]

@@ -39,8 +39,6 @@ class MatchModel:
     m : float array, like `prior`
     errors : float array, keys × grades × classes
     shares : float array, pairs of lists × GAPS × classes
-    rarities : float array, keys × levels × 256
-        The matches with each rarity.
     """
 
     lists: int
@@ -50,7 +48,6 @@ class MatchModel:
     m: np.ndarray
     errors: np.ndarray
     shares: np.ndarray
-    rarities: np.ndarray
 
     @classmethod
     def initial(
@@ -73,8 +70,7 @@ class MatchModel:
         prior = _shares(prior * reach, 2)
         errors = np.tile(_FIRST_ERRORS, (len(keys), 1, 1))
         shares = np.tile(_SHARES, (len(prior), GAPS, 1))
-        rarities = np.zeros((len(keys), LEVELS, 256))
-        return cls(lists, prior, fixed, replaceable, _fix(prior, fixed), errors, shares, rarities)
+        return cls(lists, prior, fixed, replaceable, _fix(prior, fixed), errors, shares)
 
     @property
     def by_class(self) -> np.ndarray:
@@ -117,7 +113,7 @@ class MatchModel:
         classes = classes * _SHARES / _shares(classes.sum(axis=1, keepdims=True) + _SHARES, 2)
         by_gaps = _shares(classes.sum(axis=0) + _OF_GAPS * _SHARES, 1)
         shares = _shares(classes + _OF_GAPS * by_gaps, 2)
-        return replace(self, m=m, errors=errors, shares=shares, rarities=counts.rarities)
+        return replace(self, m=m, errors=errors, shares=shares)
 
 
 def _like_matches(m: np.ndarray, most: np.ndarray, replaceable: np.ndarray) -> np.ndarray:

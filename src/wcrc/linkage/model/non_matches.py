@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from wcrc.linkage.keys.comparators import ALIKE, DEFAULT, EQUAL, LEVELS, MISSING
 from wcrc.linkage.keys.frequencies import INVERSE_FREQUENCY
@@ -32,6 +33,7 @@ class ComparedPairs(NamedTuple):
     """A weighted sample of pairs, with each one's pair of lists and its records' gaps.
 
     `together` is 1 if the sampler has the two records in one entity, 0 if not, and -1 if unknown.
+    `trust` is a further weight for learning about relatives.
     """
 
     cells: np.ndarray
@@ -39,6 +41,7 @@ class ComparedPairs(NamedTuple):
     gaps: np.ndarray
     weights: np.ndarray
     together: np.ndarray
+    trust: np.ndarray
 
     def take(self, rows: np.ndarray | slice) -> "ComparedPairs":
         """Return some of the pairs."""
@@ -56,21 +59,20 @@ class NonMatchModel:
     Attributes
     ----------
     u : float array, pairs of lists × keys × levels
-    inverse : float array, like `u`
-        The mean of (in the level) / frequency, with the frequency no lower than 1 / `records`.
+    weighted_u : float array, like `u`
+        The mean of (in the level) / frequency.
     independent : float array, like `u`
         The u of keys that are independent, as all are between unrelated persons.
-    records : int
-    relatives, rates : arrays
+    inverse, relatives, rates : arrays
         As in `Likelihood`.
     tried : frozenset of int
         The sets of keys, as bits, that kinds have been made to differ on.
     """
 
     u: np.ndarray
-    inverse: np.ndarray
+    weighted_u: np.ndarray
     independent: np.ndarray
-    records: int
+    inverse: np.ndarray
     relatives: np.ndarray
     rates: np.ndarray
     tried: frozenset[int] = frozenset()
@@ -79,84 +81,65 @@ class NonMatchModel:
     def initial(cls, sample: ComparedPairs, pairs: int, records: int) -> "NonMatchModel":
         """Take all sampled pairs for unrelated persons."""
         keys = sample.cells.shape[1]
+        inverse = np.minimum(INVERSE_FREQUENCY, X('CAP',2) * records)  # the lists can't show a lower frequency
         sums = np.zeros((2, pairs, keys, LEVELS))
         for k, cells in enumerate(sample.cells.T):
             place = sample.pairs * np.int64(LEVELS) + (cells >> 8)
-            rare = np.minimum(INVERSE_FREQUENCY, records)[cells & 255]
+            rare = inverse[cells & 255]
             for row, weights in enumerate((sample.weights, sample.weights * rare)):
                 sums[row, :, k] = np.bincount(place, weights, pairs * LEVELS).reshape(pairs, LEVELS)
-        u, inverse = _means(sums)
-        return cls(u, inverse, u, records, np.zeros((0, keys, 3)), np.zeros(0))
+        u, weighted_u = _means(sums, inverse[-1])
+        return cls(u, weighted_u, u, inverse, np.zeros((0, keys, 3)), np.zeros(0))
 
     def refit(
-        self, sample: ComparedPairs, model: Likelihood, matches: np.ndarray, every_list: bool
-    ) -> "NonMatchModel":
-        """Do one step of EM, given the share of the pairs of each two lists that are matches.
+        self, sample: ComparedPairs, model: Likelihood, matches: np.ndarray
+    ) -> tuple["NonMatchModel", np.ndarray]:
+        """Do one step of EM, given the share of the pairs of each two lists that are `matches`.
 
-        u is updated only if the sample is of `every_list`, and not just of the pairs within one.
+        Also return the new `matches`.
         """
+        pairs, keys, _ = self.u.shape
+        kinds = len(self.rates)
 
         def add_up(start: int) -> tuple[np.ndarray, ...]:
-            sums = (
-                np.zeros((3, *self.u.shape)),
-                np.zeros((len(model.held), len(self.rates) + 2)),
-                np.zeros_like(self.relatives),
-            )
-            room = (
-                model.scratch(),
-                np.empty(len(self.rates)),
-                np.empty((len(self.rates), self.u.shape[1])),
-            )
-            _e_step(
-                model,
-                sample.take(slice(start, start + _CHUNK)),
-                matches,
-                self.records,
-                *room,
-                *sums,
-            )
+            room = model.scratch(), np.empty(kinds), np.empty((kinds, keys))
+            sums = np.zeros((3, *self.u.shape)), np.zeros((pairs, kinds + 2)), 0 * self.relatives
+            chunk = sample.take(slice(start, start + _CHUNK))
+            _e_step(model, chunk, matches, *room, *sums)
             return sums
 
         parts = threads.each(add_up, range(0, max(len(sample.cells), 1), _CHUNK))
-        chance, kinds, roles = (sum(own) for own in zip(*parts, strict=True))
-        # A kind that one list lacks is not the population's, but another list's repeats.
-        found, pairs = kinds[:, :-2], kinds[:, :-1].sum(axis=1, keepdims=True) + 1
-        most = ((found + 2 * np.sqrt(found) + 1) / pairs)[
-            np.bitwise_count(model.held) == np.bitwise_count(model.held).max()
-        ].min(axis=0)
-        rates = np.minimum(found.sum(axis=0) / pairs.sum(), most)
-        kept = rates * pairs.sum() > 0.5
+        chance, by_kind, roles = (np.sum(own, axis=0) for own in zip(*parts, strict=True))
+        found = by_kind[:, :-1].sum(axis=0)
+        # A kind that has come down to one key says nothing that u doesn't.
+        several = (self.relatives[:, :, 0] < 0.98).sum(axis=1) > 1
+        kept = np.flatnonzero((found[:-1] > 0.5) & several)
         roles = roles[kept] + 0.01 * self.relatives[kept]
-        relatives = roles / roles.sum(axis=2, keepdims=True)
-        fitted = replace(self, relatives=relatives, rates=rates[kept])
-        if every_list:
-            u, inverse, independent = _means(chance)
-            fitted = replace(fitted, u=u, inverse=inverse, independent=independent)
-        return fitted, kinds[:, -1] / pairs[:, 0]
-
-    def with_more_kinds(self, within: ComparedPairs, mistaken: np.ndarray) -> "NonMatchModel":
-        """Add kinds for the pairs within a list that would most often be `mistaken` for matches."""
-        levels = within.cells >> 8
-        keys = np.arange(levels.shape[1])
-        differing = ((levels >= DEFAULT) | (levels == ALIKE)) @ (1 << keys)
-        sets, place = np.unique(differing, return_inverse=True)
-        harm = np.bincount(
-            place, within.weights * mistaken * np.where(within.together == 1, X("TOG", 1.0), 1)
+        u, weighted_u, independent = _means(chance, self.inverse[-1])
+        fitted = replace(
+            self,
+            u=u,
+            weighted_u=weighted_u,
+            independent=independent,
+            relatives=roles / roles.sum(axis=2, keepdims=True),
+            rates=found[kept] / (found.sum() + 1),
         )
+        return fitted, by_kind[:, -1] / (by_kind.sum(axis=1) + 1)
+
+    def with_more_kinds(self, sample: ComparedPairs, mistaken: np.ndarray) -> "NonMatchModel":
+        """Add kinds for the non-matches that would most often be `mistaken` for matches."""
+        levels, keys = sample.cells >> 8, np.arange(sample.cells.shape[1])
+        weights = sample.weights * sample.trust * (sample.together != 1)
+        place, sets = pd.factorize(((levels >= DEFAULT) | (levels == ALIKE)) @ (1 << keys), sort=True)
+        differs = (sets[:, None] >> keys & 1).astype(bool)
+        harm = np.bincount(place, weights * mistaken)
         # Two persons differ in something that identifies, not merely in their sex.
-        harm[(sets[:, None] >> keys & 1) @ np.log(self.u[-1, :, EQUAL]) > np.log(_IDENTIFYING)] = 0
-        chosen = [
-            n
-            for n in np.argsort(-harm, kind="stable")[: len(self.tried) + _NEW_KINDS]
-            if harm[n] > 1
-        ]
-        chosen = [n for n in chosen if sets[n] not in self.tried]
-        chosen = chosen[: min(_NEW_KINDS, MOST_KINDS - len(self.rates))]
-        if not chosen:
-            return self
-        differs = (sets[chosen, None] >> keys & 1).astype(bool)
-        new = np.where(differs[..., None], [1.0, 0, 0], [0.1, 0.6, 0.3])
-        rates = X("SEED", 0.1) * np.bincount(place, within.weights)[chosen] / within.weights.sum()
+        harm[differs @ np.log(self.u[-1, :, EQUAL]) > np.log(_IDENTIFYING)] = 0
+        harm[np.isin(sets, list(self.tried)) | ((~differs).sum(axis=1) < 2)] = 0
+        chosen = np.argsort(-harm, kind="stable")[: min(_NEW_KINDS, MOST_KINDS - len(self.rates))]
+        chosen = chosen[harm[chosen] > 1]
+        new = np.where(differs[chosen, :, None], [1.0, 0, 0], [0.1, 0.6, 0.3])
+        rates = X("SEED", 0.1) * np.bincount(place, weights)[chosen] / (weights.sum() + 1)
         return replace(
             self,
             relatives=np.concatenate([self.relatives, new]),
@@ -165,12 +148,13 @@ class NonMatchModel:
         )
 
 
-def _means(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _means(sums: np.ndarray, rarest: float) -> np.ndarray:
     """Turn sums by level into means, of which a level that no pair reached gets half a pair's."""
     sums[..., MISSING] = 0
     pairs = sums.sum(axis=3, keepdims=True)
     pairs[1] = pairs[0]
     pooled = sums.sum(axis=1, keepdims=True) / (pairs.sum(axis=1, keepdims=True) + 1)
+    sums[1] += 0.5 * (rarest - 1)
     return (sums + _PRIOR_PAIRS * pooled + 0.5) / (pairs + _PRIOR_PAIRS + 1)
 
 
@@ -179,7 +163,6 @@ def _e_step(
     model: Likelihood,
     sample: ComparedPairs,
     matches: np.ndarray,
-    records: int,
     sums: np.ndarray,
     terms: np.ndarray,
     factors: np.ndarray,
@@ -205,22 +188,21 @@ def _e_step(
                 factors[kind, k] = key_ratio(model, kind, k, sums)
                 terms[kind] *= factors[kind, k]
             total += terms[kind]
-        weight, within = sample.weights[row] / total, pair < len(model.held)
-        if within:
-            kinds[pair, -2] += weight * unrelated
-            kinds[pair, -1] += weight * match
-            for kind in range(len(terms)):
-                kinds[pair, kind] += weight * terms[kind]
+        weight, trust = sample.weights[row] / total, sample.trust[row]
+        kinds[pair, -2] += trust * weight * unrelated
+        kinds[pair, -1] += trust * weight * match
+        for kind in range(len(terms)):
+            kinds[pair, kind] += trust * weight * terms[kind]
         different = weight * (total - match)
         for k in range(len(sums)):
             cell, free = sample.cells[row, k], weight * unrelated
             for kind in range(len(terms) * (cell >> 8 != MISSING)):
                 share, chances = weight * terms[kind] / factors[kind, k], model.relatives
                 free += share * chances[kind, k, 0]
-                if within:
-                    roles[kind, k, 0] += share * chances[kind, k, 0]
-                    roles[kind, k, 1] += share * chances[kind, k, 1] * sums[k, SHARED]
-                    roles[kind, k, 2] += share * chances[kind, k, 2] * sums[k, COMMON]
+                share *= trust
+                roles[kind, k, 0] += share * chances[kind, k, 0]
+                roles[kind, k, 1] += share * chances[kind, k, 1] * sums[k, SHARED]
+                roles[kind, k, 2] += share * chances[kind, k, 2] * sums[k, COMMON]
             chance[0, pair, k, cell >> 8] += different
-            chance[1, pair, k, cell >> 8] += different * min(INVERSE_FREQUENCY[cell & 255], records)
+            chance[1, pair, k, cell >> 8] += different * model.inverse[cell & 255]
             chance[2, pair, k, cell >> 8] += free

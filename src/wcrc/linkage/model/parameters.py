@@ -6,13 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from wcrc.linkage.keys.comparators import DEFAULT, LEVELS, MISSING, Key
-from wcrc.linkage.keys.frequencies import INVERSE_FREQUENCY
 from wcrc.linkage.model.likelihood import Likelihood, number_pairs
 from wcrc.linkage.model.matches import MatchModel
 from wcrc.linkage.model.non_matches import NonMatchModel
 from wcrc.linkage.model.prior import PartitionPrior
 
-_UNMEASURED = 0.1  # the weight of the prior that agreement on a rare value has the ratio 1 / f
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,15 +58,9 @@ class LinkageModel:
     def scale(self) -> np.ndarray:
         """What m is divided by, besides the frequency, so that non-matches' ratios average 1.
 
-        That is u, or in a weighted level their mean of 1 / frequency. The rarest values hardly ever
-        agree by chance, so the mean is measured on the others and carried over to them.
+        That is u, or in a weighted level their mean of 1 / frequency.
         """
-        others, rarities = self.non_matches, self.matches.rarities
-        measurable = np.minimum(others.records / INVERSE_FREQUENCY, 1)
-        measured = (rarities @ measurable + 1) / (rarities.sum(axis=2) + 1)
-        prior = _UNMEASURED * (1 - measured)
-        scale = (others.inverse + prior * self.matches.m) / (measured + prior)
-        return np.where(self.weighted, scale, others.u)
+        return np.where(self.weighted, self.non_matches.weighted_u, self.non_matches.u)
 
     @cached_property
     def related(self) -> np.ndarray:
@@ -82,16 +74,13 @@ class LinkageModel:
         """The tables of ratios for the kernels."""
         m, others = self.matches.m[..., None], self.non_matches
         ratios = np.concatenate([self.matches.by_class, m], axis=3) / self.scale[..., None]
-        # No agreement says more than that two values are certainly one, and no difference speaks
-        # for a match.
-        bounded = self.weighted | (np.arange(LEVELS) >= DEFAULT)
-        ratios[:, bounded] = np.minimum(ratios[:, bounded], 1)
+        ratios[:, :, DEFAULT:] = np.minimum(ratios[:, :, DEFAULT:], 1)  # no difference speaks for a match
         ratios = np.concatenate([ratios, m / others.u[..., None]], axis=3) + 1e-12
         ratios *= self.related[..., None]
         ratios[:, :, MISSING] = 1
         classes = self.matches.shares / (1 - self.missed)[:, None, None]
         return Likelihood(
-            self.pair_of, self.held, ratios, self.weighted, classes, others.relatives, others.rates
+            self.pair_of, self.held, ratios, self.weighted, others.inverse, classes, others.relatives, others.rates
         )
 
     def by_pair(self, square: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ X = lambda n, d: float(os.environ.get(n, d))
 
 _SIMULATED = 30_000
 _FEW = 10  # examples of a level, below which the sampled pairs add theirs
-_LEAST_FOUND = X("LEASTF", 0.3)  # no count is taken to stand for more matches than one over this
+_LEAST_FOUND = X("LEASTF", 0.15)  # no count is taken to stand for more matches than one over this
 
 
 class Screen(NamedTuple):

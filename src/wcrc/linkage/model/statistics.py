@@ -5,13 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from wcrc.linkage.keys.comparators import LEVELS, MISSING
-from wcrc.linkage.keys.frequencies import INVERSE_FREQUENCY
 from wcrc.linkage.model.entity_weight import (
     MOST_SOURCES,
     Target,
     average_sources,
     find_edge,
-    source_cell,
 )
 from wcrc.linkage.model.likelihood import (
     CLASSES,
@@ -30,7 +28,6 @@ class MatchCounts(NamedTuple):
     Attributes
     ----------
     levels : pairs of lists × keys × levels × classes
-    rarities : keys × levels × 256
     classes : pairs of lists × GAPS × classes
     pairs : pairs of lists
         The pairs of records that share an entity.
@@ -40,7 +37,6 @@ class MatchCounts(NamedTuple):
     """
 
     levels: np.ndarray
-    rarities: np.ndarray
     classes: np.ndarray
     pairs: np.ndarray
     histories: np.ndarray
@@ -52,7 +48,6 @@ class MatchCounts(NamedTuple):
         pairs = lists * (lists + 1) // 2
         return cls(
             np.zeros((pairs, keys, LEVELS, CLASSES)),
-            np.zeros((keys, LEVELS, 256)),
             np.zeros((pairs, GAPS, CLASSES)),
             np.zeros(pairs),
             np.zeros(1 << lists),
@@ -71,11 +66,15 @@ def count_matches(
     entity: np.ndarray,
     following: np.ndarray,
     weights: np.ndarray,
+    floors: np.ndarray,
     members: np.ndarray,
     shares: np.ndarray,
     counts: MatchCounts,
 ) -> None:
-    """Add each entity to `counts`, with the weight of its first record."""
+    """Add each entity to `counts`, with the weight of its first record.
+
+    Only pairs whose ratio reaches `floors`, lists × lists, count in the levels and classes.
+    """
     graph, model, sums, tally = target.graph, target.model, target.sums, target.tally
     for first in range(len(entity)):
         if entity[first] != first:
@@ -95,15 +94,18 @@ def count_matches(
                 total = match_ratio(model, pair, gaps, sums) + 1e-300
                 for z in range(CLASSES):
                     shares[z] = weight * class_ratio(model, pair, gaps, z, sums) / total
-                    counts.classes[pair, min(gaps, GAPS - 1), z] += shares[z]
                 for at in range(min(size, MOST_SOURCES)):
                     source = members[at]
                     edge = find_edge(graph, record, source)
+                    if edge < 0 or target.ratios[edge] < floors[own, graph.lists[source]]:
+                        continue
                     pair = model.pair_of[own, graph.lists[source]]
+                    for z in range(CLASSES):
+                        counts.classes[pair, min(gaps, GAPS - 1), z] += shares[z] / min(size, MOST_SOURCES)
                     for k in range(len(sums)):
-                        cell = source_cell(graph, record, source, edge, k)
+                        cell = graph.cells[edge, k]
                         level = cell >> 8
-                        rare = INVERSE_FREQUENCY[cell & 255] if model.weighted[k, level] else 1.0
+                        rare = model.inverse[cell & 255] if model.weighted[k, level] else 1.0
                         for z in range(CLASSES * (level != MISSING)):
                             copied = (
                                 model.ratios[pair, k, level, z]
@@ -111,6 +113,5 @@ def count_matches(
                                 / (sums[k, z] * sums[k, SOURCES])
                             )
                             counts.levels[pair, k, level, z] += shares[z] * copied
-                            counts.rarities[k, level, cell & 255] += shares[z] * copied
             record, size = np.int64(following[record]), size + 1
         counts.histories[history] += weight
