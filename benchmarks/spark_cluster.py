@@ -1,13 +1,12 @@
-"""Run the Spark engine on two executor processes, beside the local engine on the same files.
+"""Run the Spark engine beside the local one, on the same files and cores.
 
-python benchmarks/spark_cluster.py scale --shared ../shared [--data SMALL_DIR LARGE_DIR]
-python benchmarks/spark_cluster.py loss --shared ../shared [--data DIR]
-python benchmarks/spark_cluster.py essnet --shared ../shared
+python benchmarks/spark_cluster.py speed    a million rows a list, in a session of local threads
+python benchmarks/spark_cluster.py driver   100,000 and a million, on two executor processes
+python benchmarks/spark_cluster.py loss     100,000 twice, the second time ending an executor
+python benchmarks/spark_cluster.py same     ESSnet, and lists with repeats; also through Connect
 
-`scale` takes lists of 100,000 and 1,000,000 rows. `loss` runs a job twice, and the second time ends
-one of its own executors halfway. `essnet` compares the engines on ESSnet's three lists. A job
-links, estimates with a covariate, draws an audit and saves. Each runs in a process of its own, on
-loopback. Needs Linux.
+A job links, estimates with a covariate, draws an audit and saves. Each runs in a process of its
+own, on loopback. `--data` names a folder in which the made-up lists are kept. Needs Linux.
 """
 
 import argparse
@@ -16,34 +15,56 @@ import os
 import re
 import resource
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
 import threading
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
-KEYS = ["pername1", "pername2", "sex", "dob_day", "dob_mon", "dob_year", "enumpc"]
-MASTER = "local-cluster[2,1,2048]"
+import large_lists
+import outside
+
+CLUSTER = "local-cluster[2,1,2048]"
 # Three virtual machines share the cores with the work, so they compile and collect frugally.
 JAVA = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
 
 
-def start_cluster(scratch):
+def start(kind, scratch, rows):
+    """Start a session of this kind, and return its context."""
     import pyspark
 
+    from wcrc.runtime import threads
     from wcrc.spark import session
 
+    settings = {"spark.wcrc.partitionRows": rows} if rows else {}
+    if kind == "connect":
+        with socket.socket() as free:
+            free.bind((session.LOOPBACK, 0))
+            port = free.getsockname()[1]
+        settings["spark.plugins"] = "org.apache.spark.sql.connect.SparkConnectPlugin"
+        settings["spark.connect.grpc.binding.address"] = session.LOOPBACK
+        settings["spark.connect.grpc.binding.port"] = port
+    if kind != "cluster":
+        context = session.start(f"local[{threads.count()}]", settings).sparkContext
+        if kind == "connect":
+            from pyspark.sql.connect.session import SparkSession
+
+            client = SparkSession.builder.remote(f"sc://{session.LOOPBACK}:{port}").create()
+            session.session = lambda: client
+        return context
     # The cluster's workers write under SPARK_HOME, which must not be the installed package.
     home = Path(scratch, "home")
     home.mkdir()
     for name in ("bin", "jars", "python"):
         (home / name).symlink_to(Path(pyspark.__file__).with_name(name))
     os.environ |= {"SPARK_HOME": str(home), "SPARK_SCALA_VERSION": "2.13"}
-    settings = {f"spark.{side}.extraJavaOptions": JAVA for side in ("driver", "executor")}
+    settings |= {f"spark.{side}.extraJavaOptions": JAVA for side in ("driver", "executor")}
     settings |= {"spark.driver.memory": "512m", "spark.executor.memory": "2g"}
-    return session.start(MASTER, settings).sparkContext
+    return session.start(CLUSTER, settings).sparkContext
 
 
 def descendants(pid):
@@ -73,7 +94,7 @@ def executor_totals(context):
 
 
 def jobs_begun(context):
-    return max(context.statusTracker().getJobIdsForGroup(), default=-1) + 1
+    return context._jsc.sc().dagScheduler().numTotalJobs()
 
 
 def watch(context, figures, end_at):
@@ -86,7 +107,7 @@ def watch(context, figures, end_at):
         time.sleep(0.5)
 
 
-def job(engine, files, end_at):
+def job(kind, files, end_at, rows):
     """Run one job in this process, and return its figures."""
     import wcrc
 
@@ -100,13 +121,13 @@ def job(engine, files, end_at):
             now = time.perf_counter()
             phases[name], last = [now - last, executor_totals(context)[0] if context else 0], now
 
-        context = start_cluster(scratch) if engine == "spark" else None
+        context = None if kind == "local" else start(kind, scratch, rows)
         if context:
-            context.parallelize([0, 1], 2).count()
+            context.parallelize([0, 1], 2).count()  # waits for the executors
             watcher = threading.Thread(target=watch, args=(context, figures, end_at), daemon=True)
             watcher.start()
         phase("start")
-        linkage = wcrc.link(files, KEYS, engine=engine)
+        linkage = wcrc.link(files, large_lists.KEYS, engine="spark" if context else "local")
         phase("link")
         figures["population"] = wcrc.estimate(linkage, covariates=["sex"], seed=1).population
         phase("estimate")
@@ -117,30 +138,29 @@ def job(engine, files, end_at):
         figures["seconds"] = sum(seconds for seconds, _ in list(phases.values())[1:])
         figures["saved"] = json.loads(Path(scratch, "saved", "linkage.json").read_text())["sha256"]
         figures |= {"fingerprint": linkage.fingerprint, "phases": phases}
-        figures["joins"] = sum(len(step["joins"]) for step in linkage.model["steps"])
         figures["python_mb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
         if context:
             watcher.join()
             figures["java_mb"] = peak_megabytes(own_processes(b"SparkSubmit")[0])
             figures["worker_mb"] = max(map(peak_megabytes, own_processes(b"pyspark.daemon")))
             figures["jobs"], figures["failed"] = jobs_begun(context), executor_totals(context)[2]
+            del linkage
             context.stop()
     return figures
 
 
-def run(engine, files, end_at=0):
-    order = json.dumps([engine, list(map(str, files)), end_at])
+def run(kind, files, end_at=0, rows=None):
+    order = json.dumps([kind, list(map(str, files)), end_at, rows])
     ended = subprocess.run([sys.executable, __file__, order], capture_output=True, text=True)
     if ended.returncode:
         sys.exit(ended.stderr)
     figures = json.loads(ended.stdout.splitlines()[-1])
     print(
-        f"{engine}: {figures['seconds']:.1f} s, Python {figures['python_mb']:,} MB; "
-        f"N = {figures['population']:,.3f}, entities {figures['fingerprint']}, "
-        f"{figures['joins']} joins",
+        f"{kind}: {figures['seconds']:.1f} s, Python {figures['python_mb']:,} MB; "
+        f"N = {figures['population']:,.3f}, entities {figures['fingerprint']}",
         flush=True,
     )
-    if engine == "spark":
+    if kind != "local":
         print(
             f"  driver's Java {figures['java_mb']:,} MB, largest Python worker "
             f"{figures['worker_mb']:,} MB, most cached {figures['cached'] / 1e6:,.0f} MB, "
@@ -153,27 +173,29 @@ def run(engine, files, end_at=0):
     return figures
 
 
-def compare(files):
-    local, spark = run("local", files), run("spark", files)
-    print(
-        f"Same entities: {local['fingerprint'] == spark['fingerprint']}; same audit sample: "
-        f"{local['sample'] == spark['sample']}; N differs by "
-        f"{abs(spark['population'] / local['population'] - 1):.1e}; Spark takes "
-        f"{spark['seconds'] / local['seconds']:.1f} times as long\n",
-        flush=True,
-    )
-    return spark
+def compare(files, kinds, rows=None):
+    local = run("local", files)
+    for kind in kinds:
+        spark = run(kind, files, rows=rows)
+        print(
+            f"Same entities: {local['fingerprint'] == spark['fingerprint']}; same audit sample: "
+            f"{local['sample'] == spark['sample']}; N differs by "
+            f"{abs(spark['population'] / local['population'] - 1):.1e}; Spark takes "
+            f"{spark['seconds'] / local['seconds']:.1f} times as long, and "
+            f"{spark['phases']['link'][0] / local['phases']['link'][0]:.1f} to link\n",
+            flush=True,
+        )
 
 
-def scale(small, large):
-    first, second = compare(small), compare(large)
+def driver(small, large):
+    first, second = run("cluster", small), run("cluster", large)
     for name in ("seconds", "python_mb", "java_mb"):
         print(f"Large over small, {name}: {second[name] / first[name]:.2f}")
 
 
 def loss(files):
-    whole = run("spark", files)
-    hurt = run("spark", files, end_at=whole["jobs"] // 2)
+    whole = run("cluster", files)
+    hurt = run("cluster", files, end_at=whole["jobs"] // 2)
     same = all(whole[name] == hurt[name] for name in ("population", "sample", "saved"))
     print(
         f"An executor was ended in job {hurt['ended_in_job']} of {whole['jobs']}, and "
@@ -183,21 +205,21 @@ def loss(files):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("what", choices=["scale", "loss", "essnet"])
-    parser.add_argument("--shared", type=Path, default=Path("../shared"))
-    parser.add_argument("--data", type=Path, nargs="+", help="folders with a.csv and b.csv")
+    parser.add_argument("what", choices=["speed", "driver", "loss", "same"])
+    parser.add_argument("--data", type=Path)
     args = parser.parse_args()
-    if args.what == "essnet":
-        compare([args.shared / "data/essnet" / f"{name}.csv" for name in ("census", "cis", "prd")])
-        return
     with tempfile.TemporaryDirectory() as scratch:
-        folders = args.data or []
-        for population in [] if folders else [125_000, 1_250_000][: 1 + (args.what == "scale")]:
-            folders.append(Path(scratch, str(population)))
-            make = [args.shared / "tools/make_lists.py", folders[-1], f"--population={population}"]
-            subprocess.run([sys.executable, *make], check=True)
-        jobs = [[folder / "a.csv", folder / "b.csv"] for folder in folders]
-        (scale if args.what == "scale" else loss)(*jobs)
+        write = partial(large_lists.write, args.data or scratch)
+        if args.what == "speed":
+            compare(write(1_250_000), ["classic"])
+        elif args.what == "driver":
+            driver(write(125_000), write(1_250_000))
+        elif args.what == "loss":
+            loss(write(125_000))
+        else:
+            essnet = outside.files("essnet", "census", "cis", "prd").values()
+            for files in (essnet, write(25_000, repeats=0.2, tokens=2)):
+                compare(files, ["classic", "connect"], rows=20_000)
 
 
 if __name__ == "__main__":

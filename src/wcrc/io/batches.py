@@ -19,16 +19,34 @@ class DistributedLists(ABC):
 
     Attributes
     ----------
-    sizes, columns : dict
-        Each list's number of records, and its columns.
-    sources, warnings
-        As in `Lists`.
+    sizes : dict of str to int
+        Each list's number of records.
+    outline : Lists
+        The lists without their records.
     """
 
     sizes: dict[str, int]
-    columns: dict[str, list[str]]
-    sources: dict[str, dict[str, str]]
-    warnings: tuple[str, ...]
+    outline: Lists
+
+    @property
+    def columns(self) -> dict[str, list[str]]:
+        """Each list's columns."""
+        return columns_of(self.outline)
+
+    @property
+    def sources(self) -> dict[str, dict[str, str]]:
+        """As `Lists.sources`."""
+        return self.outline.sources
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """As `Lists.warnings`."""
+        return self.outline.warnings
+
+    @property
+    def levels(self) -> dict[str, dict[str, tuple[str, ...]]]:
+        """As `Lists.levels`."""
+        return self.outline.levels
 
     @abstractmethod
     def batches(self, name: str, columns: Sequence[str]) -> Batches[pd.DataFrame]:
@@ -36,14 +54,13 @@ class DistributedLists(ABC):
 
     def column(self, name: str) -> dict[str, str]:
         """Return how each list that has the column `name` spells it, or refuse the name."""
-        empty = Lists({key: pd.DataFrame(columns=names) for key, names in self.columns.items()})
-        return {key: str(column.name) for key, column in empty.column(name).items()}
+        return {key: str(column.name) for key, column in self.outline.column(name).items()}
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.columns)
+        return iter(self.sizes)
 
     def __len__(self) -> int:
-        return len(self.columns)
+        return len(self.sizes)
 
     def __repr__(self) -> str:
         rows = [

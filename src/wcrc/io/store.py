@@ -9,7 +9,7 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,8 @@ from wcrc import __version__
 from wcrc.errors import InputError
 from wcrc.runtime import threads
 from wcrc.runtime.atomic import PRIVATE_FOLDER, atomic_file, scratch_folder, set_permissions
+
+Place = str | os.PathLike[str]  # a folder, or an address that Spark reaches
 
 MANIFEST = "linkage.json"
 FORMAT = "wcrc-linkage"
@@ -81,14 +83,18 @@ def publish(scratch: Path, fields: dict[str, Any], checksums: Mapping[str, str])
                 set_permissions(target.parents[level], like and like.parents[level])
         set_permissions(scratch / part, like)
         (scratch / part).replace(target)
-    manifest = {"format": FORMAT, "version": VERSION, "written_by": f"wcrc {__version__}"}
-    manifest |= fields | {"folder": subfolder, "files": files}
-    manifest["sha256"] = _digest(manifest)
     with atomic_file(folder / MANIFEST, private=True) as file:
-        file.write_text(json.dumps(manifest, indent=1, allow_nan=False), encoding="utf-8")
+        file.write_text(manifest_text(fields, subfolder, files), encoding="utf-8")
     for old in earlier:
         if old.name != subfolder:
             shutil.rmtree(old, ignore_errors=True)
+
+
+def manifest_text(fields: dict[str, Any], subfolder: str, files: Mapping[str, str]) -> str:
+    """Return the manifest of the parts in `subfolder`, which `files` gives with their checksums."""
+    manifest = {"format": FORMAT, "version": VERSION, "written_by": f"wcrc {__version__}"}
+    manifest |= fields | {"folder": subfolder, "files": files}
+    return json.dumps(manifest | {"sha256": _digest(manifest)}, indent=1, allow_nan=False)
 
 
 def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, pa.Table]]:
@@ -109,7 +115,7 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, pa.Tab
 
 
 @contextmanager
-def reading(folder: Path, part: str) -> Iterator[None]:
+def reading(folder: Place, part: str) -> Iterator[None]:
     """Report any failure to read a part as damage to the save."""
     try:
         yield
@@ -123,24 +129,41 @@ def verify(folder: Path, manifest: dict[str, Any], part: str) -> None:
         raise damaged(folder, f"{part} has changed since it was saved")
 
 
-def damaged(folder: Path, cause: str) -> InputError:
+def damaged(folder: Place, cause: str) -> InputError:
     """Return the error for a save that can't be trusted."""
     return InputError(
         f"The saved linkage in {folder} is damaged: {cause}. Restore a copy, or link again."
     )
 
 
+def not_a_save(folder: Place, cause: str) -> InputError:
+    """Return the error for a place that holds no manifest."""
+    return InputError(
+        f"{folder} is not a saved linkage: {cause}. "
+        "Give the folder that `wcrc link --out` or `Linkage.save` wrote."
+    )
+
+
 def read_manifest(folder: Path) -> dict[str, Any]:
-    """Return the manifest of a save, after checking it."""
-    if not (folder / MANIFEST).is_file():
-        cause = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
-        raise InputError(
-            f"{folder} is not a saved linkage: {cause}. "
-            "Give the folder that `wcrc link --out` or `Linkage.save` wrote."
+    """Return the checked manifest of a save. One made at an address has a folder of them."""
+    place = folder / MANIFEST
+    if not (files := [place] if place.is_file() else list(place.glob("part-*"))):
+        raise not_a_save(
+            folder, f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
         )
+    with reading(folder, MANIFEST):
+        return parse_manifest([file.read_bytes() for file in files], folder)
+
+
+def parse_manifest(texts: Iterable[bytes], folder: Place) -> dict[str, Any]:
+    """Check the manifests of a save, and return the one of the latest generation."""
+    return max((_checked(text, folder) for text in texts), key=lambda own: own.get("generation", 0))
+
+
+def _checked(text: bytes, folder: Place) -> dict[str, Any]:
     try:
-        manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
-    except (OSError, ValueError) as error:
+        manifest = json.loads(text.decode())
+    except ValueError as error:
         raise damaged(folder, f"{MANIFEST} can't be read as JSON") from error
     if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
         raise damaged(folder, f"{MANIFEST} doesn't describe a wcrc linkage")

@@ -29,21 +29,19 @@ def write(linkage: Partition, path: str | os.PathLike[str]) -> None:
     for name in OPTIONAL_TABLES:
         if (frame := getattr(linkage, name)) is not None:
             tables[name] = _with_list_numbers(frame, linkage.names)
+    sizes = {name: len(frame) for name, frame in linkage.lists.items()}
+    store.write(path, fields(linkage, sizes), tables)
+
+
+def fields(linkage: Any, sizes: dict[str, int]) -> dict[str, Any]:
+    """Return the manifest's entries for a linkage of any engine, whose lists have these `sizes`."""
     lists = linkage.lists
-    described = [
-        {"name": name, "rows": len(frame), "source": lists.sources.get(name)}
-        for name, frame in lists.items()
+    entries = [
+        {"name": n, "rows": rows, "source": lists.sources.get(n)} for n, rows in sizes.items()
     ]
-    store.write(path, fields(linkage, described, lists.warnings), tables)
-
-
-def fields(
-    linkage: Any, lists: list[dict[str, Any]], reading_warnings: Iterable[str]
-) -> dict[str, Any]:
-    """Return the manifest's entries for a linkage of any engine."""
     own = ("method", "keys", "unsearched", "model", "warnings")
     return plain(
-        {"lists": lists, "reading_warnings": list(reading_warnings)}
+        {"lists": entries, "reading_warnings": list(lists.warnings), "levels": lists.levels}
         | {name: getattr(linkage, name) for name in own}
         | {"warning_effects": caveats.store(linkage.warnings)}
     )
@@ -77,9 +75,13 @@ def assemble(manifest: dict[str, Any], tables: dict[str, pa.Table]) -> Partition
             raise ValueError(f"list {entry['name']!r} has lost or gained rows")
         frames[entry["name"]] = table.to_pandas(types_mapper=lambda _: text)
     sources = {entry["name"]: entry["source"] for entry in manifest["lists"] if entry["source"]}
+    levels = {
+        name: {column: tuple(labels) for column, labels in own.items()}
+        for name, own in manifest.get("levels", {}).items()
+    }
     members = _in_order(tables["members"])
     return Partition(
-        lists=Lists(frames, sources, tuple(manifest["reading_warnings"])),
+        lists=Lists(frames, sources, tuple(manifest["reading_warnings"]), levels),
         members=np.column_stack([rows.to_numpy() for rows in members.columns]).astype(np.int32),
         method=manifest["method"],
         unsearched=manifest["unsearched"],

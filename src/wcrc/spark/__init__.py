@@ -4,9 +4,9 @@ The statistics are the local engine's: this package only brings the right record
 executors, and adds up what the local kernels make of them.
 """
 
+from wcrc.spark.io.reading import read_lists
+from wcrc.spark.joint.link import link
 from wcrc.spark.linkage import load
-from wcrc.spark.linking.linking import link
 from wcrc.spark.patterns import subset_sums
-from wcrc.spark.reading import read_lists
 
 __all__ = ["link", "load", "read_lists", "subset_sums"]

@@ -1,303 +1,206 @@
-"""`Spread`: one value on each partition of a cluster. This is all that wcrc asks of Spark's RDDs.
-
-The values are whole blocks of columns, so Spark moves a few large objects and never single records.
-Every function given here must be deterministic, since Spark runs it again when an executor is lost.
-"""
+"""`Cluster`: how one job is divided into partitions, and the shuffles between them."""
 
 import functools
-import gc
-import itertools
 import math
 import operator
-import os
-import re
-import weakref
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
-from wcrc import __version__, errors
-from wcrc.engine.protocol import add
-from wcrc.errors import DependencyError, InputError, WcrcError
-from wcrc.spark.rows import Rows, add_up, numbered, owner
+from wcrc.errors import InputError
+from wcrc.linkage.keys.hashing import mix
+from wcrc.spark import session
+from wcrc.spark.batches import Items, Packed, SparkBatches, unpack
 
-LEAST_ROWS = 250_000
-_LONGEST_CHAIN = 12  # a task carries the functions of all steps since the last shuffle
-_FAN_IN = 64  # the most results that the driver takes at once
-_tokens = itertools.count()
+T = TypeVar("T")
+Parcels = Iterable[tuple[int, Any]]  # values, each after the partition that it goes to
+Keyed = tuple[np.ndarray, np.ndarray]  # 64-bit keys, and a row of counts for each
 
-# An RDD's item: its partition, then its spread's token, the partition it came from, and the value.
-Item = tuple[int, tuple[int, int, Any]]
+SETTING = "spark.wcrc.partitionRows"
+_LEAST_ROWS = 250_000
+_PAIRS_A_RECORD = 8
+_LEAST_CAPACITY = _PAIRS_A_RECORD * _LEAST_ROWS
 
 
+def partition_rows(spark: Any, records: int = 0) -> int:
+    """Return the records that a partition holds, of all lists together."""
+    with session.calling():
+        rows = spark.conf.get(SETTING, None)
+    if rows is None:  # a shuffle has a parcel for every two partitions, so those grow too
+        return max(_LEAST_ROWS, 80 * math.isqrt(records))
+    if not (rows.isdecimal() and int(rows)):
+        raise InputError(f"{SETTING} must be a whole number such as 250000, not {rows!r}.")
+    return int(rows)
+
+
+@dataclass(frozen=True)
 class Cluster:
-    """A Spark context, and how one job's data is divided on it.
+    """The partitions of one job. They follow from its records alone, whatever the executors.
 
     Attributes
     ----------
-    partition_rows : int
-        The records that a partition holds, of all lists together.
-    partitions : int
-        It follows from the records alone, so that no result depends on the size of the cluster.
-    capacity : int
-        The most pairs that one value, or one connected component, may put on a partition.
+    rows : int
+        As `partition_rows`.
+    keys : tuple of int
+        For each partition, a number that Spark's hash sends there.
     """
 
-    def __init__(self, context: Any, records: int, partition_rows: int | None) -> None:
-        # A shuffle has a parcel for every two partitions, so those grow with the lists too.
-        partition_rows = partition_rows or max(LEAST_ROWS, 80 * math.isqrt(records))
-        self.context, self.partition_rows = context, partition_rows
-        self.partitions = max(-(-records // partition_rows), 2)
-        self.capacity = 8 * partition_rows
-        self.spent: list[Any] = []
+    rows: int
+    keys: tuple[int, ...]
 
-    def receive(self, parcels: Any) -> "Spread":
-        """Turn an RDD of (partition, order, value) into each partition's values, in that order."""
-        token = next(_tokens)
-        items = parcels.mapPartitionsWithIndex(
-            lambda _, found: ((place, (token, order, value)) for place, order, value in found)
-        )
-        shuffled = items.partitionBy(self.partitions, _itself)
-        # Both write lists of pickles, but `union` would pass the data through Python to be sure.
-        shuffled._jrdd_deserializer = self.context.serializer
-        return Spread(self, shuffled, token, (), received=True)
+    @classmethod
+    def of(cls, spark: Any, records: int, pairs: int = 0) -> "Cluster":
+        rows = partition_rows(spark, records)
+        count = max(-(-records // rows), -(-pairs // cls(rows, ()).capacity), 2)
+        with session.calling():
+            tried = spark.range(0, 40 * count, 1, 1).selectExpr("id", f"pmod(hash(id), {count})")
+            keys = {place: key for key, place in tried.collect()}
+        return cls(rows, tuple(keys.get(place, 0) for place in range(count)))
 
-    @functools.cached_property
-    def places(self) -> "Spread":
-        """The spread of the partitions' own numbers."""
-        parcels = [(place, 0, place) for place in range(self.partitions)]
-        return self.receive(self.context.parallelize(parcels, 1)).map(operator.itemgetter(0))
+    @property
+    def partitions(self) -> int:
+        return len(self.keys)
 
+    @property
+    def capacity(self) -> int:
+        """The most pairs that a partition is meant to hold."""
+        return max(_PAIRS_A_RECORD * self.rows, _LEAST_CAPACITY)
 
-class Spread:
-    """A value on each partition. Nothing is computed until `reduce` needs it.
+    def owner(self, keys: np.ndarray) -> np.ndarray:
+        """Return the partition that looks after each 64-bit key."""
+        return (mix(keys.astype(np.uint64)) % np.uint64(self.partitions)).astype(np.int32)
 
-    A function is given this spread's value and then those of any `others`, on the same partition.
-    """
+    def split(self, places: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield each partition that occurs in `places`, with the positions where it does."""
+        narrow = places.astype(np.int16 if self.partitions < 2**15 else np.int32)  # sorts by radix
+        ends = np.bincount(narrow, minlength=self.partitions).cumsum()
+        for place, own in enumerate(np.split(narrow.argsort(kind="stable"), ends[:-1])):
+            if len(own):
+                yield place, own
 
-    def __init__(
+    def exchange(
+        self, *senders: tuple[SparkBatches[Any], Callable[[Any, Any], Parcels]]
+    ) -> SparkBatches[list[list[Any]]]:
+        """Shuffle the parcels that each sender's kernel makes of a label and a batch.
+
+        A partition that gets any has a batch, labelled with its number: for each sender, the list
+        of its parcels, in the order of the labels that they came from.
+        """
+        keys, count = self.keys, len(senders)
+
+        def send(sender: int, kernel: Callable[..., Parcels], label: Any, batch: Any) -> Packed:
+            for order, (place, parcel) in enumerate(kernel(label, batch)):
+                yield keys[place], ((sender, label, order), place, parcel)
+
+        def receive(rows: Iterator[pa.RecordBatch]) -> Items:
+            found: dict[int, list[list[Any]]] = {}
+            for (sender, *_), place, parcel in sorted(unpack(rows), key=operator.itemgetter(0)):
+                found.setdefault(place, [[] for _ in range(count)])[sender].append(parcel)
+            return found.items()
+
+        frames = [
+            batches.pack(functools.partial(send, sender, kernel))
+            for sender, (batches, kernel) in enumerate(senders)
+        ]
+        with session.calling():
+            frame = functools.reduce(lambda first, second: first.union(second), frames)
+            frame = frame.repartition(self.partitions, "key")
+        return SparkBatches(frame, self.partitions, receive)
+
+    def request(
         self,
-        cluster: Cluster,
-        rdd: Any,
-        token: int,
-        parents: Sequence["Spread"],
-        received: bool = False,
-    ) -> None:
-        self.cluster, self._rdd, self._token, self._received = cluster, rdd, token, received
-        self._parents = tuple(parents)  # keeps their caches alive for as long as they are needed
-        self._chain: int = 1 + max((parent._chain for parent in parents), default=0)
-        self._stored = received
+        batches: SparkBatches[T],
+        ask: Callable[[T], Mapping[int, Any]],
+        answer: Callable[..., list[Any]],
+        *held: SparkBatches[Any],
+    ) -> SparkBatches[tuple[T, dict[int, Any]]]:
+        """Have each batch, which is labelled with its partition, put questions to any partitions.
 
-    def map(self, function: Callable[..., Any], *others: "Spread") -> "Spread":
-        """Return the spread of the function's results."""
-        token = next(_tokens)
-        rdd = self._run(function, others, lambda place, value: [(place, (token, place, value))])
-        return Spread(self.cluster, rdd, token, (self, *others))
+        `answer` gets all of one partition's questions, and its own batch of each of `held`. The
+        askers travel along with the questions, so they need not be cached.
+        """
 
-    def keep(self) -> "Spread":
-        """Return this spread, held on the executors from its first use until it is dropped."""
-        if self._chain > _LONGEST_CHAIN:
-            stayed = self._shuffle(_itself, (), lambda place, value: [(place, 0, value)])
-            kept = stayed.map(operator.itemgetter(0)).keep()
-            if self.cluster.context.getCheckpointDir():  # Spark can then forget the earlier stages
-                kept._rdd.checkpoint()
-            return kept
-        from pyspark import StorageLevel
+        def questions(place: int, batch: T) -> Parcels:
+            yield place, (None, batch)
+            for to, question in ask(batch).items():
+                yield to, (place, question)
 
-        self._rdd.persist(StorageLevel.MEMORY_AND_DISK)
-        self._stored = True
-        # The collector can strike in the middle of a call to Java, so the release has to wait.
-        weakref.finalize(self, self.cluster.spent.append, self._rdd)
-        return self
+        def answers(place: int, received: list[list[Any]]) -> Parcels:
+            yield from ((place, parcel) for parcel in received[0] if parcel[0] is None)
+            if asked := [parcel for parcel in received[0] if parcel[0] is not None]:
+                given = answer([question for _, question in asked], *(o[0] for o in received[1:]))
+                for (asker, _), reply in zip(asked, given, strict=True):
+                    yield asker, (place, reply)
 
-    def scatter(self, function: Callable[..., Sequence[Any]], *others: "Spread") -> "Spread":
-        """Send a value to each partition; each gets the list of those from all, in their order."""
-        return self._shuffle(
-            function, others, lambda place, parts: ((to, place, p) for to, p in enumerate(parts))
-        )
+        def together(received: list[list[Any]]) -> tuple[T, dict[int, Any]]:
+            replies = dict(received[0])
+            return replies.pop(None), replies
 
-    def send(self, function: Callable[..., tuple[Rows, np.ndarray]], *others: "Spread") -> "Spread":
-        """Move rows, which the function returns with each one's partition. `gather` joins them."""
-        partitions = self.cluster.partitions
-        return self.scatter(lambda *values: Rows.split(*function(*values), partitions), *others)
+        sent = self.exchange((batches, questions), *((own, stay) for own in held))
+        return self.exchange((sent, answers)).map(together)
 
-    def ask(self, function: Callable[..., Rows], *others: "Spread") -> "Spread":
-        """Send rows to the owners of their column ``key``, who can `answer` them."""
-        partitions = self.cluster.partitions
+    def sum_by_key(self, batches: SparkBatches[list[Keyed]]) -> SparkBatches[list[Keyed]]:
+        """Add up each of the batches' tables of counts. A key's total lies on one partition."""
 
-        def questions(*values: Any) -> tuple[Rows, np.ndarray]:
-            rows = function(*values)
-            slots = np.arange(rows.size, dtype=np.int32)
-            return rows.plus(slot=slots), owner(rows["key"], partitions)
+        def send(_: Any, tables: list[Keyed]) -> Parcels:
+            places = [dict(self.split(self.owner(keys))) for keys, _ in tables]
+            for place in range(self.partitions):
+                rows = [own.get(place, np.zeros(0, np.intp)) for own in places]
+                yield place, [(k[own], n[own]) for (k, n), own in zip(tables, rows, strict=True)]
 
-        return self.send(questions, *others)
+        def add(received: list[list[list[Keyed]]]) -> list[Keyed]:
+            return [
+                add_by_key(*map(np.concatenate, zip(*parts, strict=True)))
+                for parts in zip(*received[0], strict=True)
+            ]
 
-    def answer(self, function: Callable[[Rows], Rows]) -> "Spread":
-        """Send back a row for each that was asked. `in_order` lines them up with the questions."""
+        return self.exchange((batches, send)).map(add)
 
-        def replies(parts: list[Rows]) -> list[Rows]:
-            asked = gather(parts)
-            origin = np.repeat(np.arange(len(parts)), [part.size for part in parts])
-            return function(asked).plus(slot=asked["slot"]).split(origin, len(parts))
-
-        return self.scatter(replies)
-
-    def reduce(
+    def lookup(
         self,
-        function: Callable[..., Any],
-        *others: "Spread",
-        join: Callable[[Any, Any], Any] | None = None,
-    ) -> Any:
-        """Run a job, and return the `add`, or else the `join`, of the function's results."""
-        join = join or add
-        if self.cluster.context._jsc is None:
-            raise InputError(
-                "The Spark session that held these lists has stopped. Link again, and save the "
-                "linkage before stopping it: wcrc.spark.load opens it in a new session."
-            )
-        while self.cluster.spent:
-            self.cluster.spent.pop().unpersist()
-        results = self._run(function, others, lambda place, value: [(place, value)], stays=False)
-        if (partitions := self.cluster.partitions) > _FAN_IN:
+        batches: SparkBatches[T],
+        ask: Callable[[T], tuple[np.ndarray, np.ndarray]],
+        answer: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    ) -> SparkBatches[tuple[T, np.ndarray]]:
+        """Join to each batch what all batches together know of its 64-bit keys.
 
-            def fold(group: int, items: Iterable[tuple[int, Any]]) -> list[tuple[int, Any]]:
-                return [(group, _fold(join, items))]
+        `ask` gives keys, and a row of values for each. `answer` gets the keys and values that one
+        partition looks after, and gives a row for each, which goes back to the key's place.
+        """
 
-            results = results.partitionBy(_FAN_IN, lambda place: place * _FAN_IN // partitions)
-            results = results.mapPartitionsWithIndex(fold)
-        result = _fold(join, _collect(results))
-        _release([self, *others])
-        return result
+        def prepared(batch: T) -> tuple[T, np.ndarray, np.ndarray]:
+            return batch, *ask(batch)
 
-    def flatten(self, function: Callable[[Any], Iterable[Any]]) -> Any:
-        """Return a plain RDD of the items that the function gives for each value."""
-        return self._run(function, (), lambda _, items: items, stays=False)
+        def questions(asking: tuple[T, np.ndarray, np.ndarray]) -> dict[int, Any]:
+            _, keys, values = asking
+            places = dict(self.split(self.owner(keys))) or {0: np.zeros(0, np.intp)}
+            return {place: (keys[own], values[own]) for place, own in places.items()}
 
-    def _shuffle(
-        self, function: Callable[..., Any], others: Sequence["Spread"], wrap: Callable[..., Any]
-    ) -> "Spread":
-        received = self.cluster.receive(self._run(function, others, wrap, stays=False))
-        received._parents = (self, *others)
-        return received
+        def answers(asked: list[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
+            rows = answer(*(np.concatenate(part) for part in zip(*asked, strict=True)))
+            return np.split(rows, np.cumsum([len(keys) for keys, _ in asked])[:-1])
 
-    def _run(
-        self,
-        function: Callable[..., Any],
-        others: Sequence["Spread"],
-        wrap: Callable[[int, Any], Iterable[Any]],
-        stays: bool = True,
-    ) -> Any:
-        # A union of RDDs that have one partitioner joins their partitions, with no shuffle.
-        rdd = functools.reduce(lambda a, b: a.union(b), [s._rdd for s in (self, *others)])
-        inputs = [(spread._token, spread._received) for spread in (self, *others)]
-        version = __version__
+        def in_order(both: tuple[tuple[T, np.ndarray, np.ndarray], dict[int, Any]]) -> Any:
+            (batch, keys, _), replies = both
+            rows = np.concatenate([replies[place] for place in sorted(replies)])
+            ordered = np.empty_like(rows)
+            ordered[self.owner(keys).argsort(kind="stable")] = rows
+            return batch, ordered
 
-        def task(place: int, items: Iterator[Item]) -> Iterable[Any]:
-            _check_version(version)
-            found: dict[int, list[Any]] = {token: [] for token, _ in inputs}
-            for _, (token, _, value) in sorted(items, key=lambda item: item[1][:2]):
-                found[token].append(value)
-            values = [found[token] if many else found[token][0] for token, many in inputs]
-            result = function(*values)
-            _settle_worker()
-            return wrap(place, result)
-
-        return rdd.mapPartitionsWithIndex(task, preservesPartitioning=stays)
-
-    def __reduce__(self) -> Any:
-        raise TypeError("What is held on a Spark cluster can't be pickled. Save the linkage.")
+        return self.request(batches.map(prepared), questions, answers).map(in_order)
 
 
-class SpreadBatches:
-    """A `Spread` as `Batches`. A partition that holds None has no batch."""
-
-    def __init__(self, spread: Spread) -> None:
-        self.spread = spread
-
-    def map(self, kernel: Callable[[Any], Any]) -> "SpreadBatches":
-        return SpreadBatches(self.spread.map(lambda own: None if own is None else kernel(own)))
-
-    def reduce(self, kernel: Callable[[Any], Any], combine: Callable[..., Any] = add) -> Any:
-        def join(first: Any, second: Any) -> Any:
-            return add(first, second) if first is None or second is None else combine(first, second)
-
-        return self.map(kernel).spread.reduce(_itself, join=join)
+def stay(place: int, batch: Any) -> Parcels:
+    """Send a batch to the partition that it is labelled with."""
+    return [(place, batch)]
 
 
-gather = Rows.concatenate
-
-
-def in_order(replies: list[Rows]) -> Rows:
-    """Return what `Spread.answer` sent, in the order of the questions."""
-    rows = gather(replies)
-    order = np.empty(rows.size, np.intp)
-    order[rows.pop("slot")] = np.arange(len(order))
-    return rows.take(order)
-
-
-def summed(asked: Rows) -> Rows:
-    """Answer each row with the total of the column ``sums`` for its key."""
-    index, _ = numbered(asked["key"])
-    return Rows(sums=add_up(index, asked["sums"])[index])
-
-
-def _collect(rdd: Any) -> list[Any]:
-    """Run a job. Spark passes on an executor's error only as text."""
-    from py4j.protocol import Py4JJavaError
-    from pyspark.errors import PySparkException
-
-    try:
-        return rdd.collect()
-    except (Py4JJavaError, PySparkException) as error:
-        if own := re.search(r"^wcrc\.errors\.(\w+): (.+)$", str(error), re.MULTILINE):
-            raise getattr(errors, own[1])(own[2]) from None
-        if "No module named" in str(error):
-            raise DependencyError(
-                "The executors' Python lacks wcrc. Install it there, and set PYSPARK_PYTHON to it."
-            ) from error
-        raise WcrcError(
-            f"A Spark job failed: {_cause(error)}. If an executor ran out of memory or disk, "
-            "give it more, pass only the columns that you need, or lower spark.wcrc.partitionRows."
-        ) from error
-
-
-def _cause(error: Exception) -> str:
-    """Name the error behind a failed job, without its text, which could quote a record."""
-    names = re.findall(r"\b[A-Z]\w*(?:Error|Exception|Failure)(?=:| \()", str(error))
-    return names[-1] if names else type(error).__name__
-
-
-def _check_version(wanted: str) -> None:
-    if wanted != __version__:
-        raise DependencyError(
-            f"An executor has wcrc {__version__}, and the driver {wanted}. Install one on both."
-        )
-
-
-def _fold(join: Callable[[Any, Any], Any], items: Iterable[tuple[int, Any]]) -> Any:
-    """Join in the partitions' order, so that rounding is the same in every run."""
-    return functools.reduce(join, [value for _, value in sorted(items, key=lambda item: item[0])])
-
-
-def _release(spreads: list[Spread]) -> None:
-    """After a job, let what it has stored go of what that was made from."""
-    seen = set()
-    while spreads:
-        spread = spreads.pop()
-        if spread._token not in seen:
-            seen.add(spread._token)
-            spreads += spread._parents
-            if spread._stored:
-                spread._parents = ()
-
-
-def _itself(value: Any) -> Any:
-    return value
-
-
-@functools.cache
-def _settle_worker() -> None:
-    """Spark's workers collect garbage after each task: spare them the libraries' many objects."""
-    if os.environ.get("SPARK_REUSE_WORKER"):
-        gc.freeze()
+def add_by_key(keys: np.ndarray, counts: np.ndarray) -> Keyed:
+    """Return the distinct keys, and the sum of each one's rows of `counts`."""
+    index, distinct = pd.factorize(keys)
+    sums = [np.bincount(index, own, len(distinct)).astype(np.int32) for own in counts.T]
+    return distinct, np.column_stack(sums)

@@ -1,7 +1,7 @@
-"""A part of the lists that spells its values, and numbers its levels, as the whole does."""
+"""A batch of the lists that spells its values, and numbers its levels, as the whole does."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,10 +9,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from wcrc import limits
 from wcrc.io.lists import Coded, Lists
 from wcrc.io.read import as_series
 from wcrc.io.values import arrays
-from wcrc.io.values.spelling import Spelling, normalise
+from wcrc.io.values.levels import encode_levels
+from wcrc.io.values.spelling import Spelling, decide, normalise, profile
 
 
 @dataclass(frozen=True)
@@ -38,20 +40,34 @@ class Levels:
 
 @dataclass(frozen=True)
 class Codings:
-    """What some columns need from all records in order to be coded part by part."""
+    """What some columns need from all records in order to be coded batch by batch."""
 
     spellings: dict[str, Spellings] = field(default_factory=dict)
     levels: dict[tuple[str, bool], Levels] = field(default_factory=dict)
 
+    def learn(self, profiles: dict, counts: dict, lists: Lists) -> None:
+        """Add what `survey` found on all records of `lists`, of which only the levels are read."""
+        for name, own in profiles.items():
+            by_list, notes = decide(name, own)
+            self.spellings[name] = Spellings(by_list, own, notes)
+        for (name, numeric), own in counts.items():
+            values = {key: pa.array(list(some), arrays.TEXT) for key, some in own.items()}
+            columns = {key: as_series(pa.chunked_array([some])) for key, some in values.items()}
+            rows = {key: np.array(list(some.values()), np.int64) for key, some in own.items()}
+            coded = encode_levels(
+                name, columns, rows, numeric=numeric, order=lists.level_order(name)
+            )
+            self.levels[name, numeric] = Levels(values, coded)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PartOfLists(Lists):
+class BatchOfLists(Lists):
     """Some records of each list. Only the columns in `codings` can be coded."""
 
     codings: Codings = field(default_factory=Codings)
 
     @classmethod
-    def of(cls, tables: Mapping[str, pa.Table], codings: Codings) -> "PartOfLists":
+    def of(cls, tables: Mapping[str, pa.Table], codings: Codings) -> "BatchOfLists":
         return cls({name: as_frame(table) for name, table in tables.items()}, codings=codings)
 
     def encode(self, name: str, *, fold: bool = False) -> Coded:
@@ -70,6 +86,29 @@ class PartOfLists(Lists):
             index = pc.index_in(values, known.values[key]).to_numpy()
             codes[key] = known.coded.codes[key][index][places]
         return self._for_all(replace(known.coded, codes=codes))
+
+
+def survey(
+    tables: Mapping[str, pa.Table], columns: Sequence[str], covariates: Sequence[tuple[str, bool]]
+) -> tuple[dict, dict]:
+    """Return the profile of each column, and the records with each value of each covariate."""
+    lists = BatchOfLists.of(tables, Codings())
+
+    def counted(name: str) -> Iterator[tuple[str, pa.Array, np.ndarray]]:
+        for key, (values, places) in distinct_values(lists, name).items():
+            yield key, values, arrays.tally(places, len(values))
+
+    counts: dict[tuple[str, bool], dict[str, Counter]] = {own: {} for own in covariates}
+    for (name, numeric), by_list in counts.items():
+        for key, values, rows in counted(name):
+            if not numeric:
+                limits.LEVELS.check(len(values) - values.null_count, f"The covariate {name!r}")
+            by_list[key] = Counter(dict(zip(values.to_pylist(), rows.tolist(), strict=True)))
+    profiles = {
+        name: {key: profile(values, rows) for key, values, rows in counted(name)}
+        for name in columns
+    }
+    return profiles, counts
 
 
 def distinct_values(lists: Lists, name: str) -> dict[str, tuple[pa.Array, np.ndarray]]:

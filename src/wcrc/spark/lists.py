@@ -1,115 +1,177 @@
 """`SparkLists`: the lists of one job as text, with each record on its home partition."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from wcrc import limits
-from wcrc.io.batches import DistributedLists
+from wcrc.io.batches import DistributedLists, columns_of
+from wcrc.io.lists import Lists
 from wcrc.io.values import arrays
-from wcrc.io.values.levels import encode_levels
-from wcrc.io.values.spelling import decide, profile
-from wcrc.spark.cluster import Spread, SpreadBatches
-from wcrc.spark.codings import Codings, Levels, PartOfLists, Spellings, as_frame, distinct_values
-from wcrc.spark.layout import RecordIds
+from wcrc.spark.batches import SparkBatches
+from wcrc.spark.cluster import Cluster, Parcels
+from wcrc.spark.codings import Codings, as_frame, survey
+
+T = TypeVar("T")
+H = TypeVar("H")
+
+
+@dataclass(frozen=True)
+class RecordIds:
+    """Records are numbered list after list. Each partition is home to a stretch of every list."""
+
+    sizes: tuple[int, ...]
+    partitions: int
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """The id of each list's first record, and then the number of all records."""
+        return np.cumsum([0, *self.sizes], dtype=np.int64)
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """The first row of each partition and then the list's size, lists × (partitions + 1)."""
+        return np.outer(self.sizes, np.arange(self.partitions + 1)) // self.partitions
+
+    def of(self, position: np.ndarray | int, rows: np.ndarray) -> np.ndarray:
+        """Return the ids of rows."""
+        return self.starts[position] + rows
+
+    def rows(self, ids: np.ndarray) -> list[np.ndarray]:
+        """Return the rows on each list of ascending ids."""
+        by_list = np.split(ids, np.searchsorted(ids, self.starts[1:-1]))
+        return [own - start for own, start in zip(by_list, self.starts, strict=False)]
+
+    def home(self, ids: np.ndarray) -> np.ndarray:
+        """Return the partition of each id."""
+        firsts = (self.starts[:-1, None] + self.bounds[:, :-1]).ravel()
+        return (np.searchsorted(firsts, ids, side="right") - 1) % self.partitions
 
 
 @dataclass(frozen=True)
 class Shard:
-    """The records that one partition is home to, by list."""
+    """Some records of each list: their rows in it, ascending, and their values."""
 
-    place: int
+    rows: list[np.ndarray]
     tables: dict[str, pa.Table]
+
+    def ids(self, numbering: RecordIds) -> np.ndarray:
+        """Return the records' ids, ascending."""
+        return np.concatenate([numbering.of(k, own) for k, own in enumerate(self.rows)])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SparkLists(DistributedLists):
-    """The counterpart of `Lists` on a cluster.
+    """`DistributedLists` on Spark. Its `shards` are labelled by their partitions."""
 
-    Attributes
-    ----------
-    columns : dict of str to list of str
-        Each list's columns.
-    shards : Spread of Shard
-    sources, warnings
-        As in `Lists`.
-    """
-
-    columns: dict[str, list[str]]
-    layout: RecordIds
-    shards: Spread
-    sources: dict[str, dict[str, str]]
-    warnings: tuple[str, ...]
+    cluster: Cluster
+    shards: SparkBatches[Shard]
+    sizes: dict[str, int]
+    outline: Lists
     _known: Codings = field(default_factory=Codings)
 
+    @classmethod
+    def gather(
+        cls,
+        cluster: Cluster,
+        lists: Sequence[SparkBatches[tuple[np.ndarray, pa.Table]]],
+        sizes: dict[str, int],
+        outline: Lists,
+    ) -> "SparkLists":
+        """Send each record home, given each list in batches of row numbers and values."""
+        ids = RecordIds(tuple(sizes.values()), cluster.partitions)
+        columns = columns_of(outline)
+
+        def send(k: int, _: Any, batch: tuple[np.ndarray, pa.Table]) -> Parcels:
+            rows, table = batch[0], batch[1].combine_chunks()
+            for place, own in cluster.split(ids.home(ids.of(k, rows))):
+                yield place, (rows[own], table.take(own))
+
+        def shard(received: list[list[tuple[np.ndarray, pa.Table]]]) -> Shard:
+            rows, tables = [], {}
+            for (name, own), parts in zip(columns.items(), received, strict=True):
+                schema = pa.schema([(column, arrays.TEXT) for column in own])
+                table = pa.concat_tables(
+                    [schema.empty_table(), *(t.cast(schema) for _, t in parts)]
+                )
+                numbers = np.concatenate([np.zeros(0, np.int64), *(some for some, _ in parts)])
+                rows.append(np.sort(numbers))
+                in_order = np.array_equal(numbers, rows[-1])
+                tables[name] = table.combine_chunks() if in_order else table.take(numbers.argsort())
+            return Shard(rows, tables)
+
+        received = cluster.exchange(*((own, partial(send, k)) for k, own in enumerate(lists)))
+        return cls(cluster, received.map(shard).cache(), sizes, outline)
+
     @property
-    def sizes(self) -> dict[str, int]:  # type: ignore[override]
-        return dict(zip(self, self.layout.sizes, strict=True))
+    def ids(self) -> RecordIds:
+        return RecordIds(tuple(self.sizes.values()), self.cluster.partitions)
 
-    def batches(self, name: str, columns: Sequence[str]) -> SpreadBatches:
-        layout, position = self.layout, list(self).index(name)
+    def batches(self, name: str, columns: Sequence[str]) -> SparkBatches[pd.DataFrame]:
+        k = list(self).index(name)
+        return self.shards.map(
+            lambda shard: as_frame(shard.tables[name].select(list(columns))).set_axis(shard.rows[k])
+        )
 
-        def frame(shard: Shard) -> pd.DataFrame:
-            rows = layout.rows(position, shard.place)
-            return as_frame(shard.tables[name].select(list(columns))).set_axis(rows)
+    def join(
+        self, batches: SparkBatches[T], wanted: Callable[[T], np.ndarray]
+    ) -> SparkBatches[tuple[T, Shard]]:
+        """Bring to each batch the records whose ids it wants."""
+        ids = self.ids
 
-        return SpreadBatches(self.shards).map(frame)
+        def take(shard: Shard, own: np.ndarray) -> Shard:
+            rows = ids.rows(own)
+            places = map(np.searchsorted, shard.rows, rows)
+            return Shard(rows, {name: t.take(next(places)) for name, t in shard.tables.items()})
+
+        found = fetch(self.cluster, ids, batches, wanted, self.shards, take)
+        return found.map(lambda both: (both[0], _concatenate(both[1])))
 
     def codings(
-        self,
-        columns: Iterable[str] = (),
-        covariates: Iterable[str] = (),
-        numeric: Iterable[str] = (),
+        self, columns: Iterable[str] = (), covariates: Iterable[tuple[str, bool]] = ()
     ) -> Codings:
-        """Return what `PartOfLists` needs to encode these `columns` and `covariates`."""
-        columns, known = list(columns), self._known
-        wanted = [*((name, False) for name in covariates), *((name, True) for name in numeric)]
-        for name in (*columns, *dict(wanted)):
+        """Return what a batch needs to code `columns`, and `covariates` that are numeric or not."""
+        columns, covariates, known = list(columns), list(covariates), self._known
+        for name in (*columns, *(name for name, _ in covariates)):
             self.column(name)
         spell = [name for name in columns if name not in known.spellings]
-        level = [each for each in wanted if each not in known.levels]
+        level = [covariate for covariate in covariates if covariate not in known.levels]
         if spell or level:
-            profiles, counts = self.shards.reduce(partial(_survey, spell, level))
-            for name in spell:
-                by_list, notes = decide(name, profiles[name])
-                known.spellings[name] = Spellings(by_list, profiles[name], notes)
-            known.levels.update({each: _levels(*each, counts[each[0]]) for each in level})
+            found = self.shards.reduce(lambda shard: survey(shard.tables, spell, level))
+            known.learn(*found, self.outline)
         return Codings(
             {name: known.spellings[name] for name in columns},
-            {each: known.levels[each] for each in wanted},
+            {covariate: known.levels[covariate] for covariate in covariates},
         )
 
 
-def _survey(
-    columns: Sequence[str], covariates: Sequence[tuple[str, bool]], shard: Shard
-) -> tuple[dict, dict]:
-    """Return the profile of each column, and the records with each value of each covariate."""
-    lists = PartOfLists.of(shard.tables, Codings())
+def fetch(
+    cluster: Cluster,
+    ids: RecordIds,
+    batches: SparkBatches[T],
+    wanted: Callable[[T], np.ndarray],
+    homes: SparkBatches[H],
+    take: Callable[[H, np.ndarray], H],
+) -> SparkBatches[tuple[T, list[H]]]:
+    """Bring to each batch what `take` gives, on each home, for the ids that the batch wants."""
 
-    def counted(name: str) -> Iterator[tuple[str, pa.Array, np.ndarray]]:
-        for key, (values, places) in distinct_values(lists, name).items():
-            yield key, values, arrays.tally(places, len(values))
+    def ask(batch: T) -> dict[int, np.ndarray]:
+        own = np.sort(pd.unique(wanted(batch)))
+        return {place: own[at] for place, at in cluster.split(ids.home(own))}
 
-    counts: dict[str, dict[str, Counter]] = {name: {} for name, _ in covariates}
-    for name, numeric in covariates:
-        for key, values, rows in counted(name):
-            if not numeric:
-                limits.LEVELS.check(len(values) - values.null_count, f"The covariate {name!r}")
-            counts[name][key] = Counter(dict(zip(values.to_pylist(), rows.tolist(), strict=True)))
-    profiles = {
-        name: {key: profile(values, rows) for key, values, rows in counted(name)}
-        for name in columns
+    found = cluster.request(batches, ask, lambda asked, home: [take(home, q) for q in asked], homes)
+    return found.map(lambda both: (both[0], [both[1][place] for place in sorted(both[1])]))
+
+
+def _concatenate(shards: Sequence[Shard]) -> Shard:
+    """Join the records of shards that come in the order of their rows."""
+    tables = {
+        name: pa.concat_tables([shard.tables[name] for shard in shards]).combine_chunks()
+        for name in shards[0].tables
     }
-    return profiles, counts
-
-
-def _levels(name: str, numeric: bool, counts: Mapping[str, Counter]) -> Levels:
-    values = {key: pa.array(list(own), arrays.TEXT) for key, own in counts.items()}
-    columns = {key: as_frame(pa.table({name: own}))[name] for key, own in values.items()}
-    rows = {key: np.array(list(own.values()), np.int64) for key, own in counts.items()}
-    return Levels(values, encode_levels(name, columns, rows, numeric=numeric))
+    rows = zip(*(shard.rows for shard in shards), strict=True)
+    return Shard([np.concatenate(own) for own in rows], tables)

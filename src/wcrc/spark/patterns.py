@@ -3,8 +3,11 @@
 A *cell* is the records of one block that agree on a subset of the keys. A small cell goes to one
 partition, where the local kernel counts it for that subset and for all that add later keys to it. A
 large cell stays where it is: its own pairs follow from counts, and it is split by each later key.
+Both ways are exact, so a sample can decide which cells are large.
 """
 
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -15,42 +18,60 @@ from wcrc.dual.unlinked import subsets
 from wcrc.dual.unlinked.patterns import COUNTS, SubsetSums, check_two
 from wcrc.io.coded import disjoint_warnings
 from wcrc.linkage.keys.hashing import hash_text, mix
-from wcrc.spark.cluster import gather, in_order
-from wcrc.spark.codings import Codings, PartOfLists
+from wcrc.spark.cluster import Cluster, Parcels
+from wcrc.spark.codings import BatchOfLists, Codings
+from wcrc.spark.io.reading import read_lists
 from wcrc.spark.lists import Shard
-from wcrc.spark.reading import read_lists
-from wcrc.spark.rows import Rows, add_up, numbered, owner
 
-_SMALL, _LARGE = 1, 2  # the kinds of cell; 0 is one that lacks a list, and so has no pairs
+_HITS = 25  # the sampled records that a cell just large enough is expected to have
+_ABOUT_CELL = ["cell", "subset", "block"]
+
+
+@dataclass(frozen=True)
+class _Hashed:
+    """Records: their `side` (0 or 1), `block`, and hashed `values`, of which 0 is missing."""
+
+    side: np.ndarray
+    block: np.ndarray
+    values: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "_Hashed":
+        return _Hashed(self.side[rows], self.block[rows], self.values[rows])
+
+    def __add__(self, other: "_Hashed") -> "_Hashed":
+        return _stack([self, other])
 
 
 def subset_sums(sources: Any, keys: tuple[str, ...], block: str | None) -> SubsetSums:
-    """Compute what `wcrc.dual.patterns.local_sums` does, on the executors."""
+    """Compute what `wcrc.dual.unlinked.patterns.local_sums` does, on the executors."""
     lists = read_lists(sources)
     check_two(list(lists))
-    codings = lists.codings(keys, [] if block is None else [block])
-    levels = None if block is None else codings.levels[block].coded
-    blocks = 1 if levels is None else len(levels.values)
+    codings = lists.codings(keys, [] if block is None else [(block, False)])
+    levels = None if block is None else codings.levels[block, False].coded
+    blocks, cluster = 1 if levels is None else len(levels.values), lists.cluster
     COUNTS.check(blocks * 3 ** len(keys), "The job")
-    cluster = lists.shards.cluster
 
-    coded = lists.shards.map(partial(_code, codings, block)).keep()
-    sizes, distinct = coded.reduce(partial(_survey, blocks))
-    records = coded.map(lambda own: own.take(own["block"] >= 0))
+    records = lists.shards.map(partial(_hash, codings, block)).cache()
+    step = max(cluster.rows // (4 * _HITS), 1)
+    sizes, sample = records.reduce(
+        lambda own: (
+            np.bincount(2 * own.block + own.side, minlength=2 * blocks).reshape(-1, 2),
+            own.take(np.arange(0, len(own.side), step)),
+        )
+    )
     # With the most telling keys first, the cells that stay large have few keys left to split by.
-    order = np.argsort(-distinct, kind="stable").tolist()
-    cells = records.map(_whole_blocks)
-    sums = np.zeros((blocks, 3 ** len(keys)), np.int64)
-    large, most = True, cluster.partition_rows // 4
-    while large:
-        cells = cells.keep()
-        asked = cells.ask(_counts, records)
-        kinds = asked.answer(partial(_kinds, most))
-        cells = cells.map(_with_kinds, records, kinds).keep()
-        sent = cells.send(partial(_small, cluster.partitions), records)
-        cells = cells.map(partial(_split, order), records)
-        found, large = cells.reduce(partial(_add_up, order, blocks, most), asked, sent)
-        sums += found
+    order = sorted(range(len(keys)), key=lambda k: -len(np.unique(sample.values[:, k])))
+    common = _cells(sample, order, lambda cells: _repeats(cells) > _HITS)
+    large = np.unique(np.concatenate([cells[is_large] for _, _, cells, is_large in common]))
+    cells_of = partial(_cells, order=order, is_large=lambda cells: pd.Index(cells).isin(large))
+
+    small = cluster.exchange((records, partial(_send_small, cluster, cells_of)))
+    sums = small.reduce(partial(_sum_small, order, blocks))
+    counts = records.reduce(partial(_count_large, cells_of), lambda *two: _summed(pd.concat(two)))
+    pairs = counts[counts["side"] == 0].merge(counts[counts["side"] == 1], on=_ABOUT_CELL)
+    number = subsets.base3(len(keys))
+    entry = number[pairs["subset"]] + 2 * number[pairs["gaps_x"] | pairs["gaps_y"]]
+    np.add.at(sums, (pairs["block"], entry), pairs["count_x"] * pairs["count_y"])
 
     notes = [*lists.warnings]
     for k, (key, known) in enumerate(codings.spellings.items()):
@@ -67,65 +88,17 @@ def subset_sums(sources: Any, keys: tuple[str, ...], block: str | None) -> Subse
     )
 
 
-def _code(codings: Codings, block: str | None, shard: Shard) -> Rows:
-    """Return each record's ``side``, ``block``, hashed ``values`` (0 if missing) and ``gaps``."""
-    lists, hashes = PartOfLists.of(shard.tables, codings), []
+def _hash(codings: Codings, block: str | None, shard: Shard) -> _Hashed:
+    lists, hashes = BatchOfLists.of(shard.tables, codings), []
     for key in codings.spellings:
         coded = lists.encode(key, fold=True)
         marks = np.append(hash_text(coded.values) | np.uint64(1), np.uint64(0))
         hashes.append(marks[np.concatenate(list(coded.codes.values()))])
-    side = np.repeat(np.arange(2, dtype=np.int8), [len(frame) for frame in lists.values()])
+    side = np.repeat(np.arange(2, dtype=np.int8), list(map(len, shard.rows)))
     place = np.zeros(len(side), np.int32)
     if block is not None:
         place = np.concatenate(list(lists.covariate(block).codes.values()))
-    values = np.column_stack(hashes)
-    gaps = ((values == 0) @ (1 << np.arange(len(hashes)))).astype(np.int16)
-    return Rows(side=side, block=place, values=values, gaps=gaps)
-
-
-def _survey(blocks: int, records: Rows) -> tuple[np.ndarray, np.ndarray]:
-    placed = records.take(records["block"] >= 0)
-    sizes = np.bincount(2 * placed["block"] + placed["side"], minlength=2 * blocks).reshape(-1, 2)
-    return sizes, np.array([len(pd.unique(values)) for values in records["values"].T])
-
-
-def _whole_blocks(records: Rows) -> Rows:
-    """Return the empty subset's cells: each record's ``row``, cell ``key`` and ``subset``."""
-    key, subset = mix(records["block"].astype(np.uint64)), np.zeros(records.size, np.int16)
-    return Rows(row=np.arange(records.size, dtype=np.int32), key=key, subset=subset)
-
-
-def _kinds_of_record(cells: Rows, records: Rows) -> np.ndarray:
-    """Number the combinations of a cell, a side and the keys that are missing."""
-    detail = 2 * records["gaps"][cells["row"]] + records["side"][cells["row"]]
-    return numbered(mix(cells["key"]) + detail.astype(np.uint64))[0]
-
-
-def _counts(cells: Rows, records: Rows) -> Rows:
-    index = _kinds_of_record(cells, records)
-    count = np.bincount(index)
-    example = np.empty(len(count), np.intp)
-    example[index] = np.arange(len(index))
-    cells = cells.take(example)
-    about = records.only("side", "block", "gaps").take(cells["row"])
-    return cells.only("key", "subset").plus(count=count, **about)
-
-
-def _kinds(most: int, asked: Rows) -> Rows:
-    index, _ = numbered(asked["key"])
-    sizes = add_up(index, (asked["side"][:, None] == np.arange(2)) * asked["count"][:, None])
-    kinds = np.where(sizes.sum(axis=1) > most, _LARGE, _SMALL) * sizes.all(axis=1)
-    return Rows(kind=kinds.astype(np.int8)[index])
-
-
-def _with_kinds(cells: Rows, records: Rows, replies: list[Rows]) -> Rows:
-    return cells.plus(kind=in_order(replies)["kind"][_kinds_of_record(cells, records)])
-
-
-def _small(partitions: int, cells: Rows, records: Rows) -> tuple[Rows, np.ndarray]:
-    cells = cells.take(cells["kind"] == _SMALL)
-    going = records.take(cells["row"]).plus(key=cells["key"], subset=cells["subset"])
-    return going, owner(cells["key"], partitions)
+    return _Hashed(side, place, np.column_stack(hashes)).take(place >= 0)
 
 
 def _later(order: list[int], subset: int) -> list[int]:
@@ -133,43 +106,69 @@ def _later(order: list[int], subset: int) -> list[int]:
     return order[max((at + 1 for at, k in enumerate(order) if subset >> k & 1), default=0) :]
 
 
-def _split(order: list[int], cells: Rows, records: Rows) -> Rows:
-    cells = cells.take(cells["kind"] == _LARGE).only("row", "key", "subset")
-    parts = [cells.take(np.zeros(0, np.intp))]
-    for subset in np.unique(cells["subset"]).tolist():
-        own = cells.take(cells["subset"] == subset)
-        for k in _later(order, subset):
-            values = records["values"][own["row"], k]
-            finer = own.plus(key=mix(mix(own["key"] + np.uint64(k)) + values))
-            parts.append(finer.plus(subset=own["subset"] | np.int16(1 << k)).take(values > 0))
-    return gather(parts)
+def _cells(
+    records: _Hashed, order: list[int], is_large: Callable[[np.ndarray], np.ndarray]
+) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
+    """Yield each subset, the records that reach it, their cells, and whether those are large."""
+    waiting = [(0, np.arange(len(records.side)), mix(records.block.astype(np.uint64)))]
+    while waiting:
+        subset, rows, cells = waiting.pop()
+        large = is_large(cells)
+        yield subset, rows, cells, large
+        for k in _later(order, subset) if large.any() else ():
+            kept = large & (records.values[rows, k] > 0)
+            finer = mix(mix(cells[kept] + np.uint64(k)) + records.values[rows[kept], k])
+            waiting.append((subset | 1 << k, rows[kept], finer))
 
 
-def _add_up(
-    order: list[int], blocks: int, most: int, following: Rows, asked: list[Rows], sent: list[Rows]
-) -> tuple[np.ndarray, int]:
-    """Return one round's sums, and how many records are in the cells of the next."""
+def _repeats(cells: np.ndarray) -> np.ndarray:
+    index = pd.factorize(cells)[0]
+    return np.bincount(index)[index]
+
+
+def _count_large(cells_of: Callable[..., Iterator], records: _Hashed) -> pd.DataFrame:
+    gaps, parts = (records.values == 0) @ (1 << np.arange(records.values.shape[1])), []
+    for subset, rows, cells, large in cells_of(records):
+        own = rows[large]
+        columns = {"cell": cells[large], "subset": subset, "block": records.block[own]}
+        columns |= {"side": records.side[own], "gaps": gaps[own], "count": 1}
+        parts.append(_summed(pd.DataFrame(columns)))
+    return pd.concat(parts)
+
+
+def _summed(counts: pd.DataFrame) -> pd.DataFrame:
+    return counts.groupby([*_ABOUT_CELL, "side", "gaps"], as_index=False).sum()
+
+
+def _send_small(
+    cluster: Cluster, cells_of: Callable[..., Iterator], place: int, records: _Hashed
+) -> Parcels:
+    parcels: dict[int, dict[int, Any]] = {place: {}}
+    for subset, rows, cells, large in cells_of(records):
+        rows, cells = rows[~large], cells[~large]
+        for to, own in cluster.split(cluster.owner(cells)):
+            parcels.setdefault(to, {})[subset] = cells[own], records.take(rows[own])
+    return parcels.items()
+
+
+def _sum_small(order: list[int], blocks: int, received: list[list[dict]]) -> np.ndarray:
     number, sums = subsets.base3(len(order)), np.zeros((blocks, 3 ** len(order)), np.int64)
-    counts = gather(asked)
-    counts = pd.DataFrame(counts.take(_kinds(most, counts)["kind"] == _LARGE))
-    counts = counts.groupby(["side", "key", "subset", "block", "gaps"], as_index=False)[
-        "count"
-    ].sum()
-    sides = [counts[counts["side"] == side] for side in range(2)]
-    pairs = sides[0].merge(sides[1], on=["key", "subset", "block"])
-    entry = number[pairs["subset"]] + 2 * number[pairs["gaps_x"] | pairs["gaps_y"]]
-    np.add.at(sums, (pairs["block"], entry), pairs["count_x"] * pairs["count_y"])
-
-    records = gather(sent)
-    for subset in np.unique(records["subset"]).tolist():
-        own = records.take(records["subset"] == subset)
-        own = own.take(np.argsort(own["side"], kind="stable"))
+    for subset in {subset for parcel in received[0] for subset in parcel}:
+        cells, parts = zip(*(own[subset] for own in received[0] if subset in own), strict=True)
+        by_side = np.concatenate([part.side for part in parts]).argsort(kind="stable")
+        own, cell = _stack(parts).take(by_side), pd.factorize(np.concatenate(cells)[by_side])[0]
         # The other keys get codes that never agree, so the kernel sees only where they are missing.
-        codes = np.tile(own["side"].astype(np.int32), (len(order), 1))
+        codes = np.tile(own.side.astype(np.int32), (len(order), 1))
         for k in _later(order, subset):
-            codes[k] = numbered(own["values"][:, k])[0]
-        codes[own["values"].T == 0] = -1
-        n1 = int((own["side"] == 0).sum())
-        found = subsets.subset_sums(codes, n1, numbered(own["key"])[0], own["block"][:n1], blocks)
+            codes[k] = pd.factorize(own.values[:, k])[0]
+        codes[own.values.T == 0] = -1
+        n1 = int((own.side == 0).sum())
+        found = subsets.subset_sums(codes, n1, cell.astype(np.int32), own.block[:n1], blocks)
         sums += np.roll(found, number[subset], axis=1)  # which makes the subset's digits 1
-    return sums, following.size
+    return sums
+
+
+def _stack(parts: Any) -> _Hashed:
+    return _Hashed(
+        *(np.concatenate(own) for own in zip(*(vars(p).values() for p in parts), strict=True))
+    )

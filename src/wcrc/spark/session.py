@@ -1,42 +1,46 @@
 """The caller's Spark session, or a local one that nothing outside this machine can reach."""
 
-import atexit
 import os
-import pickle
+import re
 import shutil
 import sys
-import tempfile
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-
-from wcrc.errors import DependencyError, InputError
+from wcrc import errors
+from wcrc.errors import DependencyError, InputError, WcrcError
 from wcrc.runtime import threads
-from wcrc.spark.cluster import Cluster, Spread
 
-SETTING = "spark.wcrc.partitionRows"
 LOOPBACK = "127.0.0.1"
 _JAVA = "Install Java 17 or 21 (on Debian, default-jre-headless), or set JAVA_HOME to it."
+_SPARKS_OWN = ("pyspark", "py4j", "grpc")
+_STOPPED = re.compile(r"stopped SparkContext|NO_ACTIVE_SESSION|SESSION_CLOSED|shut ?down")
+
+
+class MissingPath(InputError):
+    """Spark found nothing at a path or address."""
 
 
 def session() -> Any:
-    """Return the active session, or start one."""
+    """Return the active session, classic or through Spark Connect, or start one."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FutureWarning)  # on its pandas functions, unused here
+        with _quietly():
+            from pyspark.errors import PySparkRuntimeError
             from pyspark.sql import SparkSession
     except ImportError as error:
         raise DependencyError(
             "The Spark engine needs pyspark. Install it with: pip install 'wcrc[spark]'"
         ) from error
-    active = SparkSession.getActiveSession() or SparkSession._instantiatedSession
-    if active is not None:
-        return _with_rdds(active)
-    if "PYSPARK_GATEWAY_PORT" in os.environ:  # spark-submit has chosen the cluster
-        return SparkSession.builder.getOrCreate()
+    connect = sys.modules.get("pyspark.sql.connect.session")
+    for kind in [SparkSession, *([connect.SparkSession] if connect else [])]:
+        with suppress(PySparkRuntimeError):
+            return kind.active()
+    if {"PYSPARK_GATEWAY_PORT", "SPARK_REMOTE"} & os.environ.keys():  # the cluster is chosen
+        with calling():
+            return SparkSession.builder.getOrCreate()
     return start(f"local[{threads.count()}]")
 
 
@@ -57,53 +61,65 @@ def start(master: str, settings: dict[str, Any] | None = None) -> Any:
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
         "spark.log.level": "OFF",  # a failed task's log can quote a record
-        "spark.cleaner.referenceTracking.cleanCheckpoints": "true",
         "spark.driver.memory": "2g",
     }
     builder = SparkSession.builder.master(master).appName("wcrc")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FutureWarning)
-            spark = builder.config(map=own | (settings or {})).getOrCreate()
+        with _quietly():
+            return builder.config(map=own | (settings or {})).getOrCreate()
     except PySparkRuntimeError as error:
         raise DependencyError(
             f"Spark did not start, most likely for an old Java. {_JAVA}"
         ) from error
-    checkpoints = tempfile.mkdtemp(prefix="wcrc-")
-    atexit.register(shutil.rmtree, checkpoints, ignore_errors=True)
-    spark.sparkContext.setCheckpointDir(Path(checkpoints).as_uri())
-    return spark
 
 
-def cluster_for(spark: Any, records: int) -> Cluster:
-    """Return how a job of so many records is divided in the session `spark`."""
-    rows = spark.conf.get(SETTING, None)
-    if rows is not None and not (rows.isdecimal() and int(rows)):
-        raise InputError(f"{SETTING} must be a whole number such as 250000, not {rows!r}.")
-    return Cluster(spark.sparkContext, records, rows and int(rows))
+def is_data_frame(given: Any) -> bool:
+    """Tell a Spark DataFrame of either kind of session, without importing pyspark."""
+    sql = sys.modules.get("pyspark.sql")
+    return sql is not None and isinstance(given, sql.DataFrame)
 
 
-def _with_rdds(spark: Any) -> Any:
-    if ".connect." in type(spark).__module__:
-        raise DependencyError(
-            "The Spark engine can't run through Spark Connect, which has no RDDs. Start the job "
-            "with spark-submit, or in a classic session."
+@contextmanager
+def calling() -> Iterator[None]:
+    """Turn Spark's errors into ours. It passes on an executor's only as text."""
+    try:
+        with _quietly():
+            yield
+    except Exception as error:
+        if type(error).__module__.partition(".")[0] not in _SPARKS_OWN:
+            raise
+        raise _translated(str(error), type(error).__name__) from None
+
+
+def _translated(text: str, kind: str) -> WcrcError:
+    if own := re.search(r"^\s*wcrc\.errors\.(\w+): (.+)$", text, re.MULTILINE):
+        return getattr(errors, own[1])(own[2])
+    if "PATH_NOT_FOUND" in text:
+        return MissingPath("Spark can't find a file. Check its name, and that Spark can reach it.")
+    if "No module named" in text:
+        return DependencyError(
+            "The executors' Python lacks wcrc. Install it there, and set PYSPARK_PYTHON to it."
         )
-    return spark
+    if "PACKAGE_NOT_INSTALLED" in text:
+        return DependencyError("Spark Connect needs more packages: pip install 'pyspark[connect]'")
+    if _STOPPED.search(text):
+        return InputError(
+            "The Spark session that held these lists has stopped. Link again, and save the "
+            "linkage before stopping it: wcrc.spark.load opens it in a new session."
+        )
+    # Only the cause's name is passed on, as its text could quote a record.
+    names = re.findall(r"\b[A-Z]\w*(?:Error|Exception|Failure)(?=:| \()", text)
+    places = re.findall(r'File ".*[/\\](wcrc[/\\].*?)", (line \d+)', text)
+    cause = (names[-1] if names else kind) + (f" in {', '.join(places[-1])}" if places else "")
+    return WcrcError(
+        f"A Spark job failed: {cause}. Check that Spark can reach every path. If an executor ran "
+        "out of memory or disk, give it more, pass only the columns that you need, or lower "
+        "spark.wcrc.partitionRows."
+    )
 
 
-def data_frame(tables: Spread, schema: str) -> Any:
-    """Return a Spark DataFrame of the Arrow tables, or None, that the partitions hold."""
-
-    def packed(table: pa.Table | None) -> list[tuple[bytes]]:
-        return [] if table is None else [(pickle.dumps(table),)]
-
-    def unpacked(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for batch in batches:
-            for data in batch.column(0).to_pylist():
-                yield from pickle.loads(data).to_batches()
-
-    rows = session().createDataFrame(tables.flatten(packed), "data binary")
+@contextmanager
+def _quietly() -> Iterator[None]:
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
-        return rows.mapInArrow(unpacked, schema)
+        warnings.simplefilter("ignore", FutureWarning)  # on its pandas functions, unused here
+        yield

@@ -1,0 +1,1 @@
+"""Files on a cluster: reading lists, and saving linkages."""

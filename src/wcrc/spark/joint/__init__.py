@@ -1,0 +1,1 @@
+"""The joint linker on a cluster."""

@@ -1,1 +1,0 @@
-"""The joint model's work over all records, on a cluster."""
