@@ -81,7 +81,7 @@ def test_a_table_needs_only_the_last_stage(linkage):
     ],
 )
 def test_mistakes_are_refused_before_linking(lists, arguments, message, monkeypatch):
-    monkeypatch.setattr("wcrc.linkage.model.job.run", lambda *_: pytest.fail("it linked first"))
+    monkeypatch.setattr("wcrc.link", lambda *_, **__: pytest.fail("it linked first"))
     with pytest.raises(wcrc.WcrcError, match=message):
         wcrc.estimate(lists, **{"on": KEYS} | arguments)
 

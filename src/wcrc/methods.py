@@ -9,7 +9,7 @@ import wcrc
 from wcrc.errors import InputError, check_choice, suggest
 from wcrc.results import Estimate
 
-LINK_OPTIONS = ("block", "duplicates", "m", "max_iterations", "max_pairs")
+LINK_OPTIONS = ("block", "duplicates", "same_person", "ages", "m", "max_iterations", "max_pairs")
 AUDIT_OPTIONS = ("audit_id", "audit")
 TABLE_OPTIONS = ("covariates", "weights", "numeric", "absent", "censored")
 

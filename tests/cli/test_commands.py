@@ -226,7 +226,7 @@ def test_the_tables_behind_an_estimate_can_be_shown(command, files):
 def test_link_takes_a_known_m_and_a_limit_on_iterations(command, files, tmp_path):
     settings = ("--m", "surname=0.75", "--max-iterations", "1")
     ended = command("link", *files[:2], "--on", KEYS, *settings, "--out", tmp_path)
-    assert re.search(r"surname \(name\) +equal m 0.75 ", ended.out)
+    assert re.search(r"surname \(name\) +equal +0.75 ", ended.out)
     assert "not converged" in ended.out
 
 

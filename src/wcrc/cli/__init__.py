@@ -17,6 +17,7 @@ COMMANDS = {
         demo.demo,
         estimate.estimate,
         link.link,
+        link.explain,
         audit.audit,
         fit.fit,
         saved.show,

@@ -54,9 +54,15 @@ KEYS = {
     ),
 }
 LINKING = KEYS | {
-    "duplicates": Flag("Within a list: report (default) or merge.", "RULE"),
+    "duplicates": Flag("Repeats within a list: auto (default), merge or report.", "RULE"),
+    "same_person": many("A list's own person number.", "LIST=COLUMN", parsing.person_numbers),
+    "ages": many(
+        "For a date of birth, a column of ages and the date, or column of dates, when they held.",
+        "KEY=COLUMN@DATE",
+        parsing.ages,
+    ),
     "m": many("For some keys, the known chance that a match agrees.", "KEY=P", parsing.chances),
-    "max_iterations": number("The most iterations of EM for each list."),
+    "max_iterations": number("The most iterations of EM."),
     "max_pairs": number("The most pairs to compare for each list."),
     "engine": Flag("Where to link: local (default) or spark."),
 }

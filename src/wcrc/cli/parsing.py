@@ -29,6 +29,31 @@ def chances(values: list[str]) -> dict[str, float]:
         raise InputError(f"--m takes KEY=P, as in surname=0.95, not {values[-1]!r}.") from None
 
 
+def person_numbers(values: list[str]) -> dict[str, str]:
+    """Read ``--same-person``."""
+    return _nested(values, "--same-person", "LIST=COLUMN", "arrests=case_no")
+
+
+def ages(values: list[str]) -> dict[str, tuple[str, str]]:
+    """Read ``--ages``."""
+    form, example = "KEY=COLUMN@DATE", "born=age@2020-06-30"
+    given = {}
+    for key, text in _nested(values, "--ages", form, example).items():
+        column, _, date = text.rpartition("@")
+        if not (column and date):
+            raise InputError(f"--ages takes {form}, as in {example}, not '{key}={text}'.")
+        given[key] = column, date
+    return given
+
+
+def record(text: str) -> tuple[str, int]:
+    """Read a record's LIST:ROW."""
+    name, _, row = text.rpartition(":")
+    if not (name and row.isdecimal()):
+        raise InputError(f"Give a record as LIST:ROW, as in tax:0 for its first, not {text!r}.")
+    return name, int(row)
+
+
 def formula(text: str) -> str:
     """Check a formula, and mark it as one that may call nothing but the known transforms."""
     from wcrc.loglinear.formula.parser import untrusted

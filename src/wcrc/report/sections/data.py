@@ -3,7 +3,6 @@
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from wcrc.loglinear.estimates import TableEstimate
 from wcrc.report import plots
@@ -95,24 +94,7 @@ def linking(subject: Subject) -> Section | None:
         return Section("Linkage", [Paragraph(text)])
     facts = [(label, value) for label, value in linkage._rows() if not label.startswith(" ")]
     blocks: list[Content] = [Paragraph(text), Facts(facts)]
-    levels = [
-        {"list": step["list"], "key": key} | level
-        for step in linkage.model.get("steps", [])
-        for key, key_levels in step["keys"].items()
-        for level in key_levels
-    ]
-    own: dict[str, pd.DataFrame] = getattr(linkage, "_tables", dict)()
-    if own:
-        blocks += [from_frame(caption, frame) for caption, frame in own.items()]
-    elif levels:
-        layout: dict[str, tuple[str, Format | None]] = {
-            "list": ("List added", None),
-            "key": ("Key", None),
-            "level": ("Values are", None),
-            "m": ("Among matches (m)", ".2%"),
-            "u": ("By chance (u)", ".3%"),
-        }
-        blocks.append(Table("How often each key agrees", pick(pd.DataFrame(levels), layout)))
+    blocks += [from_frame(caption, frame) for caption, frame in linkage._tables().items()]
     return Section("Linkage", blocks)
 
 

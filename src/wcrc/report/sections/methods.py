@@ -11,9 +11,9 @@ from wcrc.report.subject import Subject
 from wcrc.results import Estimate
 
 _LINKERS = {
-    "joint": "by probabilistic record linkage (Fellegi and Sunter 1969), with a model that was "
-    "fitted to the lists themselves and that weighs each link against all others that its records "
-    "could have (Tancredi and Liseo 2011)",
+    "joint": "by probabilistic record linkage (Fellegi and Sunter 1969), with one model of the "
+    "records on and across all lists, fitted to the lists themselves, that weighs each link "
+    "against all others that its records could have (Tancredi and Liseo 2011)",
     "classic": "by probabilistic record linkage (Fellegi and Sunter 1969), with parameters "
     "estimated by the EM algorithm (Jaro 1989)",
     "bayes": "within the Bayesian model",
