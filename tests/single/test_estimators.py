@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -131,3 +132,31 @@ def test_the_test_of_fit_keeps_its_level_and_sees_an_outlier():
     assert alarms <= 5
     outlier = pd.DataFrame({"visits": [1] * 100 + [2] * 10 + [100_000]})
     assert "doesn't fit" in single.truncated_poisson(outlier, "visits").warnings[0]
+
+
+def test_the_linker_finds_the_repeats_of_one_list():
+    everyone = dict.fromkeys("abcde", 0.15)
+    frame = pd.concat(wcrc.simulate.registers(4000, coverage=everyone, seed=1).lists.values())
+    keys = ["forename", "surname", "dob_day", "dob_mon", "dob_year"]
+    aim = single.chao(frame["person_id"].value_counts().to_frame("visits"), "visits")
+    fit = single.chao(frame.drop(columns="person_id"), on=keys)
+    assert fit.population == pytest.approx(aim.population, rel=0.05)
+    assert fit.weights == "posterior"
+    with pytest.raises(InputError, match="leave out `count`"):
+        single.chao(frame, "dob_day", on=keys)
+
+
+def test_doubtful_repeats_are_averaged_over_the_draws():
+    ids = np.repeat(np.arange(130), visits(100, 25, 5)["visits"])
+    arrests = pd.DataFrame({"id": ids, "sex": np.where(ids % 2, "F", "M")})
+    arrests.loc[100, "sex"] = None
+    lists = {"arrests": arrests, "other": pd.DataFrame({"id": range(90, 200)})}
+    # Ten pairs of single records are one person in the first draw, and two in the second.
+    rows = np.arange(20)
+    draws = pd.DataFrame({"list": "arrests", "row": rows, "component": rows // 2})
+    draws = draws.assign(draw_0=0, draw_1=rows % 2)
+    linkage = replace(wcrc.Linkage.from_entities(lists, "id"), draws=draws)
+    fit, mean = single.chao(linkage, "arrests"), single.chao(visits(90, 30, 5), "visits")
+    assert [fit.population, fit.uncorrected] == pytest.approx([mean.population, 330])
+    assert fit.std_error > 1.5 * mean.std_error
+    assert list(single.chao(linkage, "arrests", by="sex").strata["observed"]) == [60, 65]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from wcrc.errors import InputError, check_choice, suggest, warn
 from wcrc.io import coded
+from wcrc.io.lists import Lists
 from wcrc.io.read import read_frame
 from wcrc.io.values.text import find_name
 from wcrc.linkage.linkage import Linkage
@@ -19,20 +20,35 @@ _FREQUENCY_NAMES = ("count", "freq", "frequency")
 
 
 def read_counts(
-    data: Any, count: str | None, frequency: str | None, rng: np.random.Generator
+    data: Any,
+    count: str | None,
+    frequency: str | None,
+    on: Any,
+    wanted: list[str],
+    rng: np.random.Generator,
 ) -> Captures:
-    """Return the persons seen, with one column of counts."""
-    if not isinstance(data, CaptureTable | Linkage):
-        return _of_frame(data, count, frequency)
-    if frequency is not None or (count is not None and isinstance(data, CaptureTable)):
-        raise InputError(
-            "A table or a linkage holds its own counts, so name no column for them. Give any "
-            "formula as formula=."
-        )
+    """Return the persons seen, with one column of counts. Of a linkage's columns, keep `wanted`."""
+    given = {"count": count, "frequency": frequency, "on": on}
+    if isinstance(data, CaptureTable):
+        _refuse(given, "A table holds its own counts")
+        captures = Captures.of_table(data, REPLICATES, rng)
+        return replace(captures, counts=captures.counts.sum(axis=1, keepdims=True))
     if isinstance(data, Linkage):
-        return _of_linkage(data, count)
-    captures = Captures.of_table(data, REPLICATES, rng)
-    return replace(captures, counts=captures.counts.sum(axis=1, keepdims=True))
+        _refuse(given | {"count": None}, "A linkage holds its own repeats")
+        return _of_linkage(data, count, wanted)
+    if on is None:
+        return _of_frame(data, count, frequency)
+    from wcrc.linkage.link import link_in_memory
+    from wcrc.linkage.options import LinkOptions
+
+    _refuse(given | {"on": None}, "With `on`, each row is one record and the linker counts them")
+    options, lists = LinkOptions.parse(on), Lists({"list": read_frame(data)})
+    return _of_linkage(link_in_memory(lists, options), "list", wanted)
+
+
+def _refuse(arguments: dict[str, Any], reason: str) -> None:
+    if given := [name for name, value in arguments.items() if value is not None]:
+        raise InputError(f"{reason}, so leave out `{given[0]}`. Give any formula as formula=.")
 
 
 def _of_frame(data: Any, count: str | None, frequency: str | None) -> Captures:
@@ -42,8 +58,8 @@ def _of_frame(data: Any, count: str | None, frequency: str | None) -> Captures:
         frame = _typed(read_frame(data))
     if count is None:
         raise InputError(
-            "Name the column that says how many times each person was seen. "
-            + suggest("", frame.columns)
+            "Name the column that says how many times each person was seen, or give keys in `on` "
+            f"to find the records that repeat. {suggest('', frame.columns)}"
         )
     times, persons, notes = _take(frame, count), np.ones(len(frame)), []
     if frequency is not None:
@@ -94,27 +110,52 @@ def _typed(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _of_linkage(linkage: Linkage, name: str | None) -> Captures:
+def _of_linkage(linkage: Linkage, name: str | None, wanted: list[str]) -> Captures:
+    """Count each person's records on one list: as linked, and in each draw from the posterior.
+
+    The frequencies are the mean over the draws. A person has the covariates of their first record,
+    whose gaps are filled from the records that are linked to it.
+    """
     if name is None:
         raise InputError(
             "Name the list whose repeats to count, as `count`, or pass wcrc.tabulate(linkage) to "
             f"count each person's lists. {suggest('', linkage.names)}"
         )
     name = check_choice("list", name, linkage.names)
-    return _of_repeats(linkage.lists[name], linkage.entity_of[name], linkage.warnings)
+    frame, entity = linkage.lists[name], linkage.entity_of[name]
+    columns = list(dict.fromkeys(check_choice("column", one, frame.columns) for one in wanted))
+    values = _typed(frame[columns]).reindex(frame.index)
+    values = values.fillna(values.groupby(entity).transform("first")) if columns else values
+    cell = np.zeros(len(frame), int)
+    if columns:
+        cell = values.groupby(columns, dropna=False).ngroup().to_numpy()
+    width = len(frame) + 1
 
+    def tally(rows: np.ndarray, person: np.ndarray) -> pd.Series:
+        _, first, times = np.unique(person, return_index=True, return_counts=True)
+        return pd.Series(cell[rows[first]] * width + times).value_counts()
 
-def _of_repeats(frame: pd.DataFrame, person: np.ndarray, earlier: list[str]) -> Captures:
-    """Count each person's records. A covariate has its first value among them."""
-    persons = _typed(frame).groupby(person)
-    note = (
-        "The repeats that the linker found are taken as right, and the interval leaves out their "
-        "errors. Missing a share of the repeats raises the estimate by about that share or more."
-    )
-    warn([note])
+    tallies, notes = [tally(np.arange(len(frame)), entity)], []
+    if linkage.draws is not None:
+        doubtful = linkage.draws[linkage.draws["list"] == name].sort_values("row")
+        rows, component = (doubtful[k].to_numpy(np.int64) for k in ("row", "component"))
+        sure = tallies[0].sub(tally(rows, entity[rows]), fill_value=0)
+        for numbers in doubtful.filter(like="draw_").to_numpy(np.int64).T:
+            tallies.append(sure.add(tally(rows, component << 32 | numbers), fill_value=0))
+    else:
+        notes.append(
+            "This linkage has no probabilities for its repeats, so they are taken as right. "
+            "Missing a share of them raises the estimate by about that share, or more."
+        )
+    table = pd.concat(tallies, axis=1).fillna(0).sort_index()
+    cells, times = np.divmod(table.index.to_numpy(), width)
+    linked, draws = table.to_numpy(float).T[0], table.to_numpy(float).T[1:]
+    warn(notes)
     return Captures(
-        counts=persons.size().to_numpy()[:, None],
-        covariates=persons.first().reset_index(drop=True),
-        frequencies=np.ones((1, persons.ngroups)),
-        warnings=[*earlier, note],
+        counts=times[:, None],
+        covariates=values.iloc[np.unique(cell, return_index=True)[1][cells]].reset_index(drop=True),
+        frequencies=np.vstack([draws.mean(axis=0), draws]) if len(draws) else linked[None],
+        observed=linked if len(draws) else None,
+        weights="posterior" if len(draws) else None,
+        warnings=[*linkage.warnings, *notes],
     )

@@ -1,6 +1,7 @@
 """`truncated_poisson`, `chao` and `zelterman`."""
 
 import math
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from wcrc.errors import EstimationError
@@ -23,6 +24,7 @@ _MODELS: dict[str, tuple[Any, str]] = {
     "zelterman": (models.Zelterman, "Zelterman's estimator ({})"),
 }
 _FEW_TWICE = 10
+Keys = Iterable[str] | Mapping[str, str | None]
 
 
 def truncated_poisson(
@@ -31,6 +33,7 @@ def truncated_poisson(
     formula: "FormulaLike" = "~ 1",
     *,
     frequency: str | None = None,
+    on: Keys | None = None,
     by: strata.By = None,
     seed: Seed = None,
 ) -> RegressionEstimate | strata.StratumTotal:
@@ -49,6 +52,9 @@ def truncated_poisson(
         Of covariates, such as ``"~ sex + log(age)"``. It always has an intercept.
     frequency : str, optional
         The column of the persons that each row stands for.
+    on : list of str, or dict, optional
+        Keys, as for `wcrc.link`. Each row is then a record, and the linker finds the repeats. Its
+        uncertainty goes into the interval, as does that of a linkage from `wcrc.link`.
     by : str or list of str, optional
         Fit each level of these covariates on its own, and add up the estimates.
     seed : int or Generator, optional
@@ -72,7 +78,7 @@ def truncated_poisson(
     >>> round(wcrc.single.truncated_poisson(seen, "visits", frequency="persons").population, -2)
     1000.0
     """
-    return _estimate("truncated_poisson", data, count, formula, frequency, by, seed)
+    return _estimate("truncated_poisson", data, count, formula, frequency, on, by, seed)
 
 
 def chao(
@@ -81,6 +87,7 @@ def chao(
     formula: "FormulaLike" = "~ 1",
     *,
     frequency: str | None = None,
+    on: Keys | None = None,
     by: strata.By = None,
     seed: Seed = None,
 ) -> RegressionEstimate | strata.StratumTotal:
@@ -102,7 +109,7 @@ def chao(
     >>> round(wcrc.single.chao(seen, "visits").population)
     330
     """
-    return _estimate("chao", data, count, formula, frequency, by, seed)
+    return _estimate("chao", data, count, formula, frequency, on, by, seed)
 
 
 def zelterman(
@@ -111,6 +118,7 @@ def zelterman(
     formula: "FormulaLike" = "~ 1",
     *,
     frequency: str | None = None,
+    on: Keys | None = None,
     by: strata.By = None,
     seed: Seed = None,
 ) -> RegressionEstimate | strata.StratumTotal:
@@ -132,7 +140,7 @@ def zelterman(
     >>> round(wcrc.single.zelterman(seen, "visits").population, 1)
     330.4
     """
-    return _estimate("zelterman", data, count, formula, frequency, by, seed)
+    return _estimate("zelterman", data, count, formula, frequency, on, by, seed)
 
 
 def _estimate(
@@ -141,14 +149,18 @@ def _estimate(
     count: str | None,
     formula: "FormulaLike",
     frequency: str | None,
+    on: Keys | None,
     by: strata.By,
     seed: Seed,
 ) -> Any:
     from wcrc.loglinear.formula.covariates import covariate_design
+    from wcrc.loglinear.formula.parser import variables
 
     if isinstance(data, CaptureTable):
         data = for_formula(data, formula)
-    captures = read_counts(data, count, frequency, generator(seed))
+    groups = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
+    wanted = [*variables(formula)[0], *map(str, groups)]
+    captures = read_counts(data, count, frequency, on, wanted, generator(seed))
     captures.require_recaptures()
     design, (kind, title) = covariate_design(formula, captures.covariates), _MODELS[estimator]
     family = models.CountFamily(None if captures.table is None else len(captures.table.lists))
