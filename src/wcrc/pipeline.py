@@ -1,7 +1,7 @@
 """`estimate`: the stages in order."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeGuard
@@ -72,7 +72,8 @@ def estimate(
         ``"loglinear"``, ``"huggins"``, ``"latent-classes"`` or ``"graphical"``.
         From the times that persons were seen, ``"chao"``, ``"zelterman"`` or
         ``"truncated-poisson"``: give one table with the option ``count``, its column of those
-        times; or lists, with ``count`` as the one whose repeats to count.
+        times; or one list, with the keys by which to find its repeats; or several lists, with
+        ``count`` as the one whose repeats to count.
         For two lists, ``"petersen"``, ``"chapman"``, the corrections
         ``"one-way"``, ``"symmetric"`` and ``"asymmetric"``, ``"linkage-free"``, or the Bayesian
         ``"bayes"``, ``"jaro"`` and ``"hybrid"``.
@@ -115,9 +116,12 @@ def estimate(
         lists = engines.get(engine).load(lists)
     if chosen.takes == "lists":
         return _from_lists(lists, on, chosen, engine, options, settings)
-    if chosen.takes == "counts" and _is_one_table(lists) and not _is_set(on):
+    if chosen.takes == "counts" and isinstance(lists, Mapping) and len(lists) == 1:
+        (lists,) = lists.values()
+    if chosen.takes == "counts" and _is_one_table(lists):
         chosen.check(options)
-        return replace(chosen.function(lists, **options), stages=Stages(settings=settings))
+        result = chosen.function(lists, **_set({"on": on}), **options)
+        return replace(result, stages=Stages(settings=settings))
 
     linkage = _link(lists, on, chosen, engine, options)
     audited = _audit(linkage, options.get("audit_id"), options.get("audit"))

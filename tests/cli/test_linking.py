@@ -59,3 +59,11 @@ def test_bad_options_show_their_form(command, line, cause):
     ended = command(*line.split())
     assert (ended.status, ended.out) == (2, "")
     assert cause in ended.err
+
+
+def test_one_lists_repeats_give_an_estimate(command, files, tmp_path):
+    line = ["--method=chao", "--on=forename,surname,age", "--report", tmp_path / "r.html"]
+    result = json.loads(command("estimate", files[1], *line, "--json").out)
+    twin = wcrc.single.chao(files[1], on=["forename", "surname", "age"])
+    assert result["population"] == pytest.approx(twin.population)
+    assert "recognised on forename, surname and age" in (tmp_path / "r.html").read_text("utf-8")

@@ -59,6 +59,8 @@ def assumptions(subject: Subject) -> Section:
 def _linkage_assumption(result: Estimate, stages: Stages) -> str:
     as_linked = stages.linkage is not None and result.uncorrected is None
     if isinstance(result, CaptureEstimate) and result.table is None:
+        if stages.linkage is not None or stages.settings.get("on"):
+            return "The model of how one person's records agree, and others' by chance, is right."
         return "Each person's records were all recognised as theirs, and no others were."
     if result.weights == "none" or (as_linked and not isinstance(result, SampledPosterior)):
         return "The links are right: none is false, and none was missed."

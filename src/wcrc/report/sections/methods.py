@@ -89,6 +89,9 @@ def _data(subject: Subject) -> Iterable[str]:
         yield f"The estimate rests on {len(names)} lists: {_series(names)}."
     if subject.estimator is not None and table is None:
         yield "The data are the number of times that each person was seen on one list."
+        if linkage is None and (on := subject.stages.settings.get("on")):
+            keys = _series([on] if isinstance(on, str) else on)
+            yield f"A person's records were recognised on {keys} {_LINKERS['joint']}."
     if linkage is None:
         return
     keys = f" on {_series(linkage.keys)}" if linkage.keys else ""
