@@ -1,3 +1,4 @@
+import dataclasses
 import shutil
 import subprocess
 
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 import wcrc
 from audit.clerk import SHOWN, assert_same, fill, linked_on, people, written
 from support import require
-from wcrc.audit.review.questions import _cell
+from wcrc.audit.review.questions import _cell, review_of
 
 AWKWARD = [
     "=1+1",
@@ -172,6 +173,18 @@ def test_marking_differences_keeps_the_value_whole(wanted, text):
     assert cell.text == text
     remaining = iter(letter.upper() for letter in wanted)
     assert all(letter.upper() in remaining for letter in "".join(cell.runs[::2]))
+
+
+@pytest.mark.parametrize("keys", [{}, {"sex": "exact", "name": "name"}])
+def test_categories_are_equal_or_different_and_never_near(keys):
+    frame = pd.DataFrame({"id": range(60), "sex": ["male", "female"] * 30})
+    frame["name"] = "Johanna" + frame["id"].astype(str)
+    lists = {"a": frame, "b": frame.assign(sex=["female", "male"] * 30)}
+    linkage = dataclasses.replace(wcrc.Linkage.from_entities(lists, "id"), keys=keys)
+    review = review_of(wcrc.plan_audit(linkage, 30, seed=1)._sample, ["sex", "name"], 9, False)
+    cells = [line.cells for question in review.questions for line in question.candidates]
+    assert {sex.state for sex, _ in cells} == {"same", "different"}
+    assert {name.state for _, name in cells} == {"same", "near"}
 
 
 def test_a_sheet_with_answers_is_not_written_over(plan, linkage, tmp_path):

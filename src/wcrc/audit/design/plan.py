@@ -63,6 +63,14 @@ def plan_audit(
     Returns
     -------
     AuditPlan
+
+    Examples
+    --------
+    >>> import pandas as pd, wcrc
+    >>> lists = {"a": pd.DataFrame({"id": range(80)}), "b": pd.DataFrame({"id": range(40, 100)})}
+    >>> linkage = wcrc.Linkage.from_entities(lists, "id")
+    >>> len(wcrc.plan_audit(linkage, 30, seed=1).records)
+    30
     """
     check_linkage(linkage)
     if empty := [name for name, rows in sizes_of(linkage.lists).items() if not rows]:

@@ -44,6 +44,14 @@ def audit_from_id(linkage: AnyLinkage, column: str) -> AnyAudit:
     An identifier that stands on several records of one list is left out, with a warning. One that
     is missing record by record is allowed for if the gaps can hide only a few missed links, and is
     refused otherwise.
+
+    Examples
+    --------
+    >>> import pandas as pd, wcrc
+    >>> lists = {"a": pd.DataFrame({"id": range(80)}), "b": pd.DataFrame({"id": range(40, 100)})}
+    >>> linkage = wcrc.Linkage.from_entities(lists, "id")
+    >>> len(wcrc.audit_from_id(linkage, "id").records)
+    140
     """
     if not isinstance(column, str):
         raise InputError(f"The identifier must be the name of one column, not {column!r}.")

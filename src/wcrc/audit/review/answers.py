@@ -49,6 +49,17 @@ def read_audit(files: Any, linkage: AnyLinkage) -> Audit:
     WcrcError
         For a sheet from another linkage or plan, or with unreadable or contradictory answers. The
         message names the rows.
+
+    Examples
+    --------
+    >>> import pandas as pd, wcrc
+    >>> lists = {"a": pd.DataFrame({"id": range(80)}), "b": pd.DataFrame({"id": range(40, 100)})}
+    >>> linkage = wcrc.Linkage.from_entities(lists, "id")
+    >>> wcrc.plan_audit(linkage, 30, seed=1).write("review.csv", columns=["id"])
+    >>> sheet = pd.read_csv("review.csv", dtype=str)
+    >>> sheet.loc[sheet["option"] == "record", "answer"] = "none"  # a reviewer's work
+    >>> len(wcrc.read_audit(sheet, linkage).records)
+    30
     """
     check_linkage(linkage)
     sheets = _sheets(distinct_files(files))

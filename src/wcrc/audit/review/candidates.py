@@ -15,6 +15,7 @@ from rapidfuzz.distance import OSA
 
 from wcrc.audit.identifier.values import Column
 from wcrc.io.batches import fetch, list_batches, sizes_of
+from wcrc.io.values.text import find_name
 from wcrc.linkage.batches import AnyLinkage, members_of
 
 Texts = Sequence[str] | np.ndarray
@@ -22,6 +23,7 @@ Texts = Sequence[str] | np.ndarray
 _LEVEL = np.searchsorted([55, 78, 100], np.arange(101), side="right").astype(np.uint8)
 _PRIOR_LINKS = np.array([0.2, 0.1, 0.2, 1.5])
 _RECORDS_LEARNED_FROM = 4000
+_MOST_CATEGORIES, _RECURRING = 25, 10  # values, and the records that they have on average
 # The linker misses the matches that disagree most, so its links overstate what disagreeing means.
 _LEAST_WEIGHT = -2.0
 # Weights are small whole numbers, which are quick to add and give the same sum in any order.
@@ -126,6 +128,21 @@ class CandidateSearch:
             if min(map(len, best)) == count or originals.shape[1] < search.count:
                 break
         return best
+
+    @cached_property
+    def categorical(self) -> np.ndarray:
+        """Whether each column holds categories, such as male and female, which are never near.
+
+        A key's comparator tells. Any other column does if it has a few values that all recur.
+        """
+        found = []
+        for at, column in enumerate(self.columns):
+            key = find_name(next(iter(column.titles.values())), self.linkage.keys)
+            values = np.concatenate([records.values[at] for records in self.reference.values()])
+            counts = pd.Series(values[values != ""]).value_counts()
+            few = len(counts) <= _MOST_CATEGORIES and counts.sum() >= _RECURRING * len(counts)
+            found.append(few if key is None else self.linkage.keys[key] == "exact")
+        return np.array(found, bool)
 
     @cached_property
     def _linked(self) -> dict[str, np.ndarray]:

@@ -93,7 +93,9 @@ def review_of_given(
         offered = [one.candidates for one in own.values()]
         records = search.records(name, np.array([one.row for one in own.values()]))
         theirs = search.records(other, np.concatenate(offered))
-        lines = _lines(records, theirs, list(map(len, offered)), np.full(len(own), -1))
+        lines = _lines(
+            records, theirs, list(map(len, offered)), np.full(len(own), -1), search.categorical
+        )
         questions += [Question(number, *both) for number, both in zip(own, lines, strict=True)]
     questions.sort(key=lambda question: question.number)
     return Review(code, tuple(shown), tuple(questions), show_decision=False)
@@ -127,7 +129,7 @@ def review_of(
             ]
             marked = links if show_decision else np.full(len(links), -1)
             theirs = search.records(name, np.concatenate(offered))
-            lines = _lines(records[k], theirs, list(map(len, offered)), marked)
+            lines = _lines(records[k], theirs, list(map(len, offered)), marked, search.categorical)
             questions += [Question(n, *both) for n, both in zip(numbers, lines, strict=True)]
     questions.sort(key=lambda question: question.number)
     return Review(sample.design.code(), tuple(shown), tuple(questions), show_decision)
@@ -164,13 +166,17 @@ def _offer(best: np.ndarray, link: int, count: int, seed: int, number: int) -> n
 
 
 def _lines(
-    records: ReviewRecords, theirs: ReviewRecords, counts: list[int], marked: np.ndarray
+    records: ReviewRecords,
+    theirs: ReviewRecords,
+    counts: list[int],
+    marked: np.ndarray,
+    categorical: np.ndarray,
 ) -> Iterator[tuple[Line, tuple[Line, ...]]]:
     """Yield the line of each record, and those of its candidates, of which one may be `marked`."""
     owner = np.repeat(np.arange(len(counts)), counts)
     left, right = records.values[:, owner], theirs.values
     near = similarity(left.ravel(), right.ravel()).reshape(left.shape) > 0
-    cases = [(left == "") | (right == ""), left == right, near]
+    cases = [(left == "") | (right == ""), left == right, near & ~categorical[:, None]]
     states = np.select(cases, ["plain", "same", "near"], "different").T.tolist()
     offered = zip(theirs.rows.tolist(), states, theirs.written.T, strict=True)
     for row, own, count, link in zip(
