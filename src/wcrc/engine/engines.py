@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any, cast
 
-from wcrc.engine.protocol import Engine
+from wcrc.engine.protocol import DistributedEngine, Engine
 from wcrc.errors import check_choice
 
 _PACKAGES = {"local": "wcrc", "spark": "wcrc.spark"}
@@ -18,6 +18,11 @@ def get(engine: str) -> Engine:
 def is_distributed(engine: str) -> bool:
     """Tell whether the engine of this name keeps the records on a cluster."""
     return check_choice("engine", engine, ENGINES) != "local"
+
+
+def distributed(engine: str) -> DistributedEngine:
+    """Return an engine for which `is_distributed` holds."""
+    return cast(DistributedEngine, get(engine))
 
 
 def remote(engine: str) -> Any:

@@ -56,3 +56,10 @@ class Engine(Protocol):
 
     def load(self, path: str | os.PathLike[str]) -> Any:
         """As `wcrc.load`."""
+
+
+class DistributedEngine(Engine, Protocol):
+    """An engine on a cluster. It also does the one step that regroups records outside a linkage."""
+
+    def subset_sums(self, sources: Any, keys: tuple[str, ...], block: str | None) -> Any:
+        """As `wcrc.dual.unlinked.patterns.local_sums`."""

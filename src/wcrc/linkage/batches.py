@@ -4,17 +4,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from wcrc.engine.local import LocalBatches
 from wcrc.engine.protocol import Batches, add
+from wcrc.errors import InputError
 from wcrc.io.batches import DistributedLists
 from wcrc.linkage import learnt, quality
 from wcrc.linkage.linkage import Linkage
 from wcrc.runtime import display
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Further records that must share a batch: those with one value of a column, or those that stand
 # in one row of an array like `Linkage.members`.
@@ -99,6 +103,17 @@ class DistributedLinkage(ABC):
         persons = batches(self, together=truth)
         counts = persons.reduce(lambda batch: quality.truth_counts(batch.linkage, truth))
         return quality.accuracy(counts, truth)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """As `Linkage.plot`."""
+        return learnt.plot_weights(self.keys, self.model, ax)
+
+    def explain(self, name: str, row: int, other_name: str, other_row: int) -> pd.DataFrame:
+        """Refuse, as `Linkage.explain` needs the lists in memory."""
+        raise InputError(
+            "A pair can be explained only on one machine. Save the linkage, and open it with "
+            "wcrc.load."
+        )
 
     def expected_errors(self) -> tuple[float, float] | None:
         """Return the false and the missed links that the match probabilities imply."""
