@@ -97,6 +97,3 @@ def _sharing(used: Mapping[str, np.ndarray], size: int) -> dict[str, bool]:
         lists_with[codes] += 1  # once for each list, however often the code repeats
     lists_with[-1] = 0
     return {key: bool((lists_with[codes] > 1).any()) for key, codes in used.items()}
-
-
-stranger_warnings = disjoint_warnings

@@ -2,7 +2,9 @@
 
 import datetime
 import gzip
+import shutil
 import struct
+import subprocess
 import zipfile
 
 import numpy as np
@@ -13,6 +15,7 @@ import pytest
 
 import wcrc
 from reading import columns, warnings_of
+from support import require
 from wcrc.errors import InputError
 
 DAYS = ["1960-01-31", "1899-02-03", "1600-02-29", "2024-12-31"]
@@ -137,6 +140,20 @@ def test_a_compressed_or_misnamed_file_is_read(write, suffix, tmp_path):
     (tmp_path / f"b.{suffix}.zst").write_bytes(pa.compress(content, "zstd", asbytes=True))
     (tmp_path / "b.dat").write_bytes(content)
     assert [columns(path)["x"] for path in tmp_path.glob("b.*")] == [NAMES] * 4
+
+
+def test_a_zipped_sas_data_set(tmp_path):
+    require(shutil.which("Rscript"), "R is not installed")
+    script = r"""
+    x <- data.frame(name = "Dvo\u0159\u00e1k", born = structure(30, format.sas = "EURDFDD10"))
+    if (requireNamespace("haven")) haven::write_sas(x, "a.sas7bdat")
+    """
+    subprocess.run(["Rscript", "-"], input=script, text=True, cwd=tmp_path, check=True)
+    require((tmp_path / "a.sas7bdat").exists(), "the R package haven is not installed")
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.write(tmp_path / "a.sas7bdat", "a.sas7bdat")
+    expected = {"name": ["Dvořák"], "born": [DAYS[0]]}
+    assert columns(tmp_path / "a.zip") == columns(tmp_path / "a.zip", encoding="cp1250") == expected
 
 
 def test_a_label_is_no_marker_of_a_missing_value_and_its_code_gives_the_order(write):

@@ -1,4 +1,4 @@
-"""R's serialised objects, as the manual "R Internals" describes them under Serialization Formats.
+"""The objects that R serialises with `saveRDS` and `save`.
 
 A workspace may hold anything beside its data frames, so every type is stepped over, but only
 vectors and their attributes are kept. Nothing is evaluated. The package rdata is not used, as it
