@@ -196,3 +196,21 @@ def test_what_follows_a_fit_agrees_with_it():
     assert wcrc.anova(smaller, fit)["deviance_change"].iloc[1] == pytest.approx(gain)
     assert fit.drop1().loc["c:x", "deviance_change"] == pytest.approx(gain)
     assert any("fits the table poorly" in text for text in wcrc.fit("~ .", table).warnings)
+
+
+def test_a_search_with_a_missing_measurement_gives_the_fit_of_its_formula():
+    chance = np.linspace(0.7, 0.2, 8)[:, None] * np.ones(2)
+    linkage = spoilt(4_000, chance, 0, mix=np.full(8, 1 / 8), gaps=0.3)
+    table = wcrc.tabulate(linkage, numeric="x", weights="none")
+    chosen = wcrc.select(table, keep=3, replications=40)
+    assert "a:x" in chosen.formula
+    again = wcrc.fit(chosen.formula, table).params
+    assert chosen.params.to_dict() == pytest.approx(again.to_dict(), abs=1e-5, nan_ok=True)
+
+
+def test_the_search_still_warns_of_unequal_catchability(shared):
+    counts = pd.read_csv(shared / "data" / "estimators" / "golf_tees_8.csv")
+    counts["side"] = np.resize(["left", "right", None], len(counts))
+    chosen = wcrc.select(counts, keep=2, max_terms=1, replications=40)
+    assert chosen.table.incomplete
+    assert any("heterogeneity=True" in warning for warning in chosen.warnings)

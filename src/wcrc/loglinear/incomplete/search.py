@@ -12,6 +12,7 @@ from wcrc.loglinear.formula import terms
 from wcrc.loglinear.incomplete.observations import Observations
 from wcrc.loglinear.incomplete.solution import IncompleteSolution, identified_columns, maximise
 from wcrc.loglinear.intervals.bootstrap import model_weights
+from wcrc.loglinear.search import heterogeneity
 from wcrc.loglinear.search.ranking import Ranking, usability
 from wcrc.loglinear.search.search import ModelSearch
 from wcrc.loglinear.search.space import Model, ModelSpace
@@ -30,15 +31,11 @@ class IncompleteRanking(Ranking):
     """The best models, with their `solutions`. Its analysis is that of a completed table."""
 
     solutions: list[IncompleteSolution]
-    finished: bool
+    about_search: list[str]
 
     @property
     def warnings(self) -> list[str]:
-        stopped = (
-            f"The search was stopped after {self.fitted:,} models, and a better one may lie "
-            "nearby. Narrow it with max_order, include or exclude, or give a formula."
-        )
-        return super().warnings + [stopped] * (not self.finished)
+        return super().warnings + self.about_search
 
     @property
     def candidates(self) -> list[IncompleteSolution]:
@@ -123,18 +120,27 @@ def rank(
 
     models = sorted(ranked, key=score)
     scores = np.array([score(model)[0] for model in models])
+    solutions = [ranked[model] for model in models]
+    if data.table.numeric:  # formulaic codes a number beside its own margin in its own way
+        solutions[0] = maximise(data, data.analysis.frame.design(solutions[0].design.terms))
+    about_search = heterogeneity.review(proposals, usable, solutions[0].population)
+    if work > _MOST_WORK:
+        about_search.append(
+            f"The search was stopped after {len(fitted):,} models, and a better one may lie "
+            "nearby. Narrow it with max_order, include or exclude, or give a formula."
+        )
     agreed = proposals.models[:1] == models[:1]
     return IncompleteRanking(
         analysis=completed,
         criterion=criterion,
-        designs=[ranked[model].design for model in models],
+        designs=[each.design for each in solutions],
         delta=scores - scores[0],
         neighbours=[],
         left_out=Ranking.of(completed, criterion, proposals, usable).left_out if agreed else None,
         search="stepwise",
         fitted=len(fitted),
-        solutions=[ranked[model] for model in models],
-        finished=work <= _MOST_WORK,
+        solutions=solutions,
+        about_search=about_search,
     )
 
 
