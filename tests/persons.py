@@ -2,6 +2,11 @@
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
+
+import wcrc
+from wcrc.linkage.joint.local import LocalStore
+from wcrc.linkage.keys.vocabulary import Vocabulary
 
 KEYS = ["forename", "surname", "sex", "day", "month", "year", "postcode"]
 _SYLLABLES = [c + v + e for c in "BDFGHKLMNPRSTW" for v in "AEIOU" for e in ("", "N", "R", "S")]
@@ -85,3 +90,41 @@ def pair_truth(linkage, column="person"):
     first, second, *_ = linkage.lists.encode(column).codes.values()
     pairs = linkage.pairs[linkage.pairs["list"] == linkage.names[1]]
     return pairs["probability"].to_numpy(), second[pairs["row"]] == first[pairs["other_row"]]
+
+
+def dated(frame):
+    """Add the date of birth as one column, `born`."""
+    return frame.assign(
+        born=frame["year"] + "-" + frame["month"].str.zfill(2) + "-" + frame["day"].str.zfill(2)
+    )
+
+
+def with_repeats(size, most, seed=0, coverage=(0.6, 0.5), **errors):
+    """Return lists that hold each of their persons from once to `most` times, with fresh errors."""
+    rng = np.random.default_rng(seed)
+    persons, lists = population(size, rng), {}
+    for name, share, times in zip("abcdef", coverage, most, strict=False):
+        held = persons[rng.random(size) < share]
+        rows = held.index.repeat(rng.integers(1, times + 1, len(held)))
+        lists[name] = observe(held.loc[rows], rng, **errors)
+    return lists
+
+
+def independent_estimate(sizes, seen):
+    """Solve for the population of which independent lists of these sizes would see `seen`."""
+    return brentq(lambda n: n * (1 - np.prod(1 - np.divide(sizes, n))) - seen, seen, 1e9)
+
+
+def estimate_error(linkage, truth="person"):
+    """Return the estimate's relative error against perfect links, both under independence."""
+    table, ids = wcrc.tabulate(linkage), [set(frame[truth]) for frame in linkage.lists.values()]
+    counts = table.frequency.sum(axis=0)
+    perfect = independent_estimate([len(own) for own in ids], len(set.union(*ids)))
+    return independent_estimate(counts @ table.membership, counts.sum()) / perfect - 1
+
+
+def coded(lists, keys):
+    """Return the linker's records of some frames, list by list in the order of their names."""
+    store = LocalStore(wcrc.read_lists(lists), [key.name for key in keys], {})
+    store.use(Vocabulary(()).counted(store.count_terms(keys)))
+    return store.records

@@ -1,11 +1,13 @@
 """Links and probabilities against a known truth."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import wcrc
-from persons import KEYS, pair_truth, registers
+from persons import KEYS, estimate_error, pair_truth, registers
 from support import SEVEN_KEYS
 
 WEAK = ["surname", "day", "month", "year"]
@@ -26,8 +28,8 @@ def check(lists, keys, f1, tolerance):
     ("names", "keys", "f1"),
     [
         (("census", "cis"), SEVEN_KEYS, 0.9988),
-        (("census", "cis"), ["PERNAME2", "DOB_DAY", "DOB_MON", "DOB_YEAR"], 0.975),
-        (("cis", "prd"), SEVEN_KEYS, 0.997),
+        (("census", "cis"), ["PERNAME2", "DOB_DAY", "DOB_MON", "DOB_YEAR"], 0.9828),
+        (("cis", "prd"), SEVEN_KEYS, 0.9986),
     ],
 )
 def test_essnet(essnet, names, keys, f1):
@@ -43,7 +45,7 @@ def test_essnet_gives_the_population_of_perfect_links_without_an_audit(essnet):
 
 def test_bibliographies(shared):
     paths = [shared / "data" / "dblp_acm" / f"{name}.csv" for name in ("dblp", "acm")]
-    assert wcrc.link(paths, ["title", "authors", "year"]).evaluate("true_id").f1 >= 0.97
+    assert wcrc.link(paths, ["title", "authors", "year"]).evaluate("true_id").f1 >= 0.9934
 
 
 def test_probabilities_are_calibrated():
@@ -127,12 +129,14 @@ def test_six_lists():
     assert len(linkage.records) == sum(map(len, linkage.lists.values()))
 
 
-def test_a_list_that_has_the_keys_of_both_others_should_come_first():
-    a, b, c = registers(3000, (0.7, 0.6, 0.8), seed=11).values()
-    a, b = a.drop(columns=["postcode", "forename"]), b.drop(columns=["day", "month"])
-    late = wcrc.link({"a": a, "b": b, "c": c}, KEYS)
-    assert any("Put 'c' first" in warning for warning in late.warnings)
-    early = check(
-        {"c": c, "a": a, "b": b}, KEYS, f1=late.evaluate("person").f1 + 0.01, tolerance=0.02
-    )
-    assert not any("first" in warning for warning in early.warnings)
+def test_three_lists_with_different_keys_link_alike_in_all_orders():
+    a, b, c = registers(1500, (0.7, 0.6, 0.8), seed=11).values()
+    lists = {"a": a.drop(columns=["postcode", "forename"]), "b": b.drop(columns=["day", "month"])}
+    lists["c"] = c
+    linkages = [
+        wcrc.link({name: lists[name] for name in order}, KEYS)
+        for order in itertools.permutations(lists)
+    ]
+    scores = [linkage.evaluate("person").f1 for linkage in linkages]
+    assert min(scores) >= max(0.965, max(scores) - 0.005)
+    assert max(abs(estimate_error(linkage)) for linkage in linkages) < 0.03

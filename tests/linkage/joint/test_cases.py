@@ -18,6 +18,11 @@ def lists():
     return registers(600, seed=2)
 
 
+@pytest.fixture(scope="module")
+def linked(lists):
+    return wcrc.link(lists, KEYS)
+
+
 def groups(linkage):
     """Return the entities as sets of (list, person), which no order of rows can change."""
     persons = [linkage.lists[name]["person"].to_numpy() for name in linkage.names]
@@ -41,7 +46,7 @@ def test_two_records_of_one_list_never_share_an_entity_in_any_order():
     lists["b"] = with_rows(lists["b"], between | {"person": -1})
     lists["c"] = with_rows(lists["c"], third | {"person": -1})
     for order in itertools.permutations(lists):
-        linkage = wcrc.link({name: lists[name] for name in order}, KEYS)
+        linkage = wcrc.link({name: lists[name] for name in order}, KEYS, duplicates="report")
         assert linkage.entity_of["a"][-2] != linkage.entity_of["a"][-1]
         assert linkage.entity_of["b"][-1] in (
             *linkage.entity_of["a"][-2:],
@@ -65,8 +70,8 @@ def test_a_pair_that_two_passes_find_counts_once():
     assert linkage.evaluate("person").f1 == 1
 
 
-def test_a_huge_block_is_refused_with_its_size_before_memory_is_taken(lists):
-    wcrc.link(lists, KEYS)  # so that the compiler's memory isn't counted
+@pytest.mark.usefixtures("linked")  # so that the compiler's memory isn't counted
+def test_a_huge_block_is_refused_with_its_size_before_memory_is_taken():
     rows = np.arange(100_000)
     frame = pd.DataFrame({"area": np.where(rows < 92_000, 0, rows), "number": rows})
     tracemalloc.start()
@@ -106,23 +111,19 @@ def test_a_placeholder_for_a_name_is_a_missing_name(lists):
     assert groups(spoilt("Not known")) == groups(spoilt(None))
 
 
-def test_the_automatic_search_stays_within_max_pairs(lists):
+def test_the_automatic_search_stays_within_max_pairs(lists, linked):
     linkage = wcrc.link(lists, KEYS, max_pairs=500)
-    assert (
-        linkage.model["steps"][0]["pairs"]
-        <= 500
-        < wcrc.link(lists, KEYS).model["steps"][0]["pairs"]
-    )
+    assert linkage.model["steps"][0]["pairs"] <= 500 < linked.model["steps"][0]["pairs"]
 
 
-def test_a_person_held_twice_is_reported_or_merged(lists):
+def test_a_person_held_twice_is_reported_or_merged(lists, linked):
     twice = {"a": with_rows(lists["a"], lists["a"].iloc[5].to_dict()), "b": lists["b"]}
     with pytest.warns(WcrcWarning, match="In 'a', 1 of .* seem to repeat"):
-        reported = wcrc.link(twice, KEYS)
+        reported = wcrc.link(twice, KEYS, duplicates="report")
     assert reported.duplicates.to_numpy().tolist() == [["a", len(lists["a"]), 5, False]]
-    merged = wcrc.link(twice, KEYS, duplicates="merge")
-    assert merged.entity_of["a"][5] == merged.entity_of["a"][-1]
-    assert groups(merged) == groups(wcrc.link(lists, KEYS))
+    for merged in (wcrc.link(twice, KEYS), wcrc.link(twice, KEYS, duplicates="merge")):
+        assert merged.entity_of["a"][5] == merged.entity_of["a"][-1]
+        assert groups(merged) == groups(linked)
 
 
 def test_duplicates_with_errors_of_their_own_are_found():
@@ -138,7 +139,7 @@ def test_duplicates_with_errors_of_their_own_are_found():
 def test_records_that_tie_stay_unlinked_and_share_the_match(lists):
     person = lists["b"][lists["b"]["person"].isin(lists["a"]["person"])].iloc[0]
     tied = {"a": lists["a"], "b": with_rows(lists["b"], person.to_dict())}
-    linkage = wcrc.link(tied, KEYS)
+    linkage = wcrc.link(tied, KEYS, duplicates="report")
     shares = linkage.pairs[linkage.pairs["row"].isin([person.name, len(lists["b"])])]
     assert shares["probability"].nlargest(2).tolist() == pytest.approx([0.5, 0.5], abs=1e-3)
     assert not np.isin(linkage.entity_of["b"][[person.name, -1]], linkage.entity_of["a"]).any()
@@ -217,6 +218,11 @@ def test_a_key_that_means_something_else_on_one_list_is_named(lists):
         ({"on": {"surname": "number"}}, "can't be compared as a number"),
         ({"on": ["surname", "only"]}, "has values only on 'a'"),
         ({"duplicates": "drop"}, "Unknown duplicates"),
+        ({"same_person": "person"}, "same_person must map lists"),
+        ({"same_person": {"c": "person"}}, "Unknown list in same_person"),
+        ({"same_person": {"b": "only"}}, "'b' has no column 'only'"),
+        ({"ages": {"year": "age"}}, "ages must map"),
+        ({"ages": {"born": ("day", "2020-06-30")}}, "Unknown key in ages"),
         ({"m": {"surname": 1}}, "strictly between 0 and 1"),
         ({"m": {"town": 0.9}}, "Unknown key in m"),
         ({"m": 0.9}, "m must map keys"),
