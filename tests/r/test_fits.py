@@ -179,3 +179,28 @@ def test_a_wrongly_computed_term_is_caught(r, monkeypatch):
     monkeypatch.setitem(FUNCTIONS, "log", np.sqrt)
     report = wcrc.r.check_fit(wcrc.fit("~ A + B + C + log(age)", measured(), **QUICK))
     assert "design" in set(report.stages.query("verdict == 'differs'")["stage"])
+
+
+def test_corrected_and_overdispersed_fits_match_glm(r):
+    lists = wcrc.simulate.registers(800, with_id=0.5, seed=1).lists
+    linkage = wcrc.link_classic(lists, ["surname", "dob_day", "dob_mon"])
+    table = wcrc.tabulate(linkage, audit=wcrc.audit_from_id(linkage, "national_id"))
+    for fit in (wcrc.fit("~ .", table, **QUICK), wcrc.fit("~ .", counts(), "quasipoisson")):
+        report = wcrc.r.check_fit(fit)
+        assert report.agrees and "standard errors" in stages(report), report
+
+
+@pytest.mark.parametrize("flaw", ["covariate", "list"])
+def test_an_incomplete_table_is_checked_as_completed(r, tmp_path, flaw):
+    table = counts().astype({"C": float})
+    if flaw == "covariate":
+        table = pd.concat([table, table[:14].assign(sex=None, count=9)])
+    else:
+        table.loc[table["sex"] == "F", "C"] = np.nan
+        table = table.query("A + B > 0 or sex == 'M'")
+    fit = wcrc.fit("~ A * sex + B + C + age", table, **QUICK)
+    report = wcrc.r.check_fit(fit)
+    assert report.agrees and "population" in stages(report) and "AIC" not in stages(report), report
+    script = wcrc.r.export_script(fit, tmp_path)
+    run = subprocess.run(["Rscript", script.name], cwd=tmp_path, capture_output=True, text=True)
+    assert float(run.stdout.split()[-1]) == pytest.approx(fit.population, rel=1e-5)

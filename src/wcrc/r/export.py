@@ -4,8 +4,9 @@ import json
 import os
 from pathlib import Path
 
+from wcrc.loglinear.incomplete.result import IncompleteEstimate
 from wcrc.loglinear.result import LoglinearEstimate
-from wcrc.r.model import model_frame, quote
+from wcrc.r.model import model_frame, quote, table_of
 from wcrc.runtime.atomic import atomic_file
 
 _SCRIPT = """\
@@ -52,28 +53,30 @@ def export_script(fit: LoglinearEstimate, folder: str | os.PathLike[str]) -> Pat
     'refit.R'
     """
     frame, formula, y = model_frame(fit)
-    response = "frequency"
+    fitted, response = table_of(fit), "frequency"
     while response in frame:
         response += "_"
     factors = [
         f"{quote(name)} = c({', '.join(json.dumps(level, ensure_ascii=False) for level in levels)})"
-        for name, levels in fit.table.covariates.items()
-        if name in frame and name not in fit.table.numeric
+        for name, levels in fitted.covariates.items()
+        if name in frame and name not in fitted.numeric
     ]
-    seen = y[: fit.table.frequency.size]
+    seen = y[: fitted.frequency.size]
     # quasipoisson() solves the same equations as poisson(), and doesn't mind fractions.
     fractions = fit.family == "poisson" and bool((seen % 1).any())
     family = "quasipoisson()" if fractions or fit.family == "quasipoisson" else "poisson()"
-    adjusted = (seen != fit.table.frequency.ravel()).any()
+    adjusted = (seen != fitted.frequency.ravel()).any()
     script = _SCRIPT.format(
-        weights=fit.table.weights + (", with additions that reduce bias" if adjusted else ""),
+        weights=fitted.weights
+        + (", with additions that reduce bias" if adjusted else "")
+        + (", as the model completes it" if isinstance(fit, IncompleteEstimate) else ""),
         population=fit.population,
         levels=", ".join(factors),
         response=response,
         formula=formula,
         family='Gamma(link = "log")' if fit.family == "gamma" else family,
         dispersion=", dispersion = 1" if fractions else "",
-        observed=float(fit.table.frequency.sum()) if adjusted else f"sum(cells${response}[seen])",
+        observed=float(fitted.frequency.sum()) if adjusted else f"sum(cells${response}[seen])",
     )
     home = Path(folder)
     with atomic_file(home / "table.csv") as table, atomic_file(home / "refit.R") as code:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from wcrc.errors import InputError, check_choice, warn
+from wcrc.loglinear.incomplete.result import IncompleteEstimate
+from wcrc.loglinear.inference.coefficients import Coefficients
 from wcrc.loglinear.result import LoglinearEstimate
 from wcrc.r import session
 from wcrc.r.calls import call
 from wcrc.r.check import Check, CheckedStage, check_stage, gaps
-from wcrc.r.model import has_offset, model_frame, solution_of, unseen_design
+from wcrc.r.model import has_offset, model_frame, solution_of, table_of, unseen_design
 from wcrc.tables.read import read_table
 from wcrc.tables.table import CaptureTable
 
 # Both programs stop on the deviance, which fixes the rest to about the root of their tolerance.
 _GLM_TOLERANCE, _RCAPTURE_TOLERANCE = 1e-5, 1e-4
+_OF_COMPLETED = ("design", "fitted values", "coefficients", "population")
 
 
 def check_fit(fit: LoglinearEstimate, against: str = "glm") -> Check:
@@ -47,7 +51,13 @@ def check_fit(fit: LoglinearEstimate, against: str = "glm") -> Check:
     rows = _glm_rows(fit, found) if against == "glm" else _rcapture_rows(fit, found)
     program = f"{'glm in R' if against == 'glm' else against} {found['version'][0]}"
     notes = [f"{against} warned: {text}" for text in warned]
-    return Check(program, pd.DataFrame(list(rows)), warnings=notes)
+    stages = pd.DataFrame(list(rows))
+    if isinstance(fit, IncompleteEstimate):
+        stages = stages[stages["stage"].isin(_OF_COMPLETED)].reset_index(drop=True)
+        notes.append(
+            "R fitted the table as the model completes it, so the likelihood is unchecked."
+        )
+    return Check(program, stages, warnings=notes)
 
 
 def closedp(table: Any) -> pd.DataFrame:
@@ -71,7 +81,8 @@ def closedp(table: Any) -> pd.DataFrame:
 def _run_glm(fit: LoglinearEstimate) -> tuple[Any, list[str]]:
     solution_of(fit)
     # Plain names are safe in any locale, and leave y free.
-    names = {name: f"v{k}" for k, name in enumerate([*fit.table.lists, *fit.table.covariates])}
+    table = table_of(fit)
+    names = {name: f"v{k}" for k, name in enumerate([*table.lists, *table.covariates])}
     frame, formula, y = model_frame(fit, names.__getitem__)
     return call("fit_glm", frame.assign(y=y), f"~ {formula}", fit.family)
 
@@ -92,14 +103,18 @@ def _glm_rows(fit: LoglinearEstimate, found: dict[str, pd.Series]) -> Iterator[C
     if np.isfinite(fit.params).all():
         yield row("coefficients", fit.params, to_ours @ found["coefficients"].to_numpy())
     if np.isfinite(fit.bse).all():
+        # The fit's own also carry the error of a correction, which R knows nothing of.
+        analysis = fit._bootstrap.analysis
+        exact = replace(analysis, table=replace(analysis.table, noise=None))
+        errors = np.sqrt(np.diag(Coefficients.of(exact, solution).vcov))
         covariance = found["covariance"].to_numpy().reshape(theirs.shape[1], -1)
-        yield row("standard errors", fit.bse, np.sqrt(np.diag(to_ours @ covariance @ to_ours.T)))
+        yield row("standard errors", errors, np.sqrt(np.diag(to_ours @ covariance @ to_ours.T)))
     if math.isfinite(fit.aic):
         minus_2_loglik, k = -2 * found["likelihood"], found["parameters"]
         yield row("AIC", fit.aic, minus_2_loglik + 2 * k)
         note = "R's likelihood, with ln(persons seen) for ln(cells)"
         yield row("BIC", fit.bic, minus_2_loglik + k * math.log(solution.y.sum()), note)
-    yield row("population", fit.population, fit.table.frequency.sum() + found["unseen"])
+    yield row("population", fit.population, table_of(fit).frequency.sum() + found["unseen"])
 
 
 def _run_rcapture(fit: LoglinearEstimate) -> tuple[Any, list[str]]:

@@ -45,8 +45,12 @@ def solution_of(fit: Any) -> Solution:
             f"R can refit one log-linear model, not a {type(fit).__name__}. "
             "Give a result of wcrc.fit or wcrc.select, without by= or average()."
         )
-    fit.table.require_complete("a refit in R")
     return fit._bootstrap.solution
+
+
+def table_of(fit: LoglinearEstimate) -> CaptureTable:
+    """Return the table that R fits: an incomplete one as the model completes it."""
+    return fit._bootstrap.analysis.table
 
 
 def unseen_design(solution: Solution) -> np.ndarray:
@@ -63,7 +67,7 @@ def model_frame(
     frequency is NaN. R computes the terms itself, splines and offsets included. Where its formulas
     have no word for one, the predictors are the columns of the design matrix.
     """
-    solution, table = solution_of(fit), fit.table
+    solution, table = solution_of(fit), table_of(fit)
     design, cells = solution.design, table.cells
     y = np.append(solution.y, np.full(len(cells), np.nan))
     factors = {factor for term in design.terms for factor in term}
