@@ -1,24 +1,10 @@
-# R values as JSON for Python, and Python's frames as data frames.
+# Columns as JSON for Python, and Python's frames and matrices as R's.
 
-encode <- function(value, folder) {
-  if (inherits(value, "wcrc_result")) return(encode(attr(value, "recipe"), folder))
-  if (inherits(value, "wcrc_snapshot")) return(restore(value, folder))
-  if (inherits(value, "formula")) return(paste(deparse(value, width.cutoff = 500), collapse = " "))
-  if (is.data.frame(value)) {
-    return(list(frame = unname(Map(encode_column, names(value), value))))
-  }
-  if (is.atomic(value) && is.null(names(value))) return(value)
-
-  is_recipe <- inherits(value, "wcrc_recipe")
-  items <- if (is_recipe) value$args else as.list(value)
-  values <- unname(lapply(items, encode, folder))
-  if (!is_recipe && is.null(names(items))) return(values)
-  names <- if (is.null(names(items))) rep("", length(items)) else names(items)
-  list(call = if (is_recipe) value$call, names = I(as_utf8(names)), values = values)
-}
-
-# Columns travel as text with nulls, so that no NA or long number can change on the way.
-encode_column <- function(name, values) {
+# Columns travel as text with nulls, so that no NA or long number can change on the way. With
+# `typed`, Python turns those that were numbers back into numbers.
+encode_column <- function(name, values, typed = FALSE) {
+  if (inherits(values, c("haven_labelled", "labelled"))) values <- apply_labels(values)
+  if (is.matrix(values) && ncol(values) == 1) values <- values[, 1]
   if (inherits(values, "POSIXlt")) values <- as.POSIXct(values)
   if (!is.atomic(values) || !is.null(dim(values))) {
     refuse("The column ", name, " holds a list or a matrix. Drop it or flatten it.")
@@ -29,8 +15,30 @@ encode_column <- function(name, values) {
     spell_numbers(as.vector(unclass(values)))
   }
   text[is.na(values)] <- NA
-  list(name = as_utf8(name), values = I(as_utf8(text)),
+  list(name = as_utf8(name), values = I(as_utf8(text)), ordered = is.ordered(values),
+       number = typed && is.numeric(values) && !inherits(values, "integer64"),
        levels = if (is.factor(values)) I(as_utf8(levels(values)[!is.na(levels(values))])))
+}
+
+# As wcrc reads an SPSS or Stata file: labels replace codes, and declared missing codes are missing.
+apply_labels <- function(column) {
+  declared <- attributes(column)
+  values <- as.vector(unclass(column))
+  values[values %in% declared[["na_values"]]] <- NA
+  if (length(range <- declared[["na_range"]])) {
+    values[which(values >= range[1] & values <= range[2])] <- NA
+  }
+  labels <- declared[["labels"]]
+  label <- names(labels)[match(values, labels, incomparables = NA)]
+  if (all(is.na(label))) {
+    own <- setdiff(class(column), c("haven_labelled", "haven_labelled_spss", "labelled", "vctrs_vctr",
+                                    "double", "numeric", "integer", "character"))
+    # Hmisc marks a factor or a date as labelled when only the column itself has a label.
+    return(if (length(own)) structure(column, class = own) else values)
+  }
+  text <- ifelse(is.na(label), if (is.double(values)) spell_numbers(values) else values, label)
+  text[is.na(values)] <- NA
+  factor(text, unique(text[order(values, na.last = NA)]))
 }
 
 spell_numbers <- function(numbers) {
@@ -59,4 +67,9 @@ decode_frame <- function(columns) {
     if (column$type == "factor") factor(values, seq_along(levels), levels) else levels[values]
   })
   list2DF(stats::setNames(values, vapply(columns, `[[`, "", "name")))
+}
+
+decode_matrix <- function(stored, folder) {
+  values <- readBin(file.path(folder, stored$file), "double", prod(stored$shape))
+  matrix(values, stored$shape[1], stored$shape[2], byrow = TRUE)
 }

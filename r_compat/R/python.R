@@ -1,78 +1,139 @@
-# Each call runs Python once, and talks to it through files in a folder that is removed afterwards.
+# One Python process serves an R session.
 #
-# A result keeps the recipe that made it: a call of wcrc's public API, whose arguments may be further
-# recipes. So a result holds no handle on a live process, and survives saveRDS().
+# R names a private folder on Python's standard input, and waits for reply.json to appear in it.
+# Base R has no two-way pipe, and this way needs no socket. Python ends when its input closes.
 
-recipe <- function(call, ...) {
-  structure(list(call = call, args = Filter(Negate(is.null), list(...))), class = "wcrc_recipe")
+session <- new.env(parent = emptyenv())
+
+.onLoad <- function(libname, pkgname) {
+  reg.finalizer(session, function(session) wcrc_stop(), onexit = TRUE)
 }
 
-# The bytes of a file or folder, so that a recipe doesn't change when the original does.
-snapshot <- function(path) {
-  if (!is.character(path) || length(path) != 1 || !file.exists(path)) {
-    refuse("There is no file ", toString(path), ". Check the path.")
-  }
-  names <- basename(path)
-  if (dir.exists(path)) names <- file.path(names, list.files(path, recursive = TRUE))
-  bytes <- lapply(file.path(dirname(path), names), function(f) readBin(f, "raw", file.size(f)))
-  structure(list(name = basename(path), files = stats::setNames(bytes, names)),
-            class = "wcrc_snapshot")
+.onUnload <- function(libpath) wcrc_stop()
+
+refuse <- function(..., class = "wcrc_input_error") {
+  stop(errorCondition(paste0(...), class = c(class, "wcrc_error")))
 }
 
-restore <- function(snapshot, folder) {
-  home <- tempfile(tmpdir = folder)
-  for (name in names(snapshot$files)) {
-    dir.create(dirname(file.path(home, name)), recursive = TRUE, showWarnings = FALSE)
-    writeBin(snapshot$files[[name]], file.path(home, name))
-  }
-  file.path(home, snapshot$name)
-}
-
-refuse <- function(...) {
-  stop(errorCondition(paste0(...), class = "wcrc_error"))
-}
+caution <- function(...) warning(warningCondition(paste0(...), class = "wcrc_warning"))
 
 find_python <- function() {
   given <- getOption("wcrc.python", Sys.getenv("WCRC_PYTHON"))
   found <- Sys.which(if (nzchar(given)) path.expand(given) else c("python3", "python"))
   if (!any(nzchar(found))) {
     refuse("Python was not found. Install Python 3.11 or later and its package wcrc, ",
-           "then set options(wcrc.python = \"path/to/python\").")
+           "then set options(wcrc.python = \"path/to/python\").", class = "wcrc_dependency_error")
   }
-  found[nzchar(found)][[1]]
+  found <- found[nzchar(found)][[1]]
+  # A virtual environment's python is a link, and must be called by that name.
+  file.path(normalizePath(dirname(found)), basename(found))
 }
 
 # R puts the system's libraries first, which would give any other Python the system's libpython in
 # place of its own. The loader still searches those folders, last.
 library_path <- function() {
   folders <- strsplit(Sys.getenv("LD_LIBRARY_PATH"), ":", fixed = TRUE)[[1]]
-  if (.Platform$OS.type != "unix" || !length(folders)) return(character())
   own <- folders[!grepl("^(/usr(/local)?)?/lib", folders)]
   paste0("LD_LIBRARY_PATH=", shQuote(paste(own, collapse = ":")))
 }
 
-# Evaluate a recipe. `write` names a file to which the result should write itself.
-run_python <- function(recipe, level = 0.95, write = NULL) {
-  python <- find_python()
-  folder <- tempfile("wcrc")
+private_folder <- function() {
+  folder <- tempfile("wcrc", tempdir(check = TRUE))
   dir.create(folder, mode = "0700")
+  folder
+}
+
+start_python <- function(python) {
+  home <- private_folder()
+  script <- system.file("python", "bridge.py", package = "wcrc", mustWork = TRUE)
+  run <- paste(shQuote(python), shQuote(script), shQuote(home), ">", shQuote(file.path(home, "log")),
+               "2>&1")
+  # The shell outlives Python, to leave word that it has ended. Ctrl-C is for R to handle.
+  ended <- paste("echo ended >", shQuote(file.path(home, "ended")))
+  command <- if (.Platform$OS.type == "unix") {
+    paste("trap '' INT; {", library_path(), run, ";", ended, "; } 2> /dev/null")
+  } else {
+    paste0("\"", run, " & ", ended, "\"")
+  }
+  list2env(list(input = pipe(command, "w"), home = home, python = python, owner = Sys.getpid(),
+                held = character()), session)
+}
+
+# closeAllConnections() may have closed the pipe, and another connection may have its number now.
+pipe_is_open <- function() {
+  number <- as.integer(session$input)
+  number %in% getAllConnections() &&
+    identical(attr(getConnection(number), "conn_id"), attr(session$input, "conn_id"))
+}
+
+python_has_ended <- function() {
+  file.exists(file.path(session$home, "ended")) || !dir.exists(session$home)
+}
+
+wcrc_stop <- function() {
+  # A forked R process leaves its parent's Python alone.
+  if (identical(session$owner, Sys.getpid())) {
+    pid <- file.path(session$home, "pid")
+    # Closing the pipe would wait for a job in progress, or for a fork that holds the pipe too.
+    if (pipe_is_open() && !python_has_ended() && file.exists(pid)) {
+      tools::pskill(as.integer(readLines(pid)))
+    }
+    if (pipe_is_open()) suppressWarnings(try(close(session$input), silent = TRUE))
+    unlink(session$home, recursive = TRUE)
+  }
+  rm(list = ls(session), envir = session)
+  invisible(NULL)
+}
+
+ensure_python <- function() {
+  python <- find_python()
+  running <- identical(session$owner, Sys.getpid()) && identical(session$python, python) &&
+    pipe_is_open() && !python_has_ended()
+  if (!running) {
+    wcrc_stop()
+    start_python(python)
+  }
+}
+
+await_reply <- function(folder) {
+  reply <- file.path(folder, "reply.json")
+  # If the wait is interrupted, the job goes with the process.
+  on.exit(if (!file.exists(reply)) wcrc_stop())
+  try(silent = TRUE, {
+    writeLines(jsonlite::toJSON(as_utf8(folder), auto_unbox = TRUE), session$input, useBytes = TRUE)
+    flush(session$input)
+  })
+  pause <- 0.001
+  while (!file.exists(reply)) {
+    if (python_has_ended() && !file.exists(reply)) {
+      refuse(session$python, " stopped without an answer. It may have run out of memory, or be ",
+             "older than Python 3.11. The next call starts it anew.", class = "wcrc_python_error")
+    }
+    Sys.sleep(pause)
+    pause <- min(1.05 * pause, 0.1)
+  }
+  jsonlite::read_json(reply, simplifyVector = TRUE, simplifyDataFrame = FALSE,
+                      simplifyMatrix = FALSE)
+}
+
+# Evaluate a recipe, and return the parts of its result.
+run_python <- function(recipe, level = 0.95) {
+  force(recipe) # Its arguments may be calls of this package that have yet to run.
+  ensure_python()
+  folder <- private_folder()
   on.exit(unlink(folder, recursive = TRUE))
-  request <- list(recipe = encode(recipe, folder), level = level, write = write)
-  json <- jsonlite::toJSON(request, auto_unbox = TRUE, digits = NA, na = "null", null = "null")
+  request <- list(recipe = encode(recipe, folder, list2env(list(keys = session$held))),
+                  level = level, directory = as_utf8(getwd()),
+                  debug = isTRUE(getOption("wcrc.debug")))
+  json <- jsonlite::toJSON(request, auto_unbox = TRUE, digits = I(17), na = "null", null = "null")
   writeLines(json, file.path(folder, "request.json"), useBytes = TRUE)
 
-  script <- system.file("python", "bridge.py", package = "wcrc", mustWork = TRUE)
-  log <- file.path(folder, "log.txt")
-  system2(python, shQuote(c(script, folder)), stdout = log, stderr = log, env = library_path())
-  if (!file.exists(file.path(folder, "reply.json"))) {
-    refuse(python, " stopped without an answer:\n", paste(readLines(log), collapse = "\n"))
-  }
-  reply <- jsonlite::read_json(file.path(folder, "reply.json"), simplifyVector = TRUE,
-                               simplifyDataFrame = FALSE, simplifyMatrix = FALSE)
-  if (!is.null(reply$error)) refuse(reply$error)
-  for (text in reply$issued) warning(warningCondition(text, class = "wcrc_warning"))
-
-  saved <- file.path(folder, "linkage")
-  reply$recipe <- if (dir.exists(saved)) recipe("load", snapshot(saved)) else recipe
+  reply <- await_reply(folder)
+  session$held <- as.character(reply[["held"]])
+  if (!is.null(reply[["error"]])) refuse(reply[["error"]], class = reply[["class"]])
+  reply$frames <- lapply(reply[["frames"]], decode_frame)
+  reply$matrices <- lapply(reply[["matrices"]], decode_matrix, folder)
+  if (dir.exists(saved <- file.path(folder, "linkage"))) reply$saved <- snapshot(saved)
+  for (text in reply[["issued"]]) caution(text)
   reply
 }

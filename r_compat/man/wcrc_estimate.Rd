@@ -1,39 +1,36 @@
 \name{wcrc_estimate}
 \alias{wcrc_estimate}
-\alias{wcrc-package}
 \title{Estimate a population's size from lists}
 \description{
-Links the lists, corrects the capture table for linkage errors, and fits a log-linear model.
+Links the lists, corrects the capture table for linkage errors, and fits a model.
 }
 \usage{
-wcrc_estimate(lists, on, covariates = NULL, audit_id = NULL, formula = NULL,
-              family = "poisson", weights = NULL, seed = NULL, ...)
+wcrc_estimate(lists, on = NULL, covariates = NULL, audit_id = NULL, formula = NULL,
+              family = "poisson", weights = NULL, seed = NULL, ..., audit = NULL)
 }
 \arguments{
-  \item{lists}{A named list of data frames or paths.}
-  \item{on}{The linking columns, as a character vector or \code{~ a + b}. A named vector gives
-    each column's comparator.}
-  \item{covariates}{Columns to stratify by, as a character vector or \code{~ a + b}.}
+  \item{lists}{A named list of data frames or paths, or a result of \code{\link{wcrc_read_lists}}.
+    Or a linkage, the folder of a saved one, or the selected pairs of reclin2.}
+  \item{on}{The linking columns, as a character vector or \code{~ a + b}. A named vector gives each
+    column's comparator. A linkage needs none.}
+  \item{covariates}{Columns that the chance of being on a list may vary with, as a character vector
+    or \code{~ a + b}.}
   \item{audit_id}{The column of a trusted identifier that some persons have.}
   \item{formula}{The model. By default it is chosen by BIC.}
-  \item{family}{\code{poisson} or \code{Gamma}, as a name, a function or a family object.}
+  \item{family}{\code{poisson}, \code{quasipoisson} or \code{Gamma}, as a name, a function or a
+    family object with the log link.}
   \item{weights}{\code{"direct"}, \code{"sequential"}, \code{"posterior"} or \code{"none"}.}
   \item{seed}{A whole number. R's own random state plays no part.}
-  \item{...}{Further arguments of the Python function.}
+  \item{...}{Further arguments of Python's \code{wcrc.estimate}, such as \code{numeric = ~ age} or
+    \code{method = "chapman"}.}
+  \item{audit}{A result of \code{\link{wcrc_audit}}, or the paths of filled review sheets.}
 }
-\details{
-The work is done by the Python package wcrc. The interpreter is the option \code{wcrc.python},
-else the environment variable \env{WCRC_PYTHON}, else \command{python3} on the path. Data pass
-through a private temporary folder, which is removed after each call.
-
-Errors have the class \code{wcrc_error}, and warnings \code{wcrc_warning}. A result holds the data
-that it was made from, so protect a saved one as you do the lists.
+\value{
+An estimate, as from \code{\link{wcrc_fit}}. See \code{\link{wcrc_link}} for the stages one by one.
 }
-\value{An estimate, as from \code{\link{wcrc_fit}}.}
-\seealso{\code{\link{wcrc_link}} for the stages one by one.}
 \examples{
-\dontrun{
-fit <- wcrc_estimate(list(census = census, tax = tax), on = ~ forename + surname + born)
+lists <- wcrc_registers(600, seed = 1)
+keys <- ~ forename + surname + dob_day + dob_mon + dob_year
+fit <- wcrc_estimate(lists, keys, covariates = ~ sex, replications = 100)
 confint(fit)
-}
 }

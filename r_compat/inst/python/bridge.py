@@ -1,116 +1,88 @@
-"""Answer one request of the R package: read request.json in a folder, and write reply.json."""
+"""Serve an R session. Each line of input names a folder with request.json, and gets reply.json."""
 
-import inspect
 import json
-import math
+import os
 import sys
-import warnings
 from pathlib import Path
 
+ERROR_CLASSES = {
+    "LimitError": "wcrc_limit_error",
+    "InputError": "wcrc_input_error",
+    "EstimationError": "wcrc_estimation_error",
+    "DependencyError": "wcrc_dependency_error",
+}
 
-def decode(value):
-    """Turn the R package's JSON into values, and carry out the calls in it."""
-    import pandas as pd
 
-    import wcrc
+def serve(home):
+    put(home / "pid", f"{os.getpid()}\n")
+    # Whatever Python starts must not read the requests.
+    requests = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    answer = start()
+    for line in requests:
+        folder = Path(json.loads(line))
+        put(folder / "reply.json", json.dumps(answer(folder), allow_nan=False))
 
-    if isinstance(value, list):
-        return [decode(item) for item in value]
-    if not isinstance(value, dict):
-        return value
-    if "frame" in value:
-        columns = [decode_column(column) for column in value["frame"]]
-        return pd.concat(columns, axis=1) if columns else pd.DataFrame()
-    items = list(zip(value["names"], map(decode, value["values"]), strict=True))
-    if value["call"] is None:
-        # In c(surname = "name", "sex"), sex is a column with no comparator given.
-        return dict((name, item) if name else (item, None) for name, item in items)
-    function = getattr(wcrc, value["call"])
-    args = [item for name, item in items if not name]
-    keywords = {name: item for name, item in items if name}
+
+def start():
+    """Return the function that answers a request."""
     try:
-        inspect.signature(function).bind(*args, **keywords)
-    except TypeError as error:
-        raise wcrc.WcrcError(f"{value['call']}: {error}. Check the arguments.") from None
-    return function(*args, **keywords)
-
-
-def decode_column(column):
-    import pandas as pd
-
-    dtype = "string" if column["levels"] is None else pd.CategoricalDtype(column["levels"])
-    return pd.Series(column["values"], dtype=dtype, name=column["name"])
-
-
-def encode_column(name, values):
-    import pandas as pd
-
-    kind = {"b": "logical", "i": "integer", "u": "integer", "f": "double"}.get(values.dtype.kind)
-    if kind:
-        cells = [None if pd.isna(cell) else cell for cell in values.tolist()]
-        spelled = {math.inf: "Inf", -math.inf: "-Inf"}
-        return {"name": name, "type": kind, "values": [spelled.get(cell, cell) for cell in cells]}
-    coded = values.astype("category").cat
-    return {
-        "name": name,
-        "type": "factor" if values.dtype == "category" else "character",
-        "values": [code + 1 or None for code in coded.codes.tolist()],
-        # The prefix keeps jsonlite from reading a level such as "NA" as missing.
-        "levels": [f"_{level}" for level in coded.categories],
-    }
-
-
-def describe(result, level):
-    """Return a result's plain fields, and its frames with the main one first."""
-    import pandas as pd
-
-    import wcrc
-
-    if isinstance(result, wcrc.Estimate):
-        terms = ["(Intercept)" if term == "Intercept" else term for term in result.params.index]
-        frames = {"coefficients": pd.DataFrame({"term": terms, "estimate": result.params.array})}
-        if getattr(result, "models", None) is not None:
-            frames["models"] = result.models
-        return result.to_dict(level), frames
-    fields = {"warnings": list(result.warnings)}
-    if isinstance(result, wcrc.CaptureTable):
-        return fields | {"weights": result.weights}, {"cells": result.to_frame()}
-    # R counts rows from 1.
-    return fields, {"records": result.records.assign(row=result.records["row"] + 1)}
-
-
-def answer(folder):
-    try:
-        import wcrc
+        import wcrc  # noqa: F401
     except ImportError:
-        return {
-            "error": f"{sys.executable} lacks the package wcrc. Install it with pip, or choose "
-            'another Python with options(wcrc.python = "path/to/python").'
-        }
-    request = json.loads((folder / "request.json").read_text(encoding="utf-8"))
+        error = (
+            f"{sys.executable} lacks the package wcrc. Install it with pip, or choose another "
+            'Python with options(wcrc.python = "path/to/python").'
+        )
+        return lambda folder: {"error": error, "class": ERROR_CLASSES["DependencyError"]}
+    from recipes import Evaluator
+
+    evaluator = Evaluator()
+    return lambda folder: answer_with(evaluator, folder) | {"held": evaluator.forget_oldest()}
+
+
+def answer_with(evaluator, folder):
+    from parts import describe
+    from spelling import spell_for_r
+
+    import wcrc
+
+    request = {}
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", wcrc.WcrcWarning)
-            result = decode(request["recipe"])
-        if isinstance(result, wcrc.Linkage):
-            result.save(folder / "linkage")
-        if request["write"]:
-            result.write(request["write"])
-        fields, frames = describe(result, request["level"])
+        request = json.loads((folder / "request.json").read_text(encoding="utf-8"))
+        os.chdir(request["directory"])
+        result, issued = evaluator.run(request["recipe"])
+        reply = describe(result, request["level"], folder, request["recipe"].get("call"))
+        return reply | {"issued": list(map(spell_for_r, issued))}
     except wcrc.WcrcError as error:
-        return {"error": str(error)}
-    return {
-        "text": repr(result),
-        "issued": list(dict.fromkeys(str(warning.message) for warning in caught)),
-        "fields": fields,
-        "frames": {
-            title: [encode_column(str(name), values) for name, values in frame.items()]
-            for title, frame in frames.items()
-        },
-    }
+        kinds = [kind.__name__ for kind in type(error).__mro__]
+        classes = [ERROR_CLASSES[kind] for kind in kinds if kind in ERROR_CLASSES]
+        message = spell_for_r(evaluator.without_data(str(error)))
+        return {"error": message, "class": classes or "wcrc_input_error"}
+    except Exception as error:
+        return {"error": unforeseen(error, request.get("debug")), "class": "wcrc_python_error"}
+
+
+def unforeseen(error, debug):
+    """Word an error that wcrc didn't raise on purpose. Its own message may hold records."""
+    import traceback
+
+    if debug:
+        return traceback.format_exc()
+    if isinstance(error, MemoryError):
+        return "Python ran out of memory. Use fewer records or covariates, or a larger machine."
+    return (
+        f"wcrc could not carry out this call ({type(error).__name__}). Check the arguments' types. "
+        "If they are right, this is a fault in wcrc: options(wcrc.debug = TRUE) shows the details, "
+        "which may hold values of your data."
+    )
+
+
+def put(path, text):
+    """Write a file that R may look for at any moment."""
+    scratch = path.with_suffix(".part")
+    scratch.write_text(text, encoding="utf-8")
+    scratch.replace(path)
 
 
 if __name__ == "__main__":
-    home = Path(sys.argv[1])
-    reply = json.dumps(answer(home))
-    (home / "reply.json").write_text(reply, encoding="utf-8")
+    serve(Path(sys.argv[1]))

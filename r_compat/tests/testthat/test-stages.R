@@ -29,3 +29,26 @@ test_that("a review sheet goes out, and an empty one is not taken for an audit",
   expect_equal(nrow(as.data.frame(plan)), 30)
   expect_error(wcrc_audit(linkage, file = sheet), "answer", class = "wcrc_error")
 })
+
+test_that("a linkage and an estimate are saved, loaded and reported, by relative paths", {
+  dir.create(folder <- tempfile())
+  old <- setwd(folder)
+  on.exit(setwd(old))
+  linkage <- quietly(wcrc_link(made_up_lists(), keys))
+  wcrc_save(linkage, "run")
+  expect_equal(as.data.frame(quietly(wcrc_load("run"))), as.data.frame(linkage))
+
+  audit <- quietly(wcrc_audit("run", id = "id"))
+  fit <- quietly(wcrc_fit(~ census + tax + sex, wcrc_tabulate("run", ~ sex, audit), replications = 50))
+  expect_equal(sum(wcrc_groups(fit, ~ sex)$population), fit$population)
+  expect_equal(wcrc_coverage(fit)$coverage, c(220, 180) / fit$population, tolerance = 0.01)
+  expect_equal(wcrc_error_rates(audit)$error, c("false link", "missed link"))
+  shifts <- wcrc_sensitivity(fit, dependence = 2)
+  expect_equal(shifts$population[shifts$assumption == "dependence"], 2 * fit$population - fit$observed)
+
+  wcrc_report(reopened(fit), "report.html", title = "Our count")
+  expect_match(paste(readLines("report.html", warn = FALSE), collapse = ""), "Our count.*[Mm]issed link")
+  wcrc_save(fit, "fit.json")
+  loaded <- wcrc_load("fit.json")
+  expect_equal(c(loaded$population, coef(loaded)), c(fit$population, coef(fit)))
+})

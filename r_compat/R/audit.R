@@ -1,0 +1,27 @@
+wcrc_plan_audit <- function(linkage, file, size = 200, seed = NULL, ..., columns = NULL,
+                            candidates = NULL, show_decision = NULL) {
+  plan <- new_result("wcrc_plan",
+                     recipe("plan_audit", as_linkage(linkage), size = size, seed = seed, ...))
+  for (path in file) {
+    run_python(recipe(".write", plan, as_path(path), columns = as_columns(columns),
+                      candidates = candidates, show_decision = show_decision))
+  }
+  plan
+}
+
+wcrc_audit <- function(linkage, id = NULL, file = NULL, ...) {
+  if (is.null(id) == is.null(file)) {
+    refuse("Give either id, a trusted identifier's column, or file, a filled-in review sheet.")
+  }
+  linkage <- as_linkage(linkage)
+  new_result("wcrc_audit", if (is.null(file)) {
+    recipe("audit_from_id", linkage, id, ...)
+  } else {
+    recipe("read_audit", as_sheets(file), linkage, ...)
+  })
+}
+
+wcrc_error_rates <- function(audit, level = 0.95) {
+  if (!inherits(audit, "wcrc_audit")) refuse("An audit is needed, not ", describe(audit), ".")
+  frame_of(recipe(".error_rates", audit, made_from(audit, "wcrc_linkage"), level))
+}

@@ -1,0 +1,40 @@
+\name{wcrc_audit}
+\alias{wcrc_audit}
+\alias{wcrc_plan_audit}
+\alias{wcrc_error_rates}
+\title{Audit a linkage}
+\description{
+\code{wcrc_plan_audit} draws a sample of records and writes its review sheet. \code{wcrc_audit}
+reads the filled sheets, or uses a trusted identifier instead. \code{wcrc_error_rates} estimates the
+shares of false and missed links.
+}
+\usage{
+wcrc_plan_audit(linkage, file, size = 200, seed = NULL, ..., columns = NULL,
+                candidates = NULL, show_decision = NULL)
+wcrc_audit(linkage, id = NULL, file = NULL, ...)
+wcrc_error_rates(audit, level = 0.95)
+}
+\arguments{
+  \item{linkage}{A linkage, the folder of a saved one, or the selected pairs of reclin2.}
+  \item{file}{One or more review sheets: \file{.xlsx} or \file{.csv}, or to write also \file{.html}.
+    With \code{NULL}, the plan only shows the precision to expect.}
+  \item{size}{The number of records to review.}
+  \item{seed}{A whole number. R's own random state plays no part.}
+  \item{...}{Further arguments of the Python function, such as \code{covariates} or \code{after}.}
+  \item{columns, candidates, show_decision}{What the reviewer sees: which columns, how many
+    candidates, and whether the linked one is marked.}
+  \item{id}{The column of a trusted identifier that some persons have.}
+  \item{audit}{A result of \code{wcrc_audit}.}
+  \item{level}{The confidence level.}
+}
+\value{
+A plan or an audit, of which \code{as.data.frame} gives the records, with rows counted from 1. The
+error rates are a data frame.
+}
+\examples{
+lists <- wcrc_registers(600, seed = 1)
+keys <- ~ forename + surname + dob_day + dob_mon + dob_year
+linkage <- wcrc_link(lists, keys)
+wcrc_plan_audit(linkage, tempfile(fileext = ".csv"), size = 40)
+wcrc_error_rates(wcrc_audit(linkage, id = "national_id"))
+}
