@@ -1,3 +1,5 @@
+import hashlib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -39,6 +41,44 @@ def test_households_share_an_address_and_mostly_a_surname():
     assert 0.75 < (distinct["surname"] == 1).mean() < 0.95
 
 
+def test_repeats_are_as_asked_and_have_their_own_errors():
+    made = registers(10_000, repeats={"census": 0.3}, typos=0.1, wrong=0, gaps=0, seed=4)
+    census = made.lists["census"]
+    assert census["person_id"].duplicated().mean() == pytest.approx(0.3, abs=0.015)
+    assert set(census["person_id"]) == set(np.flatnonzero(made.persons["on_census"]))
+    assert made.lists["tax"]["person_id"].is_unique
+    twice = census[census.groupby("person_id")["sex"].transform("size") == 2].groupby("person_id")
+    assert (twice["surname"].nunique() == 1).mean() == pytest.approx(0.9**2, abs=0.04)
+    assert (twice["national_id"].nunique(dropna=False) == 1).all()
+
+
+def test_nicknames_stand_for_their_own_names():
+    made = registers(20_000, nicknames=0.4, typos=0, wrong=0, gaps=0, seed=5)
+    census = made.lists["census"]
+    true = made.persons["forename"].to_numpy()[census["person_id"]]
+    assert set(census["forename"][true == "William"]) == {"William", "Bill", "Will"}
+    assert set(census["forename"][true == "Paul"]) == {"Paul"}
+    assert (census["forename"][true == "John"] != "John").mean() == pytest.approx(0.4, abs=0.08)
+
+
+def test_errors_and_gaps_come_together_on_poor_records():
+    made = registers(20_000, poor=0.2, typos=0, wrong=0, gaps=0, seed=6)
+    census = made.lists["census"]
+    true = made.persons["surname"].to_numpy()[census["person_id"]]
+    undated = census["dob_year"].isna()
+    assert undated.mean() == pytest.approx(0.2 * 0.25, abs=0.006)
+    spoilt = (census["surname"] != true) | census["surname"].isna()
+    on_poor = 1 - 0.7 * 0.85 * 0.75
+    assert spoilt[undated].mean() == pytest.approx(on_poor, abs=0.06)
+    assert spoilt.mean() == pytest.approx(0.2 * on_poor, abs=0.012)
+
+
+def test_a_seed_gives_the_lists_that_it_gave_in_the_first_release():
+    lists = registers(500, seed=1).lists
+    text = "".join(frame.to_csv(lineterminator="\n") for frame in lists.values())
+    assert hashlib.sha256(text.encode()).hexdigest()[:16] == "6b93d32fc9dd6f6d"
+
+
 def test_the_seed_decides_everything():
     first, again, other = (registers(200, seed=seed).lists["tax"] for seed in (1, 1, 2))
     assert first.equals(again)
@@ -47,7 +87,16 @@ def test_the_seed_decides_everything():
 
 @pytest.mark.parametrize(
     "arguments",
-    [{"population": 0}, {"typos": 2}, {"coverage": {"a": 0.5}}, {"dependence": {("tax", "x"): 1}}],
+    [
+        {"population": 0},
+        {"typos": 2},
+        {"coverage": {"a": 0.5}},
+        {"dependence": {("tax", "x"): 1}},
+        {"repeats": 1},
+        {"repeats": {"x": 0.1}},
+        {"nicknames": -0.1},
+        {"poor": 2},
+    ],
 )
 def test_bad_arguments_are_refused(arguments):
     with pytest.raises(wcrc.WcrcError):

@@ -185,7 +185,9 @@ class Linkage(Partition):
 
         Notes
         -----
-        Where links would put two records of one list in an entity, the likelier link wins.
+        Where links would put two records of one list in an entity, the likelier link wins, by the
+        probabilities that allow a record only one partner on each list. So two good links can
+        together outweigh a better one that would exclude both.
         """
         from wcrc.linkage.constructors.from_pairs import from_pairs
         from wcrc.linkage.constructors.pair_layouts import read_pairs
@@ -221,5 +223,16 @@ def load(path: str | os.PathLike[str]) -> Linkage:
     ------
     WcrcError
         If the save is damaged, or was written in a newer format.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import wcrc
+    >>> lists = wcrc.simulate.registers(300, seed=1).lists
+    >>> linkage = wcrc.link(lists, ["forename", "surname", "dob_year"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     linkage.save(folder)
+    ...     wcrc.load(folder).fingerprint == linkage.fingerprint
+    True
     """
     return Linkage(**vars(saved.read(path)))

@@ -19,6 +19,13 @@ Nor Oak Pem Pres Rad Red Rock Rush Sand Shel Stan Stock Thorn Wake Wal West Whit
 _MIDDLES = ["", "en", "ing", "er", "le", "ow"]
 _ENDS = """berg bourne bridge bury by combe cott croft dale den don field ford gate ham hill hurst
 land ley low man mere more ridge shaw son stead stone ton well wick wood worth"""
+_NICKNAMES = """Mary:Molly,Polly Anna:Annie,Nan Sarah:Sally,Sadie Julia:Jules Alice:Allie
+Emily:Millie Helen:Nell,Nellie Olivia:Liv Amelia:Amy,Millie Isabel:Bella,Izzy Megan:Meg Joanna:Jo
+Diana:Di Susan:Sue,Susie Agnes:Aggie,Nessa Bridget:Biddy Teresa:Tess,Terry Esther:Hetty Judith:Judy
+Zofia:Zosia John:Jack,Johnny David:Dave James:Jim,Jamie Peter:Pete Michael:Mike,Mick Thomas:Tom
+Daniel:Dan Robert:Bob,Rob Mohammed:Mo William:Bill,Will Samuel:Sam Oliver:Ollie Andrew:Andy,Drew
+Joseph:Joe Henry:Hank,Harry Patrick:Paddy,Pat Stephen:Steve Ivan:Vanya Victor:Vic Arthur:Art
+Edward:Ted,Ned Philip:Pip,Phil Isaac:Ike Jacob:Jake José:Pepe"""
 LETTERS = np.array(list("ABCDEFGHJKLMNPRSTUVWXY"))
 
 
@@ -31,6 +38,14 @@ def forenames(rng: np.random.Generator, female: np.ndarray) -> np.ndarray:
         double = (rng.random(size) < 0.125) & (first != second)
         drawn[chosen] = np.where(double, first + "-" + second, first)
     return drawn
+
+
+def nicknames(rng: np.random.Generator, formal: np.ndarray) -> np.ndarray:
+    """Draw a nickname for each forename. A name that has none stays as it is."""
+    entries = (entry.split(":") for entry in _NICKNAMES.split())
+    known = {name: short.split(",") for name, short in entries}
+    choices = [known.get(name, [name]) for name in formal]
+    return np.array([own[rng.integers(len(own))] for own in choices], object)
 
 
 def surnames(rng: np.random.Generator, size: int) -> np.ndarray:

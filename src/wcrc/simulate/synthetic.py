@@ -19,6 +19,7 @@ _COVERAGE = {"census": 0.75, "tax": 0.55, "clinic": 0.35}
 _TYPED = ("forename", "surname", "postcode")
 _KEYS = ("forename", "surname", "dob_day", "dob_mon", "dob_year", "postcode")
 _LATEST_BIRTH_YEAR = 2020
+_ON_POOR_RECORDS = {"typos": 0.3, "wrong": 0.15, "gaps": 0.25}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,6 +57,18 @@ class Registers:
         return f"Registers of {self.population:,} persons: {sizes}"
 
 
+@dataclass(frozen=True)
+class _Faults:
+    """The shares of the same names in `registers`."""
+
+    typos: float
+    wrong: float
+    gaps: float
+    moved: float
+    nicknames: float
+    poor: float
+
+
 def registers(
     population: int = 10_000,
     *,
@@ -67,6 +80,9 @@ def registers(
     gaps: float = 0.01,
     moved: float = 0.05,
     with_id: float = 0.2,
+    repeats: float | Mapping[str, float] = 0.0,
+    nicknames: float = 0.0,
+    poor: float = 0.0,
     seed: Seed = None,
 ) -> Registers:
     """Make a population of households, and incomplete, faulty lists of it.
@@ -89,28 +105,56 @@ def registers(
         The share of households that a list has at another address.
     with_id : float
         The share of persons who have a ``national_id``.
+    repeats : float, or mapping of list name to float
+        The share of a list's records that repeat a person: each record is followed by another with
+        this chance. Every record has its own errors. A list that a mapping leaves out has none.
+    nicknames : float
+        The chance that a record says Bill for William, where the forename has a nickname.
+    poor : float
+        The share of records on which errors and gaps come together. There `typos` is at least 0.3,
+        `wrong` 0.15 and `gaps` 0.25.
     seed : int, optional
 
     Returns
     -------
     Registers
+
+    Examples
+    --------
+    >>> import wcrc
+    >>> made = wcrc.simulate.registers(1000, repeats={"clinic": 0.3}, nicknames=0.1, seed=1)
+    >>> made.population
+    1000
+    >>> {name: frame["person_id"].is_unique for name, frame in made.lists.items()}
+    {'census': True, 'tax': True, 'clinic': False}
     """
     check_count("population", population)
     coverage = _COVERAGE if coverage is None else coverage
-    shares = {"typos": typos, "wrong": wrong, "gaps": gaps, "moved": moved, "with_id": with_id}
-    for argument, share in shares.items():
+    faults = _Faults(typos, wrong, gaps, moved, nicknames, poor)
+    for argument, share in (vars(faults) | {"with_id": with_id}).items():
         if not 0 <= share <= 1:
             raise InputError(f"{argument} is a share from 0 to 1, not {share!r}.")
+    again = _repeats_by_list(repeats, list(coverage))
     rng = generator(seed)
     persons = _persons(rng, population, with_id)
     female = (persons["sex"] == "F").to_numpy()
     on_list = _membership(rng, female, coverage, sex_effect, dependence or {})
     lists = {
-        name: _record(rng, persons, rows, typos, wrong, gaps, moved)
+        name: _record(rng, persons, rows, again[name], faults)
         for name, rows in zip(coverage, on_list.T, strict=True)
     }
     flags = {f"on_{name}": rows * 1 for name, rows in zip(coverage, on_list.T, strict=True)}
     return Registers(lists, persons.assign(**flags))
+
+
+def _repeats_by_list(repeats: float | Mapping[str, float], lists: list[str]) -> dict[str, float]:
+    given = dict(repeats) if isinstance(repeats, Mapping) else dict.fromkeys(lists, repeats)
+    for name, share in given.items():
+        if name not in lists:
+            raise InputError(f"repeats names no list {name!r}. {suggest(name, lists)}")
+        if not 0 <= share < 1:
+            raise InputError(f"repeats is a share from 0 to below 1, not {share!r}.")
+    return dict.fromkeys(lists, 0.0) | given
 
 
 def _persons(rng: np.random.Generator, size: int, with_id: float) -> pd.DataFrame:
@@ -187,25 +231,39 @@ def _record(
     rng: np.random.Generator,
     persons: pd.DataFrame,
     on_list: np.ndarray,
-    typos: float,
-    wrong: float,
-    gaps: float,
-    moved: float,
+    repeats: float,
+    faults: _Faults,
 ) -> pd.DataFrame:
-    """Write down the persons on one list, in random order and with that list's own errors."""
-    frame = persons.iloc[rng.permutation(np.flatnonzero(on_list))].reset_index(drop=True)
+    """Write down the persons on one list, in random order and with that list's own errors.
+
+    Repeats, nicknames and poor records use random numbers only when they are asked for, because
+    users rely on the lists that a seed gives without them.
+    """
+    rows = np.flatnonzero(on_list)
+    if repeats:
+        rows = np.repeat(rows, rng.geometric(1 - repeats, len(rows)))
+    frame = persons.iloc[rng.permutation(rows)].reset_index(drop=True)
     home = frame.pop("household").to_numpy()
     addresses = persons["postcode"].to_numpy(object)
-    has_moved = rng.random(len(persons))[home] < moved
+    has_moved = rng.random(len(persons))[home] < faults.moved
     frame["postcode"] = np.where(has_moved, rng.permutation(addresses)[home], frame["postcode"])
+    if faults.nicknames:
+        familiar = names.nicknames(rng, frame["forename"].to_numpy(object))
+        informal = rng.random(len(frame)) < faults.nicknames
+        frame["forename"] = np.where(informal, familiar, frame["forename"])
+    is_poor = rng.random(len(frame)) < faults.poor if faults.poor else False
+    chance = {
+        fault: np.maximum(getattr(faults, fault), least * is_poor)
+        for fault, least in _ON_POOR_RECORDS.items()
+    }
     for key in _KEYS:
         values = frame[key].to_numpy(object, copy=True)
-        replaced = rng.random(len(values)) < wrong
+        replaced = rng.random(len(values)) < chance["wrong"]
         values[replaced] = rng.choice(persons[key].to_numpy(object), replaced.sum())
         if key in _TYPED:
-            mistyped = rng.random(len(values)) < typos
+            mistyped = rng.random(len(values)) < chance["typos"]
             values[mistyped] = [_mistype(rng, value) for value in values[mistyped]]
-        values[rng.random(len(values)) < gaps] = None
+        values[rng.random(len(values)) < chance["gaps"]] = None
         frame[key] = values
     return frame
 
