@@ -80,6 +80,24 @@ def test_rival_pairs_share_their_record():
     assert "likelier" in linkage.warnings[0]
 
 
+@pytest.mark.parametrize("copies", [1, 2])
+def test_two_good_links_outweigh_a_better_one_that_excludes_both(copies):
+    chance = np.array([0.95, 0.94, 0.93, 0.01])
+    pairs = pd.DataFrame({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1], "probability": chance})
+    linkage = Linkage.from_pairs(TWO, pd.concat([pairs] * copies, ignore_index=True))
+    assert entities(linkage) == [(-1, 2), (0, 1), (1, 0), (2, -1)]
+    odds = chance / (1 - chance)
+    with_partner = odds * (1 + odds[::-1])
+    all_matchings = 1 + odds.sum() + odds[0] * odds[3] + odds[1] * odds[2]
+    found = linkage.pairs.sort_values(["other_row", "row"])["probability"]
+    assert found.tolist() == pytest.approx(with_partner / all_matchings)
+
+
+def test_selected_links_stand_though_their_rivals_are_likelier():
+    pairs = pd.DataFrame({"a": [0, 0, 1], "b": [0, 1, 0], "probability": [0.95, 0.94, 0.93]})
+    assert (0, 0) in entities(Linkage.from_pairs(TWO, pairs.assign(selected=[True, False, False])))
+
+
 @pytest.mark.parametrize("order", list(itertools.permutations("ABC")))
 def test_no_entity_holds_two_records_of_one_list(order):
     lists = {name: pd.DataFrame({"n": [1, 2]}) for name in order}

@@ -11,6 +11,7 @@ from wcrc.linkage.partition import Partition
 
 _SURE = 1 - 1e-9  # keeps the odds of a pair given as certain finite
 _SWEEPS = 200
+_DIGITS = 12  # of a probability, so that rounding error breaks no tie
 
 
 def from_pairs(given: GivenPairs) -> Partition:
@@ -28,7 +29,11 @@ def from_pairs(given: GivenPairs) -> Partition:
         )
     chance = np.ones(len(ends)) if given.probability is None else given.probability
     links = np.flatnonzero(given.linked & across)
-    links = links[np.lexsort((ends[links, 1], ends[links, 0], -chance[links]))]
+    if given.probability is not None:
+        shared = np.zeros(len(ends))
+        shared[across] = _between_lists(ends[across], chance[across], list_of)
+        shared = shared.round(_DIGITS)
+        links = links[np.lexsort((*ends[links].T[::-1], -chance[links], -shared[links]))]
     entity = _cluster(ends[links], list_of)
     refused = len(np.unique(ends[links][np.diff(entity[ends[links]])[:, 0] != 0], axis=0))
     if refused and given.probability is None:
@@ -59,6 +64,15 @@ def from_pairs(given: GivenPairs) -> Partition:
         pairs=pairs,
         warnings=[*lists.warnings, *notes],
     )
+
+
+def _between_lists(ends: np.ndarray, chance: np.ndarray, list_of: np.ndarray) -> np.ndarray:
+    """Return each pair's probability, given that a record has at most one partner on each list."""
+    given = pd.DataFrame({"left": ends[:, 0], "right": ends[:, 1], "probability": chance})
+    same = given.groupby(["left", "right"], as_index=False)
+    pairs = same.max()
+    _compete(pairs, "left", "right", [list_of[pairs["left"]], list_of[pairs["right"]]])
+    return pairs["probability"].to_numpy()[same.ngroup()]
 
 
 def _cluster(links: np.ndarray, list_of: np.ndarray) -> np.ndarray:
@@ -97,11 +111,16 @@ def _step_pairs(
     )
     pairs = pd.concat([given, implied]).groupby(["later", "first"], as_index=False).max()
     pairs = pairs[pairs["probability"] > 0].reset_index(drop=True)
-    for _, step in pairs.groupby(list_of[pairs["later"]]):
-        pairs.loc[step.index, "probability"] = _one_to_one(
-            *(step[column].to_numpy() for column in ("first", "later", "probability"))
-        )
+    _compete(pairs, "first", "later", [list_of[pairs["later"]]])
     return pairs
+
+
+def _compete(pairs: pd.DataFrame, left: str, right: str, groups: list[np.ndarray]) -> None:
+    """Replace the probabilities by one-to-one probabilities within each group of pairs."""
+    for _, group in pairs.groupby(groups):
+        pairs.loc[group.index, "probability"] = _one_to_one(
+            *(group[column].to_numpy() for column in (left, right, "probability"))
+        )
 
 
 def _one_to_one(left: np.ndarray, right: np.ndarray, chance: np.ndarray) -> np.ndarray:
