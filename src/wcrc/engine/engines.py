@@ -1,7 +1,7 @@
 """The engines by name. Each is a package, imported only when it is asked for."""
 
 from importlib import import_module
-from typing import Any, cast
+from typing import cast
 
 from wcrc.engine.protocol import DistributedEngine, Engine
 from wcrc.errors import check_choice
@@ -23,8 +23,3 @@ def is_distributed(engine: str) -> bool:
 def distributed(engine: str) -> DistributedEngine:
     """Return an engine for which `is_distributed` holds."""
     return cast(DistributedEngine, get(engine))
-
-
-def remote(engine: str) -> Any:
-    """Return `get` of a distributed engine, and else None."""
-    return get(engine) if is_distributed(engine) else None

@@ -85,7 +85,9 @@ def test_too_many_keys_are_refused_before_the_lists_are_read():
 def test_another_engine_supplies_only_the_subset_sums(monkeypatch):
     # Of six pairs, one lacks x; of the other five, two are equal on it.
     sums = patterns.SubsetSums(sums=np.array([[5, 2, 1]]), sizes=np.array([[2, 3]]))
-    monkeypatch.setattr(engines, "remote", lambda _: SimpleNamespace(subset_sums=lambda *_: sums))
+    monkeypatch.setattr(
+        engines, "distributed", lambda _: SimpleNamespace(subset_sums=lambda *_: sums)
+    )
     assert dual.pattern_counts(None, ["x"], engine="spark")["count"].tolist() == [3, 2, 1]
 
 

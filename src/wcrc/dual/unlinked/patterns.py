@@ -105,8 +105,10 @@ def count_patterns(lists: Any, on: Keys, block: str | None, engine: str) -> Bloc
     keys, notes = key_names(on)
     if block is not None and block.casefold() in map(str.casefold, keys):
         raise InputError(f"{block!r} is equal within every block. Take it out of the keys.")
-    cluster = engines.remote(engine)
-    sums = (local_sums if cluster is None else cluster.subset_sums)(lists, keys, block)
+    count = (
+        engines.distributed(engine).subset_sums if engines.is_distributed(engine) else local_sums
+    )
+    sums = count(lists, keys, block)
     counts = subsets.invert(sums.sums, len(keys))
     outcomes = subsets.digits(np.flatnonzero(counts.any(axis=0)), len(keys))
     if not len(outcomes):

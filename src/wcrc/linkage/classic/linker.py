@@ -112,7 +112,7 @@ def link_classic(
     limits.KEYS.check(len(keys), "The linkage")
     known_m = _known_m(m, keys)
     coded = [key.coded for key in keys]
-    own = [text for source in (lists, *coded, *columns) for text in source.warnings]
+    own = [*lists.warnings, *(text for column in (*coded, *columns) for text in column.warnings)]
     if passes:
         own.append(diagnostics.BLOCKED)
 
