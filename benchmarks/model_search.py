@@ -67,12 +67,14 @@ def main():
     parser.add_argument("files", type=Path, nargs="+")
     parser.add_argument("--without-r", action="store_true", help="leave out Rcapture's search")
     options = parser.parse_args()
-    tables = {path.stem: wcrc.read_table(path) for path in options.files}
     warnings.simplefilter("ignore", wcrc.WcrcWarning)
+    tables = {path.stem: wcrc.read_table(path) for path in options.files}
     name, first = next(iter(tables.items()))
     timed(first)
-    models, theirs = (np.nan, np.nan) if options.without_r else rcapture(first)
-    print(f"{name}: closedpMS.t fits {models:,.0f} models in {theirs:.1f} s\n")
+    theirs = np.nan
+    if not options.without_r:
+        models, theirs = rcapture(first)
+        print(f"{name}: closedpMS.t fits {models:,.0f} models in {theirs:.1f} s\n")
     print("| | CPU s | times faster |\n|---|---|---|")
     for label, interval in (("search", "lognormal"), ("search and bootstrap", "bootstrap")):
         seconds = timed(first, interval=interval)[1]

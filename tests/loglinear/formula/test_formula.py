@@ -121,6 +121,7 @@ def test_awkward_names_in_every_spelling():
         ("~ A +", "ends where"),
         ("", "ends where"),
         ("~ A B", "backticks"),
+        ("~ A{B}", "out of place"),
         ("~ `A", "never closed"),
         ("~ (A + B)^0", "whole number"),
         ("~ . + log(sex)", r"term log\(sex\): the level 'F' is no number"),
@@ -198,6 +199,7 @@ def test_too_many_parameters_are_refused():
 PIECES = [
     *"ABD.01~+-*:/^(),`'\"= \\2²", "sex", "age", "**", "%in%", "C(", "Q(", "Treatment(", "'M'",
     "reference", "chao(", "poisson(", "gamma(", "darroch()", "captures()", "9" * 400, "Mth",
+    *"{}[]!&|<%", "I(", "log(", "ns(", "cut(", "c(", "==", "offset(", "Sum", "1e999", "::", "not",
 ]  # fmt: skip
 
 

@@ -10,7 +10,7 @@ from wcrc.loglinear.formula import parser, terms
 from wcrc.loglinear.formula.expressions import Scope
 from wcrc.loglinear.formula.factors import Variables
 from wcrc.loglinear.formula.spec import DesignSpec
-from wcrc.loglinear.formula.transforms import categories
+from wcrc.loglinear.formula.values import categories
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,8 @@ import pandas as pd
 from wcrc.errors import suggest
 from wcrc.loglinear.formula import transforms
 from wcrc.loglinear.formula.terms import escape, quote
-from wcrc.loglinear.formula.transforms import CONSTANTS, FUNCTIONS, State, numbers
+from wcrc.loglinear.formula.transforms import CONSTANTS, FUNCTIONS
+from wcrc.loglinear.formula.values import State, compare, is_in, numbers
 
 Scope = Mapping[str, Any]
 
@@ -231,8 +232,8 @@ def as_column(value: Any) -> Any:
 
 def _compare(sign: ast.cmpop, left: Any, right: Any) -> np.ndarray:
     if isinstance(sign, ast.In):
-        return transforms.is_in(left, right)
-    return transforms.compare(_COMPARISONS[type(sign)], left, right)
+        return is_in(left, right)
+    return compare(_COMPARISONS[type(sign)], left, right)
 
 
 def _translate(

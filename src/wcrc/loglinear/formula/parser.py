@@ -212,7 +212,9 @@ class _Text:
         tokens: list[Token] = []
         try:
             for token in parser.get_tokens(masked):
-                is_mask = token.kind is Token.Kind.NAME
+                is_mask = "_" in token.token
+                if is_mask and token.token != "_":  # no operator stands after it
+                    self._fail(_OUT_OF_PLACE, token.source_start or 0)
                 group = groups[token.source_start or 0] if is_mask else None
                 tokens += [token] if group is None else _spell(group, keys, token)
                 _TOKENS.check(len(tokens), "Written out, the formula")

@@ -20,7 +20,7 @@ from wcrc.errors import InputError, suggest
 from wcrc.io.values.text import find_name
 from wcrc.loglinear.formula import catchability
 from wcrc.loglinear.formula.terms import ENTRIES, Factor, Term
-from wcrc.loglinear.formula.transforms import Category, State, categories, level_text, numbers
+from wcrc.loglinear.formula.values import Category, State, categories, level_text, numbers
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array

@@ -7,7 +7,7 @@ something, such as knots, from the first rows that it sees, and keeps to that on
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,60 +15,15 @@ from formulaic import transforms
 from formulaic.transforms import contrasts as coding
 from formulaic.transforms import stateful_transform
 
-from wcrc.errors import suggest
-
-State = dict[str, Any]
-_MOST = 1000  # knots, degrees, classes or members of a sequence
-
-
-class Category(NamedTuple):
-    """A categorical variable, with the contrasts that code it."""
-
-    values: pd.Categorical
-    contrasts: Any = None
-
-
-def numbers(x: Any) -> np.ndarray:
-    """Return `x` as floats. The levels of a category must be written as numbers."""
-    x = x.values if isinstance(x, Category) else x
-    if not isinstance(x, pd.Categorical):
-        return np.asarray(np.column_stack([*x.values()]) if isinstance(x, dict) else x, float)
-    values = pd.to_numeric(x.categories, errors="coerce").to_numpy(float)
-    if np.isnan(values).any():
-        raise ValueError(f"the level {x.categories[np.isnan(values)][0]!r} is no number")
-    return np.append(values, np.nan)[x.codes]
-
-
-def level_text(value: Any) -> str:
-    """Return a value as the name of a level: 15.0 is '15'."""
-    return format(value, ".15g") if isinstance(value, float) else str(value)
-
-
-def categories(x: Any) -> pd.Categorical:
-    """Return `x` as a category with levels of text, in the order of its values."""
-    values = pd.Categorical(x.values if isinstance(x, Category) else x)
-    return values.rename_categories([level_text(level) for level in values.categories])
-
-
-def compare(operator: Callable[[Any, Any], Any], left: Any, right: Any) -> np.ndarray:
-    """Compare numbers as numbers, and a category with a level by the order of its levels."""
-    if isinstance(left, str) and not isinstance(right, str):
-        return compare(lambda a, b: operator(b, a), right, left)
-    if isinstance(right, str):
-        values = categories(left)
-        return operator(values.codes, _position(values, right))
-    if isinstance(left, pd.Categorical) and isinstance(right, pd.Categorical):
-        return operator(np.asarray(left, object), np.asarray(right, object))
-    return operator(numbers(left), numbers(right))
-
-
-def is_in(x: Any, members: Any) -> np.ndarray:
-    """R's %in%."""
-    members = _vector(members)
-    if not any(isinstance(member, str) for member in members):
-        return np.isin(numbers(x), members)
-    values = categories(x)
-    return np.isin(values.codes, [_position(values, member) for member in members])
+from wcrc.loglinear.formula.values import (
+    Category,
+    State,
+    categories,
+    numbers,
+    position,
+    vector,
+    whole_number,
+)
 
 
 def from_patsy(function: Any) -> Callable[..., Any]:
@@ -85,37 +40,21 @@ def from_patsy(function: Any) -> Callable[..., Any]:
     return transform
 
 
-def _position(values: pd.Categorical, level: Any) -> int:
-    levels, text = list(values.categories), level_text(level)
-    if text not in levels:
-        raise ValueError(f"{text!r} is no level. {suggest(text, levels).rstrip('.')}")
-    return levels.index(text)
-
-
-def _count(value: Any, argument: str) -> int:
-    if not 0 <= value <= _MOST or value != int(value):
-        raise ValueError(f"{argument} must be a whole number of at most {_MOST:,}")
-    return int(value)
-
-
-def _vector(*parts: Any) -> list[Any]:
-    nested = (list, tuple, range, np.ndarray)
-    return [each for part in parts for each in (part if isinstance(part, nested) else [part])]
-
-
 def _seq(start: float, to: float, by: float | None = None) -> np.ndarray:
     by = by or (1 if to >= start else -1)
-    return start + by * np.arange(_count(np.floor((to - start) / by + 1e-10), "the length") + 1)
+    return start + by * np.arange(
+        whole_number(np.floor((to - start) / by + 1e-10), "the length") + 1
+    )
 
 
 def _factor(x: Any, levels: Any = None, labels: Any = None) -> pd.Categorical:
     values = categories(x)
     if levels is not None:
-        levels = [values.categories[_position(values, level)] for level in _vector(levels)]
+        levels = [values.categories[position(values, level)] for level in vector(levels)]
         if lacking := [level for level in values.categories if level not in levels]:
             raise ValueError(f"`levels` leaves out {lacking[0]!r}")
         values = values.reorder_categories(levels)
-    return values if labels is None else categories(values.rename_categories(_vector(labels)))
+    return values if labels is None else categories(values.rename_categories(vector(labels)))
 
 
 @stateful_transform
@@ -130,7 +69,7 @@ def _contrasts(
     if isinstance(chosen, coding.TreatmentContrasts) and chosen.base is not coding.UNSET:
         if not _state:  # as in patsy, a whole number that is no level counts from 0
             counted = isinstance(chosen.base, int) and str(chosen.base) not in values.categories
-            at = chosen.base if counted else _position(values, chosen.base)
+            at = chosen.base if counted else position(values, chosen.base)
             _state["base"] = values.categories[at]
         chosen = replace(chosen, base=_state["base"])
     return Category(values, chosen)
@@ -138,7 +77,7 @@ def _contrasts(
 
 def _relevel(x: Any, ref: Any) -> pd.Categorical:
     values = categories(x)
-    first = values.categories[_position(values, ref)]
+    first = values.categories[position(values, ref)]
     return values.reorder_categories([first, *values.categories.drop(first)])
 
 
@@ -164,7 +103,7 @@ def _cut(
 ) -> pd.Categorical:
     x, edges = numbers(x), np.sort(numbers(breaks).ravel())
     if len(edges) == 1:
-        edges = np.linspace(x.min(), x.max(), _count(edges[0], "the number of classes") + 1)
+        edges = np.linspace(x.min(), x.max(), whole_number(edges[0], "the number of classes") + 1)
         edges[[0, -1]] += np.array([-1, 1]) * np.ptp(x) / 1000
     edges = _state.setdefault("edges", edges)
     ends = zip(edges[:-1], edges[1:], strict=True)  # noqa: RUF007
@@ -199,7 +138,7 @@ def _poly(x: Any, degree: int = 1, raw: bool = False, *, _state: State) -> Any:
     x = numbers(x)
     if not _state and not raw and degree >= len(np.unique(x)):
         raise ValueError("the degree must be below the number of distinct values")
-    return transforms.poly(x, _count(degree, "the degree"), raw, _state=_state)
+    return transforms.poly(x, whole_number(degree, "the degree"), raw, _state=_state)
 
 
 @stateful_transform
@@ -217,8 +156,8 @@ def _bs(
     options = {"include_intercept": intercept, "extrapolation": "extend", **options}
     if Boundary_knots is not None:
         options["lower_bound"], options["upper_bound"] = Boundary_knots
-    df, knots = df and _count(df, "df"), None if knots is None else sorted(_vector(knots))
-    degree = _count(degree, "the degree")
+    df, knots = df and whole_number(df, "df"), None if knots is None else sorted(vector(knots))
+    degree = whole_number(degree, "the degree")
     return transforms.basis_spline(numbers(x), df, knots, degree, _state=_state, **options)
 
 
@@ -239,9 +178,9 @@ def natural_spline(
     if not _state:
         low, high = (x.min(), x.max()) if Boundary_knots is None else Boundary_knots
         if knots is None:
-            shares = np.linspace(0, 1, max(_count(df or 1, "df") - intercept, 1) + 1)[1:-1]
+            shares = np.linspace(0, 1, max(whole_number(df or 1, "df") - intercept, 1) + 1)[1:-1]
             knots = np.quantile(x[(x >= low) & (x <= high)], shares)
-        _state["knots"] = np.r_[[low] * 4, sorted(_vector(knots)), [high] * 4]
+        _state["knots"] = np.r_[[low] * 4, sorted(vector(knots)), [high] * 4]
     ends = _state["knots"][[0, -1]]
     columns = np.eye(len(_state["knots"]) - 4)[:, 0 if intercept else 1 :]
     basis, inside = BSpline(_state["knots"], columns, 3), np.clip(x, *ends)
@@ -255,7 +194,7 @@ def _numeric(function: Callable[..., Any], **fixed: Any) -> Callable[..., Any]:
     @stateful_transform
     def transform(x: Any, *args: Any, _state: State, **kwargs: Any) -> Any:
         if "df" in fixed and (size := args[0] if args else kwargs.get("df")) is not None:
-            _count(size, "df")
+            whole_number(size, "df")
         return function(numbers(x), *args, _state=_state, **kwargs)
 
     return transform
@@ -283,7 +222,7 @@ def _te(*bases: Any, _state: State, **options: Any) -> Any:
     import patsy
 
     columns = [numbers(basis).reshape(len(numbers(basis)), -1) for basis in bases]
-    _count(np.prod([each.shape[1] for each in columns], dtype=float), "the number of columns")
+    whole_number(np.prod([each.shape[1] for each in columns], dtype=float), "the number of columns")
     return from_patsy(patsy.te)(*columns, _state=_state, **options)
 
 
@@ -342,7 +281,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: _statistic(getattr(np, name)) for name in ("mean", "median", "min", "max")},
     "quantile": _statistic(np.quantile),
     "sd": _statistic(partial(np.std, ddof=1)),
-    "c": _vector,
+    "c": vector,
     "seq": _seq,
     **{
         f"np.{name}": _elementwise(function, function.nin)
