@@ -1,15 +1,14 @@
 """The stages of a linkage in order, on any engine."""
 
-import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from wcrc.errors import InputError
 from wcrc.linkage.joint.results import link_components, without_repeats
-from wcrc.linkage.joint.rounds import SearchRounds, floors_of
-from wcrc.linkage.joint.store import RecordStore
+from wcrc.linkage.joint.rounds import SearchRounds, floors_of, open_odds
+from wcrc.linkage.joint.store import Components, RecordStore
 from wcrc.linkage.keys.comparators import Key
 from wcrc.linkage.keys.inference import infer_keys
 from wcrc.linkage.keys.records import Records
@@ -23,11 +22,10 @@ from wcrc.linkage.options import LinkOptions
 from wcrc.linkage.search.pair_sample import PairSample
 from wcrc.runtime import progress
 
-X = lambda n, d: float(os.environ.get(n, d))
-
 _LOOKED_AT = 3_000  # records of each list, to settle the keys
 _LEARNT_FROM = 100_000  # records, for EM
-_EARLY_ITERATIONS = int(X("EARLY", 15))  # in each round but the last
+_EARLY_ITERATIONS = 15  # in each round but the last
+_RECOUNT = 0.01  # the share of repeats from which on the frequencies are counted without them
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,65 +52,39 @@ def link_records(store: RecordStore, options: LinkOptions, order: list[str]) -> 
         # About as many pairs of this sample are matches, whatever the size of the lists.
         rates = np.minimum(np.maximum(100 / np.sqrt(sizes.sum()), _LOOKED_AT / sizes), 1)
         sampled = Records.build(keys, store.sample(rates))
-        sample = PairSample.draw(vocabulary.apply(sampled), rates)
         fixed = {_place(keys, name): m for name, m in options.fixed.items()}
-        estimation = Estimation(sample, sizes, held, fixed)
-        passes = options.passes and [[_place(keys, name) for name in own] for own in options.passes]
-        rounds = SearchRounds(store, estimation, passes, options)
+        em = Estimation(PairSample.draw(vocabulary.apply(sampled), rates), sizes, held, fixed)
+        passes = [[_place(keys, name) for name in own] for own in options.passes or ()]
+        rounds = SearchRounds(store, em, passes or None, options)
         advance()
 
         for last in [False] * (SearchRounds.COUNT - 1) + [True]:
-            estimation.model = replace(
-                estimation.model, matches=estimation.model.matches.loosened()
-            )
+            em.loosen()
             rounds.search()
-            model = estimation.model
-            screen = Screen([0], model.likelihood, floors_of(estimation))
-            (records, i, j), weights = store.components(
-                _LEARNT_FROM / sizes.sum(), estimation.plausible_ids(screen)
-            )
-            graph = CandidateGraph.build(
-                records, i, j, screen.model, model.prior.odds(), screen.floors
-            )
-            left = options.max_iterations - estimation.iterations
-            chain = estimation.run(
-                graph,
-                weights[graph.rows],
-                screen,
-                left if last else min(left // 3, _EARLY_ITERATIONS),
-            )
+            screen = Screen([0], em.model.likelihood, floors_of(em))
+            graph, weights = _graph_for_em(store, em, screen)
+            left = options.max_iterations - em.iterations
+            most = left if last else min(left // 3, _EARLY_ITERATIONS)
+            entity = em.run(graph, weights, screen, most)
             if not last:
-                if estimation.model.prior.hazards[:, 0].max() > 0.01:
+                if em.model.prior.hazards[:, 0].max() > _RECOUNT:
                     vocabulary = vocabulary.counted(store.count_terms(keys))
-                # One pair for each entity, so that one person's visits don't make a nickname.
-                pairs = np.flatnonzero(chain.state.entity[graph.j] == graph.i)
-                pairs = pairs[np.unique(graph.i[pairs], return_index=True)[1]]
-                vocabulary = vocabulary.learn(
-                    graph.records, graph.i[pairs], graph.j[pairs], graph.arrays.cells[pairs]
-                )
+                vocabulary = _learn_values(vocabulary, graph, entity)
                 store.use(vocabulary)
-                estimation.use_vocabulary(vocabulary.apply(sampled))
+                em.use_vocabulary(vocabulary.apply(sampled))
             advance()
 
-        models = [estimation.model]
+        models, converged = [em.model], em.converged
         if options.duplicates != "auto":
-            entity = sample_posterior(graph, estimation.model).entity
-            strict = without_repeats(graph, entity, options.duplicates == "merge")
-            converged = estimation.converged
-            estimation.run(
-                strict,
-                weights[graph.rows],
-                screen,
-                max(options.max_iterations - estimation.iterations, 1),
-            )
-            estimation.converged &= converged
-            models.append(estimation.model)
+            entity = sample_posterior(graph, em.model).entity
+            graph = without_repeats(graph, entity, options.duplicates == "merge")
+            em.run(graph, weights, screen, max(options.max_iterations - em.iterations, 1))
+            models.append(em.model)
         place = np.array([order.index(name) for name in store.names])
         totals = store.resolve(partial(link_components, models, screen, options.duplicates, place))
         advance()
-    return FittedLinkage(
-        options, models[-1], vocabulary, rounds, estimation.iterations, estimation.converged, totals
-    )
+    converged &= em.converged
+    return FittedLinkage(options, em.model, vocabulary, rounds, em.iterations, converged, totals)
 
 
 def _count_values(store: RecordStore, keys: list[Key]) -> tuple[Vocabulary, np.ndarray]:
@@ -120,16 +92,42 @@ def _count_values(store: RecordStore, keys: list[Key]) -> tuple[Vocabulary, np.n
     counts = store.count_terms(keys)
     vocabulary = Vocabulary(()).counted(counts)
     store.use(vocabulary)
-    has = sum(np.array([values.records for values, _ in batch]) for batch in counts) > 0
+    has = np.sum([[values.records for values, _ in batch] for batch in counts], axis=0) > 0
     return vocabulary, (1 << np.arange(len(keys))) @ has
+
+
+def _graph_for_em(
+    store: RecordStore, em: Estimation, screen: Screen
+) -> tuple[CandidateGraph, np.ndarray]:
+    """Return a sample of the components, and its records' weights."""
+    rate, certain = _LEARNT_FROM / store.sizes.sum(), em.plausible_ids(screen)
+    build = partial(
+        CandidateGraph.build, model=screen.model, odds=open_odds(em.model), floors=screen.floors
+    )
+    sample, weights = store.components(rate, certain)
+    graph = build(*sample)
+    weights = weights[graph.rows]
+    if len(weights) > 2 * _LEARNT_FROM:  # a huge component has fallen apart, so sample its parts
+        parts = Components(graph.records, graph.i, graph.j)
+        sample, more = parts.sampled(rate * weights, certain)
+        weights = more * weights[np.isin(graph.records.ids, sample.records.ids)]
+        graph = build(*sample)
+        weights = weights[graph.rows]
+    return graph, weights
+
+
+def _learn_values(vocabulary: Vocabulary, graph: CandidateGraph, entity: np.ndarray) -> Vocabulary:
+    """Learn from one pair of each entity, so that one person's visits don't make a nickname."""
+    pairs = np.flatnonzero(entity[graph.j] == graph.i)
+    pairs = pairs[np.unique(graph.i[pairs], return_index=True)[1]]
+    return vocabulary.learn(graph.records, graph.i[pairs], graph.j[pairs], graph.arrays.cells[pairs])
 
 
 def _place(keys: list[Key], column: str) -> int:
     """Return the position of the key that a column is, or has become a part of."""
     named = [k for k, key in enumerate(keys) if key.name == column]
-    return (
-        named or [k for k, key in enumerate(keys) if any(column in own for own in key.columns)]
-    )[0]
+    holding = [k for k, key in enumerate(keys) if any(column in own for own in key.columns)]
+    return (named or holding)[0]
 
 
 def _check_shared(names: list[str], keys: list[Key], held: np.ndarray) -> None:

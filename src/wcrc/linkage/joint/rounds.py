@@ -11,6 +11,7 @@ from wcrc.linkage.joint.store import RecordStore
 from wcrc.linkage.keys.values import WHOLE
 from wcrc.linkage.model.candidates import SURE_ODDS, CandidateSearch
 from wcrc.linkage.model.estimation import Estimation
+from wcrc.linkage.model.parameters import LinkageModel
 from wcrc.linkage.model.recall import Screen
 from wcrc.linkage.options import LinkOptions
 from wcrc.linkage.search.blocking import MAX_PAIRS, check_pairs
@@ -23,6 +24,7 @@ X = lambda n, d: float(os.environ.get(n, d))
 _ROUNDS = ((10, 0.2), (200, 0.5), (1000, 1.0))
 _LONG_LISTS = 200_000  # records, from which on those with sure partners leave the search
 _LEAST_ODDS = X("LODDS", 1e-3)  # of a pair that is kept, were neither record to have another
+_KEPT = X('KEPT',200_000)  # non-matches, besides one for every four records
 _FEW_REPEATS = 0.02  # the search allows for at least this share of repeats
 
 
@@ -131,23 +133,26 @@ class SearchRounds:
             )
 
 
+def open_odds(model: LinkageModel) -> np.ndarray:
+    """Return the prior odds, but high enough for matches and repeats that EM has yet to find."""
+    least = 0.25 / np.maximum.outer(model.sizes, model.sizes)
+    np.fill_diagonal(least, 2 * _FEW_REPEATS / model.sizes)
+    return np.maximum(model.prior.odds(), least)
+
+
 def floors_of(estimation: Estimation) -> np.ndarray:
     """Return the least likelihood ratio of a pair that is worth keeping, lists × lists.
 
-    With weak keys it is raised until about ten pairs are kept for each record.
+    With weak keys it is raised so that not too many are kept.
     """
     model, pairs = estimation.model, estimation.pairs
-    odds = model.prior.odds()
-    np.fill_diagonal(odds, np.maximum(odds.diagonal(), 2 * _FEW_REPEATS / model.sizes))
-    odds = np.maximum(
-        odds, 0.25 / np.maximum.outer(model.sizes, model.sizes) * (1 - np.eye(len(odds)))
-    )
+    odds = open_odds(model)
     weight = model.likelihood.of_cells(*pairs[:3]) * model.by_pair(odds)[pairs.pairs]
     plausible = np.flatnonzero(weight > _LEAST_ODDS)
     plausible = plausible[np.argsort(-weight[plausible], kind="stable")]
     kept = _pair_weights(estimation, model.sizes)[plausible].cumsum()
-    room = np.searchsorted(kept, 10 * model.sizes.sum() + 100_000 + model.same_person.sum())
-    return min(weight[plausible[room]] if room < len(plausible) else _LEAST_ODDS, 0.1) / odds
+    room = np.searchsorted(kept, _KEPT + model.sizes.sum() / 4 + model.same_person.sum())
+    return min(weight[plausible[room]] if room < len(plausible) else _LEAST_ODDS, 0.05) / odds
 
 
 def _pair_weights(estimation: Estimation, sizes: np.ndarray) -> np.ndarray:

@@ -24,9 +24,9 @@ class Components(NamedTuple):
     i: np.ndarray
     j: np.ndarray
 
-    def sampled(self, rate: float, certain: np.ndarray) -> tuple["Components", np.ndarray]:
+    def sampled(self, rate: float | np.ndarray, certain: np.ndarray) -> tuple["Components", np.ndarray]:
         """Return the sample of `sampling_weights`, which holds the ids `certain`, and its weights."""
-        if rate >= 1:
+        if np.all(rate >= 1):
             return self, np.ones(len(self.records))
         wanted = np.isin(self.records.ids, certain)
         weights = sampling_weights(self.records.digests, self.i, self.j, rate, wanted)
@@ -38,14 +38,16 @@ class Components(NamedTuple):
 
 
 def sampling_weights(
-    digests: np.ndarray, i: np.ndarray, j: np.ndarray, rate: float, certain: np.ndarray
+    digests: np.ndarray, i: np.ndarray, j: np.ndarray, rate: float | np.ndarray, certain: np.ndarray
 ) -> np.ndarray:
     """Sample whole components by their content. Return each record's weight, 0 if it isn't drawn.
 
-    The components of the records marked `certain` are always drawn.
+    `rate` may be given for each record. The components of the records marked `certain` are always drawn.
     """
     component, names = components(digests, i, j)
-    chance = np.minimum(rate * np.maximum(np.bincount(component) / _LARGE_COMPONENT, 1), 1)
+    chance = np.empty(len(names))
+    chance[component] = rate
+    chance = np.minimum(chance * np.maximum(np.bincount(component) / _LARGE_COMPONENT, 1), 1)
     chance[component[certain]] = 1
     return ((uniform(names) < chance) / chance)[component]
 

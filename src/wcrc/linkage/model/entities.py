@@ -13,7 +13,7 @@ from wcrc.linkage.model.sampler import PartitionSampler
 X = lambda n, d: float(os.environ.get(n, d))
 
 DRAWS = 64
-_WARM_UP, _TRIAL, _THIN = 6, 4, 2  # sweeps
+_WARM_UP, _TRIAL, _THIN = 4, 4, 1  # sweeps
 _SETTLED = 1e-3  # the chance of any change in a sweep, below which a component needs no draws
 _HALF = X("HALF", 0.5) + 1e-6
 

@@ -93,6 +93,10 @@ class Estimation:
         self.pairs = self.pairs._replace(cells=self.sample.cells)
         self._fit_non_matches(1)
 
+    def loosen(self) -> None:
+        """Make room for the errors that no round has looked for."""
+        self.model = replace(self.model, matches=self.model.matches.loosened())
+
     def simulate(self) -> tuple[SimulatedMatches, np.ndarray]:
         """Return matches simulated under the model, and which of them the search has found."""
         matches = SimulatedMatches.draw(self.model, self.sample, self.examples)
@@ -103,8 +107,8 @@ class Estimation:
 
     def run(
         self, graph: CandidateGraph, weights: np.ndarray, screen: Screen, most: int
-    ) -> PartitionSampler:
-        """Iterate at `most` so often on a graph whose pairs have passed `screen`, and return the chain.
+    ) -> np.ndarray:
+        """Iterate at `most` so often on a graph whose pairs have passed `screen`, for the last entities.
 
         `weights` are the sampling weights of its records. Each iteration draws the partition and
         refits the model to it. EM has converged when the number of entities has stopped drifting,
@@ -128,7 +132,7 @@ class Estimation:
                 clear = np.maximum(screen.floors, _CLEAR * (self.model.sizes.max() if X('ABS',0) else 1 / np.maximum(self.model.prior.odds(), 0.04 / self.model.sizes.max())))
                 recall = matches.recall(found)[0], *matches.recall(found & matches.passing(Screen([0], self.model.likelihood, clear)))[1:]
                 if path:
-                    self._label_pairs(graph, sampler.state.entity, sampler.state.history)
+                    self._label_pairs(graph, sampler, weights)
                     self._fit_non_matches(int(X('INNER',2)))
             sampler.run(1)
             self.iterations += 1
@@ -150,7 +154,7 @@ class Estimation:
                 )
         if path:
             self._maximise(MatchCounts.mean(path[len(path) // 2 :]), *recall)
-        return sampler
+        return sampler.state.entity
 
     def plausible_ids(self, screen: Screen) -> np.ndarray:
         """Return the records of the sampled pairs that may be matches, which `run` needs."""
@@ -159,19 +163,23 @@ class Estimation:
         plausible = ratios >= self.model.by_pair(screen.floors)[pairs.pairs]
         return np.unique(sample.records.ids[np.r_[sample.i[plausible], sample.j[plausible]]])
 
-    def _label_pairs(self, graph: CandidateGraph, entity: np.ndarray, history: np.ndarray) -> None:
+    def _label_pairs(self, graph: CandidateGraph, sampler: PartitionSampler, weights: np.ndarray) -> None:
         """Mark the sampled pairs that are candidates as the chain has them.
 
         The chain knows what a pair can't show: that relatives each have their own partner on
         another list, and repeats share one. So records with a partner are trusted more: a match that
         has been missed can't then pass for a relative, and so keep itself from being found.
         """
+        entity, history = sampler.state.entity, sampler.state.history
         rows = pd.Index(graph.records.ids).get_indexer(self.sample.records.ids)
         i, j = rows[self.sample.i], rows[self.sample.j]
         held = np.minimum(i, j) >= 0
         together = held & (entity[i] == entity[j])
         candidate = pd.Series(pair_codes(i, j)).isin(pair_codes(graph.i, graph.j)).to_numpy()
-        trust = np.where((rows >= 0) & (np.bitwise_count(history[entity[rows]]) > 1), 1, _UNPARTNERED)
+        trust = np.where(np.bitwise_count(history[entity]) > 1, 1, _UNPARTNERED)
+        lists, count = graph.records.lists, len(self.model.sizes)
+        mean = (np.bincount(lists, weights * trust, count) + 1) / (np.bincount(lists, weights, count) + 1)
+        trust = np.where(rows >= 0, trust[rows], mean[self.sample.records.lists])
         labels = np.where(together | candidate, together, -1)
         self.pairs = self.pairs._replace(together=labels.astype(np.int8), trust=trust[self.sample.i] * trust[self.sample.j])
 
@@ -201,7 +209,7 @@ class Estimation:
         model, lists, linked = self.model, len(self.model.sizes), self.iterations > 0
         pairs = self.pairs
         odds = model.by_pair(model.prior.odds())[-1] * model.likelihood.of_cells(*pairs[:3])
-        others = model.non_matches.with_more_kinds(pairs, odds / (1 + odds))
+        others = model.non_matches.with_more_kinds(pairs, odds / (1 + odds), model.matches.m[-1])
         for _ in range(steps):
             model = replace(model, non_matches=others)
             others, matches = others.refit(self.pairs, model.likelihood, model.match_rates)

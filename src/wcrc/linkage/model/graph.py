@@ -12,6 +12,7 @@ from wcrc.linkage.keys.records import Records
 from wcrc.linkage.model.entity_weight import GraphArrays
 from wcrc.linkage.model.likelihood import Likelihood
 
+_NO_CHANCE = 1e-4
 _MATES = 3  # of a record's likely partners, with whom its other candidates are also compared
 
 
@@ -47,25 +48,26 @@ class CandidateGraph:
         model: Likelihood,
         odds: np.ndarray,
         floors: np.ndarray,
-        complete: bool = True,
     ) -> "CandidateGraph":
         """Keep the pairs whose ratio reaches `floors`, lists × lists like the prior `odds`.
 
-        With `complete`, add the pairs that larger entities would need.
+        Of those, drop the pairs that better ones leave no chance, and add the pairs that larger
+        entities would need.
         """
         lists, persons = records.lists, records.persons
         cells = compare(records, i, j)
         ratios = model.of_pairs(records, i, j, cells)
         known = (persons[i] >= 0) & (persons[i] == persons[j])
-        kept = known | (ratios >= floors[lists[i], lists[j]])
+        kept = np.flatnonzero(known | (ratios >= floors[lists[i], lists[j]]))
+        chances = _rough_chances(lists, i[kept], j[kept], ratios[kept], odds)
+        kept = kept[known[kept] | (chances > _NO_CHANCE)]
         i, j, cells, ratios = i[kept], j[kept], cells[kept], ratios[kept]
         best = np.zeros(len(records), np.float32)
         for side in (i, j):
             np.maximum.at(best, side, np.log1p(ratios).astype(np.float32))
-        if complete:
-            more_i, more_j = _through_mates(records, i, j, ratios, odds)
-            i, j = np.r_[i, more_i], np.r_[j, more_j]
-            cells = np.concatenate([cells, compare(records, more_i, more_j)])
+        more_i, more_j = _through_mates(records, i, j, ratios, odds)
+        i, j = np.r_[i, more_i], np.r_[j, more_j]
+        cells = np.concatenate([cells, compare(records, more_i, more_j)])
 
         component, names = components(records.digests, i, j)
         rows = np.lexsort((records.ids, records.digests, -best, component, names[component]))
@@ -120,6 +122,28 @@ def _units(persons: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     leader[rows] = rows[first][first.cumsum() - 1]
     fellow[rows[:-1]] = np.where(first[1:], -1, rows[1:])
     return persons, leader, fellow
+
+
+def _rough_chances(
+    lists: np.ndarray, i: np.ndarray, j: np.ndarray, ratios: np.ndarray, odds: np.ndarray
+) -> np.ndarray:
+    """Return a generous estimate of each pair's posterior odds.
+
+    Belief propagation tells how free each record is of other partners, were the links between any
+    two lists one to one. A record that is taken can still join its rival as a repeat.
+    """
+    ends, sides = np.array([i, j], np.int64), lists[[j, i]]
+    slots, across = ends * len(odds) + sides, sides[0] != sides[1]
+    weights, free = ratios * odds[sides[0], sides[1]], np.ones(ends.shape)
+    for _ in range(4):
+        offers = np.minimum(weights * across, 1e12) * free[::-1]
+        offered = np.bincount(slots.ravel(), offers.ravel(), len(lists) * len(odds))
+        free = 1 / (1 + np.maximum(offered[slots] - offers, 0))
+    alone = 1 / (1 + offered.reshape(len(lists), len(odds)).sum(axis=1))
+    repeats = odds.diagonal()[sides]
+    both_repeat = repeats.max(axis=0) / odds.max()  # of the order of the share of repeats
+    as_repeat = ratios * (repeats * np.maximum(alone[ends[::-1]], both_repeat)).max(axis=0)
+    return np.maximum(weights * across * free.prod(axis=0), as_repeat)
 
 
 def _through_mates(

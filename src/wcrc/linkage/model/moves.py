@@ -10,9 +10,11 @@ import numpy as np
 
 from wcrc.linkage.keys.hashing import mix
 from wcrc.linkage.model.entity_weight import GraphArrays, Target, find_edge, log_weight
+from wcrc.linkage.model.prior import PriorTables
 from wcrc.runtime.kernels import kernel, subroutine
 
-_NEGLIGIBLE = 1e-5  # an entity is not weighed if its pair with the record promises less than this
+_NEGLIGIBLE = 1e-4  # an entity is not weighed if its pair with the record promises less than this
+_MIXING = 4  # sweeps between those that also propose swaps, splits and merges
 _LARGEST_LOG = 600.0
 
 
@@ -64,11 +66,12 @@ def run(
         low, high = graph.bounds[component], graph.bounds[component + 1]
         for sweep in range(first_sweep, first_sweep + sweeps):
             room.random[0] = mix(graph.seeds[component] + np.uint64(sweep))
+            mixing = high - low > 3 and (sweep < 3 or sweep % _MIXING == 0)
             for record in range(low, high):
                 if graph.leader[record] != record:
                     continue
                 doubt = _gibbs(target, state, room, record)
-                other = _walk(target, room, record, -1) if high - low > 3 else -1
+                other = _walk(target, room, record, -1) if mixing else -1
                 if other >= 0:
                     doubt += _swap(target, state, room, record, other)
                     doubt += _split_or_merge(target, state, room, record, graph.leader[other])
@@ -128,19 +131,32 @@ def _exchange(
 
 
 @subroutine
+def _odds(prior: PriorTables, k: int, history: int) -> float:
+    """Return the prior odds that a record of list `k` joins an entity with one on each of its lists."""
+    if history >> k & 1:
+        return 2 * prior.repeats[k, 0] / prior.histories[1 << k]
+    return prior.histories[history | 1 << k] / (prior.histories[history] * prior.histories[1 << k])
+
+
+@subroutine
 def _gibbs(target: Target, state: ChainState, room: Workspace, record: int) -> float:
     """Draw a record's entity given all others. Return the chance that it moves."""
     graph, expected, weights = target.graph, target.prior.histories, room.weights
     buffer, entities, none = room.rows[0], room.rows[2], np.int64(-1)
-    own, k = np.int64(state.entity[record]), graph.lists[record]
-    single, alone = graph.fellow[record] < 0, _weigh(target, state, none, none, record, buffer)
+    own, k = np.int64(state.entity[record]), np.int64(graph.lists[record])
+    single = graph.fellow[record] < 0
+    alone = math.log(expected[1 << k]) if single else _weigh(target, state, none, none, record, buffer)
     entities[0], weights[0], options, current = -1, 1.0, 1, 0
     size = _collect(graph, state, own, record, none, buffer)
     if size:
-        gain = -log_weight(target, buffer, size) - alone
-        gain += _weigh(target, state, own, none, none, buffer)
-        entities[1], weights[1], options, current = own, math.exp(min(gain, _LARGEST_LOG)), 2, 1
-        state.option[own] = 1
+        edge = find_edge(graph, record, np.int64(buffer[0])) if single and size == 1 else -1
+        if edge >= 0:
+            weights[1] = target.ratios[edge] * _odds(target.prior, k, 1 << graph.lists[buffer[0]])
+        else:
+            gain = -log_weight(target, buffer, size) - alone
+            gain += _weigh(target, state, own, none, none, buffer)
+            weights[1] = math.exp(min(gain, _LARGEST_LOG))
+        entities[1], state.option[own], options, current = own, 1, 2, 1
     total, member = 1.0 + current * weights[current], record
     least = _NEGLIGIBLE * total
     while member >= 0:
@@ -149,15 +165,9 @@ def _gibbs(target: Target, state: ChainState, room: Workspace, record: int) -> f
             at, history = state.option[entity], state.history[entity]
             if entity == own or (at < options and entities[at] == entity):
                 continue
-            repeat = history >> k & 1
-            odds = (
-                2 * target.prior.repeats[k, 0]
-                if repeat
-                else expected[history | 1 << k] / expected[history]
-            )
-            weight = target.ratios[graph.edge[slot]] * odds / expected[1 << k]
+            weight = target.ratios[graph.edge[slot]] * _odds(target.prior, k, np.int64(history))
             if single and state.following[entity] < 0:
-                if repeat and min(graph.persons[record], graph.persons[entity]) >= 0:
+                if history >> k & 1 and min(graph.persons[record], graph.persons[entity]) >= 0:
                     continue
             elif weight < least and single:
                 continue

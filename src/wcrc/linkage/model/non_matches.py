@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from wcrc.linkage.keys.comparators import ALIKE, DEFAULT, EQUAL, LEVELS, MISSING
+from wcrc.linkage.keys.comparators import EQUAL, LEVELS, MISSING
 from wcrc.linkage.keys.frequencies import INVERSE_FREQUENCY
 from wcrc.linkage.model.likelihood import (
     COMMON,
@@ -24,7 +24,7 @@ X = lambda n, d: float(os.environ.get(n, d))
 
 MOST_KINDS = int(X("KINDS", 12))
 _NEW_KINDS = 3  # to try at a time
-_IDENTIFYING = 0.1  # the greatest chance of agreeing on the keys that a kind differs on
+_IDENTIFYING = 0.3  # the greatest chance of agreeing on the keys that a kind differs on
 _PRIOR_PAIRS = 200.0  # the weight of all lists' u in that of one pair of lists
 _CHUNK = 1 << 16
 
@@ -126,11 +126,13 @@ class NonMatchModel:
         )
         return fitted, by_kind[:, -1] / (by_kind.sum(axis=1) + 1)
 
-    def with_more_kinds(self, sample: ComparedPairs, mistaken: np.ndarray) -> "NonMatchModel":
+    def with_more_kinds(self, sample: ComparedPairs, mistaken: np.ndarray, m: np.ndarray) -> "NonMatchModel":
         """Add kinds for the non-matches that would most often be `mistaken` for matches."""
         levels, keys = sample.cells >> 8, np.arange(sample.cells.shape[1])
         weights = sample.weights * sample.trust * (sample.together != 1)
-        place, sets = pd.factorize(((levels >= DEFAULT) | (levels == ALIKE)) @ (1 << keys), sort=True)
+        against = m < self.u[-1]
+        against[:, MISSING] = False
+        place, sets = pd.factorize(against[keys, levels] @ (1 << keys), sort=True)
         differs = (sets[:, None] >> keys & 1).astype(bool)
         harm = np.bincount(place, weights * mistaken)
         # Two persons differ in something that identifies, not merely in their sex.
