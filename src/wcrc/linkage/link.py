@@ -54,7 +54,8 @@ def link(
         person, and records with different numbers are different persons.
     ages : dict, optional
         For a key that is a date of birth, a column of ages to use where that date is missing, and
-        the date or column of dates when they held: ``{"born": ("age", "2020-06-30")}``.
+        the date or column of dates when they held: ``{"born": ("age", "2020-06-30")}``. If all
+        lists give ages, the key is that column itself: ``{"age": ("age", "interviewed")}``.
     m : dict of str to float, optional
         For some keys, the known probability that a match has equal values. It stays fixed.
     max_iterations : int

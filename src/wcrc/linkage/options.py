@@ -1,6 +1,7 @@
 """`LinkOptions`: the arguments of `link`, checked before any list is read."""
 
 import datetime
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -123,6 +124,8 @@ def _parse_ages(given: Any, names: list[str]) -> dict[str, tuple[str, str]]:
     ages = {}
     for name, (column, when) in given.items():
         when = f"{when:%Y-%m-%d}" if isinstance(when, datetime.date) else str(when)
+        if re.fullmatch(r"[\d./ -]+", when) and not _is_date(when):
+            raise InputError(f"Write the date {when!r} in ages as year-month-day: '2020-06-30'.")
         day = datetime.date.fromisoformat(when).isoformat() if _is_date(when) else when
         ages[check_choice("key in ages", name, names)] = column, day
     return ages

@@ -162,18 +162,18 @@ def _totals(
 ) -> dict[str, np.ndarray]:
     """Return each list's expected matches with earlier lists, and its expected repeats."""
 
-    def count(entity: np.ndarray, position: np.ndarray) -> np.ndarray:
-        on = np.zeros((entity.max(initial=0) + 1, lists), bool)
-        on[entity, position] = True
-        matches = (on & (on.cumsum(axis=1, dtype=np.int8) > 1)).sum(axis=0)
-        return np.array([matches, np.bincount(position, minlength=lists) - on.sum(axis=0)], float)
+    def by_history(entity: np.ndarray, position: np.ndarray) -> np.ndarray:
+        history = np.zeros(len(posterior.entity), np.int32)
+        for k in range(lists):
+            history[entity[position == k]] |= 1 << k
+        return np.bincount(history[history > 0], minlength=1 << lists)
 
-    doubtful = posterior.doubtful
-    drawn = sum(
-        count(np.searchsorted(doubtful, own), position[doubtful]) for own in posterior.draws.T
-    )
-    sums = count(posterior.entity, position) - count(posterior.entity[doubtful], position[doubtful])
-    return dict(zip(("found", "repeats"), sums + drawn / DRAWS, strict=True))
+    doubtful, own = posterior.doubtful, position[posterior.doubtful]
+    counts = by_history(posterior.entity, position) - by_history(posterior.entity[doubtful], own)
+    counts = counts + np.mean([by_history(draw, own) for draw in posterior.draws.T], axis=0)
+    on = np.arange(1 << lists)[:, None] >> np.arange(lists) & 1
+    repeats = np.bincount(position, minlength=lists) - counts @ on
+    return {"found": counts @ (on * (on.cumsum(axis=1) > 1)), "repeats": repeats}
 
 
 def _draws(

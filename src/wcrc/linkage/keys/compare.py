@@ -24,7 +24,7 @@ from wcrc.linkage.keys.values import (
 )
 from wcrc.linkage.keys.words import LONGEST, edits, words_cell
 from wcrc.runtime import threads
-from wcrc.runtime.kernels import kernel, subroutine
+from wcrc.runtime.kernels import inlined, kernel, subroutine
 
 CHUNK = 1 << 16
 _MEMO = 1 << 14
@@ -88,12 +88,12 @@ def _compare_key(
             cells[pair, other if cells[pair, other] else k] = level.OTHER_COLUMN << 8 | rarity
 
 
-@subroutine
+@inlined
 def _agrees(cell: int) -> bool:
     return 0 < cell >> 8 <= level.ONE_EDIT
 
 
-@subroutine
+@inlined
 def _cell(
     t: ValueArrays, x: int, y: int, method: int, step: float, memo: np.ndarray, work: np.ndarray
 ) -> int:
@@ -110,18 +110,24 @@ def _cell(
         x, y = y, x
     question, place = np.int64(x) << 32 | y, (x * 127 + y) & (_MEMO - 1)
     if memo[place, 0] != question:
-        if method == NAME or method == CODE:  # noqa: SIM109 - numba compiles `in` far more slowly
-            cell = words_cell(t, x, y, method == NAME, work)
-        elif method == NUMBER:
-            cell = _number_level(t, x, y, step, work) << 8 | rarity
-        elif method == TEXT:
-            cell = _text_level(t, values[x, JOINED], values[y, JOINED]) << 8
-        else:
-            cell = _date_cell(t, x, y, rarity, work)
-        if cell >> 8 == DIFFERENT and values[x, FLAG] | values[y, FLAG]:
-            cell = level.DEFAULT << 8
-        memo[place, 0], memo[place, 1] = question, cell
+        memo[place, 0], memo[place, 1] = question, _graded_cell(t, x, y, method, step, work)
     return memo[place, 1]
+
+
+@subroutine
+def _graded_cell(t: ValueArrays, x: int, y: int, method: int, step: float, work: np.ndarray) -> int:
+    values = t.values
+    rarity = min(values[x, RARITY], values[y, RARITY])
+    if method == NAME or method == CODE:  # noqa: SIM109 - numba compiles `in` far more slowly
+        cell = words_cell(t, x, y, method == NAME, work)
+    elif method == NUMBER:
+        cell = _number_level(t, x, y, step, work) << 8 | rarity
+    elif method == TEXT:
+        cell = _text_level(t, values[x, JOINED], values[y, JOINED]) << 8
+    else:
+        cell = _date_cell(t, x, y, rarity, work)
+    default = cell >> 8 == DIFFERENT and values[x, FLAG] | values[y, FLAG]
+    return level.DEFAULT << 8 if default else cell
 
 
 @subroutine

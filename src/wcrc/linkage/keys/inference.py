@@ -36,7 +36,7 @@ def infer_keys(
         seen[name] = [text.filter(sample.lists == k).drop_null().to_pylist() for k in range(lists)]
         values = list(itertools.chain(*seen[name]))
         comparator = "date" if name in ages else comparator or _comparator(kinds[name], values)
-        if comparator in ("number", "date") and kinds[name] != comparator:
+        if comparator in ("number", "date") and kinds[name] != comparator and name not in ages:
             raise InputError(
                 f"The key {name!r} can't be compared as a {comparator}, because not all its values "
                 f"are {comparator}s. Clean the column, or use the comparator 'code'."

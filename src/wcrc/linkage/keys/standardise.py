@@ -49,7 +49,8 @@ def _holds(column: TextColumn, value: str) -> np.ndarray:
 def _standard_column(key: Key, batch: KeyColumns) -> TextColumn:
     column = _gather(key, batch)
     if key.age is not None:
-        column = TextColumn.of(pc.coalesce(column.text(), _birth_dates(batch, *key.age)))
+        born = _birth_dates(batch, *key.age)
+        column = TextColumn.of(born if key.age[0] == key.name else pc.coalesce(column.text(), born))
     return column.respelt(standard_text(column.values, key.comparator, key.transliterate))
 
 

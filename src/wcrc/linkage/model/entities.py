@@ -44,16 +44,18 @@ def sample_posterior(graph: CandidateGraph, model: LinkageModel) -> PartitionPos
     sampler = PartitionSampler(graph, model.likelihood, model.prior)
     state, sizes, component = sampler.state, np.diff(graph.arrays.bounds), graph.component
     larger = np.flatnonzero(sizes > 2)
-    sampler.run(_WARM_UP, larger)
+    sampler.run(1)
+    sampler.run(_WARM_UP - 1, larger)
     state.together[:], state.doubt[:] = 0, 0
     sampler.run(1)  # which is exact for two records
     sampler.run(_TRIAL - 1, larger)
     sweeps = np.where(sizes > 2, _TRIAL, 1)
     unsettled = state.doubt > _SETTLED * sweeps
     chosen, doubtful = np.flatnonzero(unsettled), np.flatnonzero(unsettled[component])
+    if os.environ.get('TRACE'): print('final',len(graph.i),len(doubtful),sizes.max(),np.bincount(np.minimum(sizes[chosen],10)))
     sampler.run(2 * _WARM_UP, chosen)
     state.together[np.repeat(unsettled[component], np.diff(graph.arrays.start))] = 0
-    draws = np.empty((len(doubtful), DRAWS), np.int32)
+    draws = np.empty((DRAWS, len(doubtful)), np.int32).T
     for draw in range(DRAWS):
         sampler.run(_THIN, chosen)
         draws[:, draw] = state.entity[doubtful]

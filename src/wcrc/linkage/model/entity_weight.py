@@ -13,7 +13,7 @@ from wcrc.linkage.keys.comparators import DIFFERENT
 from wcrc.linkage.keys.hashing import mix
 from wcrc.linkage.model.likelihood import SOURCES, Likelihood, add_key, likelihood_ratio
 from wcrc.linkage.model.prior import REPEAT_STEPS, PriorTables
-from wcrc.runtime.kernels import subroutine
+from wcrc.runtime.kernels import inlined, subroutine
 
 MOST_SOURCES = 8  # the earlier records that a record may be copied from
 
@@ -63,7 +63,7 @@ class Target(NamedTuple):
     answers: np.ndarray
 
 
-@subroutine
+@inlined
 def find_edge(graph: GraphArrays, record: int, other: int) -> int:
     """Return the row of a pair, or -1 if it is no candidate."""
     low, high = graph.start[record], graph.start[record + 1]
@@ -75,7 +75,7 @@ def find_edge(graph: GraphArrays, record: int, other: int) -> int:
     )
 
 
-@subroutine
+@inlined
 def source_cell(graph: GraphArrays, record: int, source: int, edge: int, k: int) -> int:
     """Return a pair's cell. One that is no candidate is taken to differ on all keys that it has."""
     if edge >= 0:

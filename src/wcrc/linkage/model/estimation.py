@@ -11,7 +11,7 @@ from wcrc.linkage.keys.comparators import EQUAL, LEVELS
 from wcrc.linkage.keys.compare import compare
 from wcrc.linkage.keys.records import Records
 from wcrc.linkage.model.graph import CandidateGraph, pair_codes
-from wcrc.linkage.model.likelihood import number_pairs
+from wcrc.linkage.model.likelihood import Likelihood, number_pairs
 from wcrc.linkage.model.matches import MatchModel
 from wcrc.linkage.model.non_matches import ComparedPairs, NonMatchModel
 from wcrc.linkage.model.parameters import LinkageModel
@@ -28,7 +28,9 @@ FIRST_REPEATS = X("REP0", 0.1)  # the hazard of a repeat that EM starts from
 _CYCLE = 5  # iterations between fits of the non-matches and of the search's recall
 _FEW_LOOKALIKES = 0.01  # for each record, of strangers that agree on all keys but one
 _UNPARTNERED = X('UNP',0.15)  # the trust in a record that has no partner on another list
-_CLEAR = X('CLEAR',0.5)
+_CLEAR = X('CLEAR',0.3)
+_CAUTION = X('CAUT',3)
+_UNCLEAR = X('UNC',0.04)
 _MOST_EXAMPLES = 20_000
 
 
@@ -114,7 +116,11 @@ class Estimation:
         refits the model to it. EM has converged when the number of entities has stopped drifting,
         and the model is then fitted to the mean statistics of the last iterations.
         """
-        sampler = PartitionSampler(graph, self.model.likelihood, self.model.prior)
+        odds = np.maximum(self.model.prior.odds(), X('CL2',0.04) / self.model.sizes.max())
+        telling = Screen([0], screen.model, np.maximum(screen.floors, _CLEAR / odds))
+        ratios = screen.model.of_pairs(graph.records, graph.i, graph.j, graph.arrays.cells)
+        clear = ratios >= telling.floors[graph.records.lists[graph.i], graph.records.lists[graph.j]]
+        sampler = PartitionSampler(graph, self._cautious(), self.model.prior)
         sampler.run(3)
         path: list[MatchCounts] = []
         self.converged = False
@@ -129,16 +135,15 @@ class Estimation:
                 )
                 matches, found = self.simulate()
                 found &= matches.passing(screen)
-                clear = np.maximum(screen.floors, _CLEAR * (self.model.sizes.max() if X('ABS',0) else 1 / np.maximum(self.model.prior.odds(), 0.04 / self.model.sizes.max())))
-                recall = matches.recall(found)[0], *matches.recall(found & matches.passing(Screen([0], self.model.likelihood, clear)))[1:]
+                recall = matches.recall(found)[0], *matches.recall(found * np.where(matches.passing(telling), 1, _UNCLEAR))[1:]
                 if path:
                     self._label_pairs(graph, sampler, weights)
                     self._fit_non_matches(int(X('INNER',2)))
             sampler.run(1)
             self.iterations += 1
-            path.append(sampler.counts(weights, clear))
+            path.append(sampler.counts(weights, np.where(clear, 1, _UNCLEAR)))
             self._maximise(path[-1], *recall)
-            sampler.set_parameters(self.model.likelihood, self.model.prior)
+            sampler.set_parameters(self._cautious(), self.model.prior)
             self.converged = len(path) % _CYCLE == 0 and _steady(
                 [c.histories.sum() for c in path], path[-1].classes.sum()
             )
@@ -162,6 +167,17 @@ class Estimation:
         ratios = screen.model.of_cells(*pairs[:3])
         plausible = ratios >= self.model.by_pair(screen.floors)[pairs.pairs]
         return np.unique(sample.records.ids[np.r_[sample.i[plausible], sample.j[plausible]]])
+
+    def _cautious(self) -> Likelihood:
+        """Return the likelihood with the ratios of repeats lowered, for EM alone.
+
+        Strangers who tie look like repeats, and only the model says how many of them there are. So
+        repeats are learnt from the pairs that would be repeats even if it were far too low.
+        """
+        model = self.model.likelihood
+        classes = model.classes.copy()
+        classes[: len(model.held)] /= _CAUTION
+        return model._replace(classes=classes)
 
     def _label_pairs(self, graph: CandidateGraph, sampler: PartitionSampler, weights: np.ndarray) -> None:
         """Mark the sampled pairs that are candidates as the chain has them.

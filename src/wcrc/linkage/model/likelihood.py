@@ -7,7 +7,7 @@ import numpy as np
 from wcrc.linkage.keys.comparators import MISSING
 from wcrc.linkage.keys.records import Records
 from wcrc.runtime import threads
-from wcrc.runtime.kernels import kernel, subroutine
+from wcrc.runtime.kernels import inlined, kernel, subroutine
 
 CLASSES = 3  # of matches, from those with the fewest errors to those with the most
 GAPS = 4  # the class depends on the gaps in the two records: none, one, two, or more
@@ -85,7 +85,7 @@ def number_pairs(lists: int) -> np.ndarray:
     return pair_of
 
 
-@subroutine
+@inlined
 def add_key(model: Likelihood, pair: int, k: int, cell: int, sums: np.ndarray) -> None:
     """Add the ratios of one comparison of key `k` to `sums`."""
     level = cell >> 8
@@ -97,7 +97,7 @@ def add_key(model: Likelihood, pair: int, k: int, cell: int, sums: np.ndarray) -
         sums[k, SOURCES] += 1
 
 
-@subroutine
+@inlined
 def set_pair(model: Likelihood, pair: int, cells: np.ndarray, row: int, sums: np.ndarray) -> None:
     """Put each key's ratios for one pair of records in `sums`. A missing key has ratios of 1."""
     for k in range(len(sums)):
@@ -108,7 +108,7 @@ def set_pair(model: Likelihood, pair: int, cells: np.ndarray, row: int, sums: np
         sums[k, COMMON] = model.ratios[pair, k, level, COMMON]
 
 
-@subroutine
+@inlined
 def class_ratio(model: Likelihood, pair: int, gaps: int, z: int, sums: np.ndarray) -> float:
     """Return one class's term of `match_ratio`."""
     term = model.classes[pair, min(gaps, GAPS - 1), z]
@@ -117,7 +117,7 @@ def class_ratio(model: Likelihood, pair: int, gaps: int, z: int, sums: np.ndarra
     return term
 
 
-@subroutine
+@inlined
 def match_ratio(model: Likelihood, pair: int, gaps: int, sums: np.ndarray) -> float:
     """Return the ratio of a match against unrelated persons."""
     total = 0.0
@@ -126,7 +126,7 @@ def match_ratio(model: Likelihood, pair: int, gaps: int, sums: np.ndarray) -> fl
     return total
 
 
-@subroutine
+@inlined
 def key_ratio(model: Likelihood, kind: int, k: int, sums: np.ndarray) -> float:
     """Return one key's ratio of a kind of relatives against unrelated persons."""
     chances = model.relatives

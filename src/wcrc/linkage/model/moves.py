@@ -11,7 +11,7 @@ import numpy as np
 from wcrc.linkage.keys.hashing import mix
 from wcrc.linkage.model.entity_weight import GraphArrays, Target, find_edge, log_weight
 from wcrc.linkage.model.prior import PriorTables
-from wcrc.runtime.kernels import kernel, subroutine
+from wcrc.runtime.kernels import inlined, kernel, subroutine
 
 _NEGLIGIBLE = 1e-4  # an entity is not weighed if its pair with the record promises less than this
 _MIXING = 4  # sweeps between those that also propose swaps, splits and merges
@@ -78,13 +78,13 @@ def run(
                 state.doubt[component] += doubt
 
 
-@subroutine
+@inlined
 def _uniform(room: Workspace) -> float:
     room.random[0] = mix(room.random[0])
     return (room.random[0] >> np.uint64(11)) * 2.0**-53
 
 
-@subroutine
+@inlined
 def _collect(
     graph: GraphArrays, state: ChainState, entity: int, without: int, extra: int, into: np.ndarray
 ) -> int:
@@ -108,7 +108,7 @@ def _weigh(
     return log_weight(target, into, size) if size else 0.0
 
 
-@subroutine
+@inlined
 def _make_entity(graph: GraphArrays, state: ChainState, members: np.ndarray, size: int) -> None:
     history = 0
     for place in range(size):
@@ -130,7 +130,7 @@ def _exchange(
     _make_entity(graph, state, room.rows[1], other_size)
 
 
-@subroutine
+@inlined
 def _odds(prior: PriorTables, k: int, history: int) -> float:
     """Return the prior odds that a record of list `k` joins an entity with one on each of its lists."""
     if history >> k & 1:
@@ -138,7 +138,7 @@ def _odds(prior: PriorTables, k: int, history: int) -> float:
     return prior.histories[history | 1 << k] / (prior.histories[history] * prior.histories[1 << k])
 
 
-@subroutine
+@inlined
 def _gibbs(target: Target, state: ChainState, room: Workspace, record: int) -> float:
     """Draw a record's entity given all others. Return the chance that it moves."""
     graph, expected, weights = target.graph, target.prior.histories, room.weights

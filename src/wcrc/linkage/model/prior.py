@@ -59,7 +59,7 @@ class PartitionPrior:
         hazard towards the one before it.
         """
         lists = len(records)
-        sizes, seen = _membership(lists).T @ histories + 0.5, histories[1:].sum() + lists / 2 - 0.5
+        sizes, seen = _membership(lists).T @ histories + 0.5, histories[1:].sum() + lists / 2 - 0.25
         population = 2 * seen
         if lists > 1:
             from scipy.optimize import brentq

@@ -19,7 +19,7 @@ X = lambda n, d: float(os.environ.get(n, d))
 
 _SIMULATED = 30_000
 _FEW = 10  # examples of a level, below which the sampled pairs add theirs
-_LEAST_FOUND = X("LEASTF", 0.15)  # no count is taken to stand for more matches than one over this
+_LEAST_FOUND = X("LEASTF", 0.05)  # no count is taken to stand for more matches than one over this
 
 
 class Screen(NamedTuple):
@@ -132,7 +132,7 @@ class SimulatedMatches:
             kept, made = (
                 np.bincount(group, w, prior.size).reshape(prior.shape) for w in (found, None)
             )
-            return (kept + 5 * prior) / (made + 5)
+            return (kept + prior) / (made + 1)
 
         overall = np.bincount(self.pairs, found) / np.bincount(self.pairs)
         group = self.pairs * CLASSES + self.classes

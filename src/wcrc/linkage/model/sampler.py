@@ -58,13 +58,13 @@ class PartitionSampler:
         threads.each(sweep, shares)
         self.sweeps += sweeps
 
-    def counts(self, weights: np.ndarray, floors: np.ndarray) -> MatchCounts:
+    def counts(self, weights: np.ndarray, emphasis: np.ndarray) -> MatchCounts:
         """Return the statistics of the present partition, given each record's sampling weight."""
         counts = MatchCounts.zeros(len(self.model.held), len(self.model.weighted))
         members = np.empty(self._sizes.max(initial=0), np.int32)
         entity, following = self.state.entity, self.state.following
         count_matches(
-            self._target(), entity, following, weights, floors, members, np.empty(CLASSES), counts
+            self._target(), entity, following, weights, emphasis, members, np.empty(CLASSES), counts
         )
         return counts
 

@@ -66,14 +66,14 @@ def count_matches(
     entity: np.ndarray,
     following: np.ndarray,
     weights: np.ndarray,
-    floors: np.ndarray,
+    emphasis: np.ndarray,
     members: np.ndarray,
     shares: np.ndarray,
     counts: MatchCounts,
 ) -> None:
     """Add each entity to `counts`, with the weight of its first record.
 
-    Only pairs whose ratio reaches `floors`, lists × lists, count in the levels and classes.
+    In the levels and classes, each pair also has its `emphasis`.
     """
     graph, model, sums, tally = target.graph, target.model, target.sums, target.tally
     for first in range(len(entity)):
@@ -97,11 +97,11 @@ def count_matches(
                 for at in range(min(size, MOST_SOURCES)):
                     source = members[at]
                     edge = find_edge(graph, record, source)
-                    if edge < 0 or target.ratios[edge] < floors[own, graph.lists[source]]:
+                    if edge < 0:
                         continue
                     pair = model.pair_of[own, graph.lists[source]]
                     for z in range(CLASSES):
-                        counts.classes[pair, min(gaps, GAPS - 1), z] += shares[z] / min(size, MOST_SOURCES)
+                        counts.classes[pair, min(gaps, GAPS - 1), z] += emphasis[edge] * shares[z] / min(size, MOST_SOURCES)
                     for k in range(len(sums)):
                         cell = graph.cells[edge, k]
                         level = cell >> 8
@@ -112,6 +112,6 @@ def count_matches(
                                 * rare
                                 / (sums[k, z] * sums[k, SOURCES])
                             )
-                            counts.levels[pair, k, level, z] += shares[z] * copied
+                            counts.levels[pair, k, level, z] += emphasis[edge] * shares[z] * copied
             record, size = np.int64(following[record]), size + 1
         counts.histories[history] += weight
