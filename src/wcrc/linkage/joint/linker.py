@@ -25,7 +25,7 @@ from wcrc.runtime import progress
 _LOOKED_AT = 3_000  # records of each list, to settle the keys
 _LEARNT_FROM = 100_000  # records, for EM
 _EARLY_ITERATIONS = 15  # in each round but the last
-_RECOUNT = 0.01  # the share of repeats from which on the frequencies are counted without them
+_FEW_REPEATS = 0.01  # a share that the frequencies and the search need not allow for
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +59,16 @@ def link_records(store: RecordStore, options: LinkOptions, order: list[str]) -> 
         advance()
 
         for last in [False] * (SearchRounds.COUNT - 1) + [True]:
+            few_repeats = em.model.prior.hazards[:, 0].max() < _FEW_REPEATS
             em.loosen()
-            rounds.search()
+            rounds.search(few_repeats)
             screen = Screen([0], em.model.likelihood, floors_of(em))
             graph, weights = _graph_for_em(store, em, screen)
             left = options.max_iterations - em.iterations
             most = left if last else min(left // 3, _EARLY_ITERATIONS)
             entity = em.run(graph, weights, screen, most)
             if not last:
-                if em.model.prior.hazards[:, 0].max() > _RECOUNT:
+                if em.model.prior.hazards[:, 0].max() > _FEW_REPEATS:
                     vocabulary = vocabulary.counted(store.count_terms(keys))
                 vocabulary = _learn_values(vocabulary, graph, entity)
                 store.use(vocabulary)

@@ -54,18 +54,17 @@ class SearchRounds:
         if options.max_pairs is not None:
             self._budget = min(self._budget, steps * options.max_pairs)
 
-    def search(self) -> None:
-        """Run the next round."""
+    def search(self, few_repeats: bool) -> None:
+        """Run the next round. With `few_repeats`, records that have their partners may stay out."""
         model, parts = self.estimation.model, self.estimation.sample.parts
         rates = np.maximum(model.match_rates[model.pair_of], 0.1 / model.sizes.sum())
         search = CandidateSearch(
             rules=(),
             by_person=bool(self.options.same_person) and not self._done,
-            open_only=self._done > 0
-            and self.passes is None
+            open_only=self.passes is None
             and model.sizes.sum() > _LONG_LISTS
             and len(model.sizes) > 1
-            and model.prior.hazards[:, 0].max() < _FEW_REPEATS,
+            and few_repeats,
             model=model.likelihood,
             floors=floors_of(self.estimation) / 3,  # as the model may yet change
             sure=SURE_ODDS / rates,

@@ -96,8 +96,10 @@ class Estimation:
         self._fit_non_matches(1)
 
     def loosen(self) -> None:
-        """Make room for the errors that no round has looked for."""
-        self.model = replace(self.model, matches=self.model.matches.loosened())
+        """Make room for the errors and repeats that no round has found."""
+        model = self.model
+        prior = replace(model.prior, hazards=np.maximum(model.prior.hazards, FIRST_REPEATS / 2))
+        self.model = replace(model, matches=model.matches.loosened(), prior=prior)
 
     def simulate(self) -> tuple[SimulatedMatches, np.ndarray]:
         """Return matches simulated under the model, and which of them the search has found."""

@@ -18,7 +18,6 @@ BY_GRADE = np.eye(3)[GRADE]
 # The weights of the priors, in matches.
 _ACROSS, _WITHIN, _OF_CLASS, _OF_GAPS = 8.0, X("WITHIN", 20.0), X("OFCLASS", 50.0), 10.0
 _FIRST_ERRORS = np.array([[1, 0.4, 0.2], [1, 1.5, 1.5], [1, 3, 6]]).T  # odds ratios, by class
-_TWINS = X('TW',0.02)
 _SHARES = np.array([0.6, 0.3, 0.1])
 
 
@@ -80,7 +79,9 @@ class MatchModel:
 
     def loosened(self) -> "MatchModel":
         """Return the model halfway back to its prior, as errors that weren't looked for seem absent."""
-        m = _fix((self.m + self.prior) / 2, self.fixed)
+        m = (self.m + self.prior) / 2
+        m[: self.lists, :, DIFFERENT] += self.replaceable / len(self.errors) / 2
+        m = _fix(_shares(m, 2), self.fixed)
         return replace(self, m=m, errors=(self.errors / self.errors[:, :1] + _FIRST_ERRORS) / 2)
 
     def refit(
@@ -96,9 +97,8 @@ class MatchModel:
         prior = _shares(others * np.where(possible, 1, 0.02) + _ACROSS * self.prior, 2)
         prior[within] = _WITHIN / _ACROSS * (0.8 * prior[within] + 0.2 * self.prior[within])
         m = _shares(totals + _ACROSS * prior, 2)
-        twins = _TWINS * counts.records[:, :1] / (counts.records[:, 1:].sum(axis=1, keepdims=True) + 1)
         m[within] = _like_matches(
-            m[within], 2 * np.maximum(_shares(across, 1), self.prior[within]), self.replaceable, twins
+            m[within], 2 * np.maximum(_shares(across, 1), self.prior[within]), self.replaceable
         )
         m = _fix(m, self.fixed)
 
@@ -118,13 +118,13 @@ class MatchModel:
         return replace(self, m=m, errors=errors, shares=shares)
 
 
-def _like_matches(m: np.ndarray, most: np.ndarray, replaceable: np.ndarray, twins: np.ndarray) -> np.ndarray:
+def _like_matches(m: np.ndarray, most: np.ndarray, replaceable: np.ndarray) -> np.ndarray:
     """Hold the errors of repeats to `most`, but for one key on average that may be replaced.
 
     A repeat may give an alias or a new address. With more freedom, housemates would pass for one.
     """
     excess = np.maximum(m - most, 0) * (GRADE > 0)
-    replaced = np.maximum(excess[..., DIFFERENT] - twins, 0) * replaceable
+    replaced = excess[..., DIFFERENT] * replaceable
     excess[..., DIFFERENT] -= replaced / np.maximum(replaced.sum(axis=1, keepdims=True), 1)
     m = m - excess
     m[..., EQUAL] += excess.sum(axis=2)

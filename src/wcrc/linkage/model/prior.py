@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+_LATER_REPEATS = 3  # how many times as likely as a first repeat a further one may be
 REPEAT_STEPS = 5  # the chance of one more record is the same from this many on
 
 
@@ -77,6 +78,8 @@ class PartitionPrior:
             if step == REPEAT_STEPS - 1:  # the last count is of all further records
                 before = (records[:, -1] + 0.1) / (records[:, -1] + records[:, step] + 1)
             hazards[:, step] = before
+        # Or a few large groups of lookalikes would pass for persons who come again and again.
+        hazards = np.minimum(hazards, _LATER_REPEATS * hazards[:, :1])
         return cls(expected * (histories + 1) / (expected + 1), hazards)
 
     @cached_property
