@@ -76,7 +76,9 @@ def tally_of(
         shifts=shifts,
         doubts=doubts,
         unsearched=linkage.unsearched,
-        unsearched_repeats={k: own["unsearched"] for k, own in linkage.model.get("repeats", {}).items()},
+        unsearched_repeats={
+            k: own["unsearched"] for k, own in linkage.model.get("repeats", {}).items()
+        },
         sources=linkage.lists.sources,
         warnings=notes,
     )

@@ -121,7 +121,9 @@ def _learn_values(vocabulary: Vocabulary, graph: CandidateGraph, entity: np.ndar
     """Learn from one pair of each entity, so that one person's visits don't make a nickname."""
     pairs = np.flatnonzero(entity[graph.j] == graph.i)
     pairs = pairs[np.unique(graph.i[pairs], return_index=True)[1]]
-    return vocabulary.learn(graph.records, graph.i[pairs], graph.j[pairs], graph.arrays.cells[pairs])
+    return vocabulary.learn(
+        graph.records, graph.i[pairs], graph.j[pairs], graph.arrays.cells[pairs]
+    )
 
 
 def _place(keys: list[Key], column: str) -> int:

@@ -1,6 +1,5 @@
 """`SearchRounds`: ever looser blocking rules, chosen anew as the model improves."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -18,13 +17,11 @@ from wcrc.linkage.search.blocking import MAX_PAIRS, check_pairs
 from wcrc.linkage.search.planning import Agreements, plan
 from wcrc.linkage.search.rules import Rule
 
-X = lambda n, d: float(os.environ.get(n, d))
-
 # For each round: the pairs that one more match is worth comparing, and its share of the budget.
 _ROUNDS = ((10, 0.2), (200, 0.5), (1000, 1.0))
 _LONG_LISTS = 200_000  # records, from which on those with sure partners leave the search
-_LEAST_ODDS = X("LODDS", 1e-3)  # of a pair that is kept, were neither record to have another
-_KEPT = X('KEPT',200_000)  # non-matches, besides one for every four records
+_LEAST_ODDS = 1e-3  # of a pair that is kept, were neither record to have another
+_KEPT = 200_000  # non-matches, besides one for every four records
 _FEW_REPEATS = 0.02  # the search allows for at least this share of repeats
 
 

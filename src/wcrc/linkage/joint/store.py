@@ -24,7 +24,9 @@ class Components(NamedTuple):
     i: np.ndarray
     j: np.ndarray
 
-    def sampled(self, rate: float | np.ndarray, certain: np.ndarray) -> tuple["Components", np.ndarray]:
+    def sampled(
+        self, rate: float | np.ndarray, certain: np.ndarray
+    ) -> tuple["Components", np.ndarray]:
         """Return the sample of `sampling_weights`, which holds the ids `certain`, and its weights."""
         if np.all(rate >= 1):
             return self, np.ones(len(self.records))

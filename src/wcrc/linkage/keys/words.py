@@ -35,7 +35,7 @@ from wcrc.linkage.keys.values import (
     WORD_COUNT,
     ValueArrays,
 )
-from wcrc.runtime.kernels import subroutine
+from wcrc.runtime.kernels import inlined, subroutine
 
 LONGEST = 64  # differing stretches that are longer count as different
 _SHORT_NAME = 6  # longer names are still alike after three edits
@@ -146,8 +146,9 @@ def words_cell(t: ValueArrays, x: int, y: int, name: bool, work: np.ndarray) -> 
             ADDED << 8 | closest & 255 if closest >> 8 == EQUAL and not equal else closest
         ) ^ 255
 
-    taken_x = taken_y = paired = solid = total = rarest = worst = 0
-    leading = alike = False
+    # The closest two words are paired first. Two spelt-out words that differ little are shared.
+    taken_x = taken_y = paired = shared = total = rarest = worst = 0
+    leading = alike = longer_abridged = False
     while closest >> 8 <= ALIKE:
         closest, at_p, at_q = DIFFERENT << 8, 0, 0
         for p in range(count_x):
@@ -158,11 +159,15 @@ def words_cell(t: ValueArrays, x: int, y: int, name: bool, work: np.ndarray) -> 
         alike |= level == ALIKE
         if level > INITIAL:
             break
+        size_x, size_y = _length(t, x, at_p), _length(t, y, at_q)
+        if level <= SOUND and min(size_x, size_y) > (1 if level <= ONE_EDIT else 3):
+            shared, rarest = shared + 1, max(rarest, rarity)
+        elif count_x > 1 and count_y > 1:
+            rarity = min(rarity, _INITIAL_RARITY)
+        longer_abridged |= level == INITIAL and (count_x - count_y) * (size_x - size_y) < 0
         taken_x, taken_y = taken_x | 1 << at_p, taken_y | 1 << at_q
         paired, total, worst = paired + 1, total + rarity, level
         leading |= at_p == at_q == 0
-        if level < ESTABLISHED and t.words[t.words_of[values[x, FIRST_WORD] + at_p], LENGTH] > 1:
-            solid, rarest = solid + 1, max(rarest, rarity)
     fewest, total = min(count_x, count_y), min(total, whole)
     if paired == fewest and worst == EQUAL:
         return (EQUAL if count_x == count_y else ADDED if leading else ADDED_FIRST) << 8 | total
@@ -170,8 +175,16 @@ def words_cell(t: ValueArrays, x: int, y: int, name: bool, work: np.ndarray) -> 
     joined = word_cell(t, values[x, JOINED], values[y, JOINED], name, work) >> 8
     if joined == EQUAL or (joined == ONE_EDIT and paired < fewest):
         return joined << 8 | whole
-    if paired == fewest:
-        return (worst if leading or fewest > 1 else LATER_WORD) << 8 | total
-    if solid:
-        return MOST_WORDS << 8 | total if paired + alike > 1 else ONE_WORD << 8 | rarest
-    return (ALIKE if grid[0] >> 8 <= ALIKE else DIFFERENT) << 8
+    if paired == fewest == 1 and (leading or worst <= SOUND or worst == INITIAL):
+        return (worst if leading else LATER_WORD) << 8 | total
+    if not shared:
+        return (ALIKE if grid[0] >> 8 <= ALIKE or paired == fewest else DIFFERENT) << 8
+    # George H. Seeley is no form of George Herriman.
+    if paired == fewest and not longer_abridged:
+        return worst << 8 | total
+    return MOST_WORDS << 8 | total if paired + alike > 1 else ONE_WORD << 8 | rarest
+
+
+@inlined
+def _length(t: ValueArrays, value: int, place: int) -> int:
+    return t.words[t.words_of[t.values[value, FIRST_WORD] + place], LENGTH]

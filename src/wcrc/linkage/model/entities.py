@@ -1,6 +1,5 @@
 """From the fitted model to the entities of some components, their probabilities and their draws."""
 
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +9,10 @@ from wcrc.linkage.model.graph import CandidateGraph, components
 from wcrc.linkage.model.parameters import LinkageModel
 from wcrc.linkage.model.sampler import PartitionSampler
 
-X = lambda n, d: float(os.environ.get(n, d))
-
 DRAWS = 64
 _WARM_UP, _TRIAL, _THIN = 4, 4, 1  # sweeps
 _SETTLED = 1e-3  # the chance of any change in a sweep, below which a component needs no draws
-_HALF = X("HALF", 0.5) + 1e-6
+_HALF = 0.5 + 1e-6
 
 
 class PartitionPosterior(NamedTuple):
@@ -52,7 +49,6 @@ def sample_posterior(graph: CandidateGraph, model: LinkageModel) -> PartitionPos
     sweeps = np.where(sizes > 2, _TRIAL, 1)
     unsettled = state.doubt > _SETTLED * sweeps
     chosen, doubtful = np.flatnonzero(unsettled), np.flatnonzero(unsettled[component])
-    if os.environ.get('TRACE'): print('final',len(graph.i),len(doubtful),sizes.max(),np.bincount(np.minimum(sizes[chosen],10)))
     sampler.run(2 * _WARM_UP, chosen)
     state.together[np.repeat(unsettled[component], np.diff(graph.arrays.start))] = 0
     draws = np.empty((DRAWS, len(doubtful)), np.int32).T

@@ -1,6 +1,5 @@
 """`Estimation`: stochastic EM for the joint model, over the rounds of the search."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -16,22 +15,20 @@ from wcrc.linkage.model.matches import MatchModel
 from wcrc.linkage.model.non_matches import ComparedPairs, NonMatchModel
 from wcrc.linkage.model.parameters import LinkageModel
 from wcrc.linkage.model.prior import PartitionPrior
-from wcrc.linkage.model.recall import Examples, Screen, SimulatedMatches
+from wcrc.linkage.model.recall import Examples, Recall, Screen, SimulatedMatches
 from wcrc.linkage.model.sampler import PartitionSampler
 from wcrc.linkage.model.statistics import MatchCounts
 from wcrc.linkage.search import rules
 from wcrc.linkage.search.pair_sample import PairSample
 
-X = lambda n, d: float(os.environ.get(n, d))
-
-FIRST_REPEATS = X("REP0", 0.1)  # the hazard of a repeat that EM starts from
+_FIRST_REPEATS = 0.1  # the hazard of a repeat that EM starts from
 _CYCLE = 5  # iterations between fits of the non-matches and of the search's recall
-_FEW_LOOKALIKES = 0.01  # for each record, of strangers that agree on all keys but one
-_UNPARTNERED = X('UNP',0.15)  # the trust in a record that has no partner on another list
-_CLEAR = X('CLEAR',0.3)
-_CAUTION = X('CAUT',3)
-_UNCLEAR = X('UNC',0.04)
 _MOST_EXAMPLES = 20_000
+_FEW_LOOKALIKES = 0.01  # for each record, of strangers that agree on all keys but one
+# Plain EM takes any misfit of u for matches. Three weights make it learn from where u matters least.
+_UNPARTNERED = 0.15  # of a record with no partner on another list, in learning about relatives
+_CLEAR_ODDS, _UNCLEAR = 0.3, 0.04  # the weight of a pair below those odds, in learning m
+_CAUTION = 3  # by which the ratios of repeats are divided
 
 
 class Estimation:
@@ -66,9 +63,9 @@ class Estimation:
         )
         seen = np.zeros((pair_of.max() + 1, len(records.keys), LEVELS), bool)
         seen[pairs[:, None], np.arange(len(records.keys)), sample.cells >> 8] = True
-        prior = PartitionPrior.initial(sizes, FIRST_REPEATS)
+        prior = PartitionPrior.initial(sizes, _FIRST_REPEATS)
         same_person = np.zeros(len(seen))
-        same_person[pair_of] = prior.overlaps * np.where(np.eye(lists), FIRST_REPEATS, 1)
+        same_person[pair_of] = prior.overlaps * np.where(np.eye(lists), _FIRST_REPEATS, 1)
         non_matches = NonMatchModel.initial(self.pairs, len(seen), int(sizes.sum()))
         chance = np.log(non_matches.u[:lists, :, EQUAL]) * (
             held[:, None] >> np.arange(len(records.keys)) & 1
@@ -78,7 +75,12 @@ class Estimation:
             records.keys,
             sizes,
             held,
-            MatchModel.initial(records.keys, (lookalikes < _FEW_LOOKALIKES) & (np.bitwise_count(held) > 2)[:, None], seen, fixed),
+            MatchModel.initial(
+                records.keys,
+                (lookalikes < _FEW_LOOKALIKES) & (np.bitwise_count(held) > 2)[:, None],
+                seen,
+                fixed,
+            ),
             non_matches,
             prior,
             same_person,
@@ -98,7 +100,7 @@ class Estimation:
     def loosen(self) -> None:
         """Make room for the errors and repeats that no round has found."""
         model = self.model
-        prior = replace(model.prior, hazards=np.maximum(model.prior.hazards, FIRST_REPEATS / 2))
+        prior = replace(model.prior, hazards=np.maximum(model.prior.hazards, _FIRST_REPEATS / 2))
         self.model = replace(model, matches=model.matches.loosened(), prior=prior)
 
     def simulate(self) -> tuple[SimulatedMatches, np.ndarray]:
@@ -112,56 +114,44 @@ class Estimation:
     def run(
         self, graph: CandidateGraph, weights: np.ndarray, screen: Screen, most: int
     ) -> np.ndarray:
-        """Iterate at `most` so often on a graph whose pairs have passed `screen`, for the last entities.
+        """Iterate at `most` so often on a graph whose pairs passed `screen`. Return its entities.
 
         `weights` are the sampling weights of its records. Each iteration draws the partition and
         refits the model to it. EM has converged when the number of entities has stopped drifting,
-        and the model is then fitted to the mean statistics of the last iterations.
+        and the model is then fitted to the mean statistics of the later iterations.
         """
-        odds = np.maximum(self.model.prior.odds(), X('CL2',0.04) / self.model.sizes.max())
-        telling = Screen([0], screen.model, np.maximum(screen.floors, _CLEAR / odds))
+        # Where non-matches abound, a small error in u outnumbers the matches. So those pairs count
+        # for little, as if the search had missed them.
+        odds = np.maximum(self.model.prior.odds(), 0.04 / self.model.sizes.max())
+        clear = Screen([0], screen.model, np.maximum(screen.floors, _CLEAR_ODDS / odds))
+        lists = graph.records.lists[graph.i], graph.records.lists[graph.j]
         ratios = screen.model.of_pairs(graph.records, graph.i, graph.j, graph.arrays.cells)
-        clear = ratios >= telling.floors[graph.records.lists[graph.i], graph.records.lists[graph.j]]
+        emphasis = np.where(ratios >= clear.floors[lists], 1, _UNCLEAR)
+
         sampler = PartitionSampler(graph, self._cautious(), self.model.prior)
         sampler.run(3)
+        entity, self.converged = sampler.state.entity, False
         path: list[MatchCounts] = []
-        self.converged = False
         while len(path) < most and not self.converged:
             if len(path) % _CYCLE == 0:
-                linked = np.flatnonzero(
-                    sampler.state.entity[graph.i] == sampler.state.entity[graph.j]
-                )
-                linked = linked[:_MOST_EXAMPLES]
-                self._take_examples(
-                    graph.records, graph.i[linked], graph.j[linked], graph.arrays.cells[linked]
-                )
+                linked = np.flatnonzero(entity[graph.i] == entity[graph.j])[:_MOST_EXAMPLES]
+                i, j, cells = graph.i[linked], graph.j[linked], graph.arrays.cells[linked]
+                self._take_examples(graph.records, i, j, cells)
                 matches, found = self.simulate()
                 found &= matches.passing(screen)
-                recall = matches.recall(found)[0], *matches.recall(found * np.where(matches.passing(telling), 1, _UNCLEAR))[1:]
+                recall = matches.recall(found, np.where(matches.passing(clear), 1, _UNCLEAR))
                 if path:
                     self._label_pairs(graph, sampler, weights)
-                    self._fit_non_matches(int(X('INNER',2)))
+                    self._fit_non_matches(2)
             sampler.run(1)
             self.iterations += 1
-            path.append(sampler.counts(weights, np.where(clear, 1, _UNCLEAR)))
-            self._maximise(path[-1], *recall)
+            path.append(sampler.counts(weights, emphasis))
+            self._maximise(path[-1], recall)
             sampler.set_parameters(self._cautious(), self.model.prior)
-            self.converged = len(path) % _CYCLE == 0 and _steady(
-                [c.histories.sum() for c in path], path[-1].classes.sum()
-            )
-            if os.environ.get("TRACE") and len(path) % _CYCLE == 0:
-                print(
-                    len(path),
-                    len(graph.i),
-                    path[-1].histories.round(),
-                    self.model.prior.hazards[:, 0].round(4),
-                    self.model.missed.round(4),
-                    len(self.model.non_matches.rates),
-                    path[-1].classes.sum((0, 1)).round(),
-                )
+            self.converged = len(path) % _CYCLE == 0 and _steady(path)
         if path:
-            self._maximise(MatchCounts.mean(path[len(path) // 2 :]), *recall)
-        return sampler.state.entity
+            self._maximise(MatchCounts.mean(path[len(path) // 2 :]), recall)
+        return entity
 
     def plausible_ids(self, screen: Screen) -> np.ndarray:
         """Return the records of the sampled pairs that may be matches, which `run` needs."""
@@ -181,7 +171,9 @@ class Estimation:
         classes[: len(model.held)] /= _CAUTION
         return model._replace(classes=classes)
 
-    def _label_pairs(self, graph: CandidateGraph, sampler: PartitionSampler, weights: np.ndarray) -> None:
+    def _label_pairs(
+        self, graph: CandidateGraph, sampler: PartitionSampler, weights: np.ndarray
+    ) -> None:
         """Mark the sampled pairs that are candidates as the chain has them.
 
         The chain knows what a pair can't show: that relatives each have their own partner on
@@ -196,24 +188,22 @@ class Estimation:
         candidate = pd.Series(pair_codes(i, j)).isin(pair_codes(graph.i, graph.j)).to_numpy()
         trust = np.where(np.bitwise_count(history[entity]) > 1, 1, _UNPARTNERED)
         lists, count = graph.records.lists, len(self.model.sizes)
-        mean = (np.bincount(lists, weights * trust, count) + 1) / (np.bincount(lists, weights, count) + 1)
+        mean = (np.bincount(lists, weights * trust, count) + 1) / (
+            np.bincount(lists, weights, count) + 1
+        )
         trust = np.where(rows >= 0, trust[rows], mean[self.sample.records.lists])
         labels = np.where(together | candidate, together, -1)
-        self.pairs = self.pairs._replace(together=labels.astype(np.int8), trust=trust[self.sample.i] * trust[self.sample.j])
+        self.pairs = self.pairs._replace(
+            together=labels.astype(np.int8), trust=trust[self.sample.i] * trust[self.sample.j]
+        )
 
-    def _maximise(
-        self,
-        counts: MatchCounts,
-        found: np.ndarray,
-        levels_found: np.ndarray,
-        classes_found: np.ndarray,
-    ) -> None:
+    def _maximise(self, counts: MatchCounts, recall: Recall) -> None:
         self.model = replace(
             self.model,
-            matches=self.model.matches.refit(counts, levels_found, classes_found),
+            matches=self.model.matches.refit(counts, recall.levels, recall.classes),
             prior=PartitionPrior.fit(counts.histories, counts.records),
             same_person=counts.pairs + 0.1,
-            missed=1 - found,
+            missed=1 - recall.overall,
         )
 
     def _take_examples(
@@ -233,18 +223,18 @@ class Estimation:
             others, matches = others.refit(self.pairs, model.likelihood, model.match_rates)
             if not linked:  # repeats take all the pairs that they can
                 repeats = (matches * model.pairs_among(model.sizes))[:lists]
-                same_person = np.maximum(model.same_person, np.pad(repeats, (0, len(matches) - lists)))
+                same_person = np.maximum(
+                    model.same_person, np.pad(repeats, (0, len(matches) - lists))
+                )
                 model = replace(model, same_person=same_person)
         self.model = replace(model, non_matches=others)
 
 
-def _steady(entities: list[float], links: float) -> bool:
-    """Tell whether the last third of a path lies within its noise of the third before."""
-    third = len(entities) // 3
+def _steady(path: list[MatchCounts]) -> bool:
+    """Tell whether the entities of a path's last third lie within their noise of those before."""
+    third = len(path) // 3
     if third < 3:
         return False
-    before, last = np.array(entities[-2 * third : -third]), np.array(entities[-third:])
-    return bool(
-        abs(last.mean() - before.mean())
-        <= X("TOL", 0.5) * np.diff(last).std() + 1e-4 * links + 0.01
-    )
+    before, last = np.reshape([counts.histories.sum() for counts in path[-2 * third :]], (2, -1))
+    tolerance = np.diff(last).std() / 2 + 1e-4 * path[-1].pairs.sum() + 0.01
+    return bool(abs(last.mean() - before.mean()) <= tolerance)

@@ -1,6 +1,5 @@
 """`MatchModel`: how two records of one person agree, and its M step."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,13 +9,11 @@ from wcrc.linkage.keys.comparators import DEFAULT, DIFFERENT, EQUAL, LEVELS, WIT
 from wcrc.linkage.model.likelihood import GAPS
 from wcrc.linkage.model.statistics import MatchCounts
 
-X = lambda n, d: float(os.environ.get(n, d))
-
 # Each level is an agreement, a small error or a large one.
 GRADE = np.select([np.arange(LEVELS) <= WITHIN, np.arange(LEVELS) < DEFAULT], [0, 1], 2)
 BY_GRADE = np.eye(3)[GRADE]
 # The weights of the priors, in matches.
-_ACROSS, _WITHIN, _OF_CLASS, _OF_GAPS = 8.0, X("WITHIN", 20.0), X("OFCLASS", 50.0), 10.0
+_ACROSS, _WITHIN, _OF_CLASS, _OF_GAPS = 8.0, 20.0, 50.0, 10.0
 _FIRST_ERRORS = np.array([[1, 0.4, 0.2], [1, 1.5, 1.5], [1, 3, 6]]).T  # odds ratios, by class
 _SHARES = np.array([0.6, 0.3, 0.1])
 

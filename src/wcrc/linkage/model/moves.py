@@ -145,7 +145,9 @@ def _gibbs(target: Target, state: ChainState, room: Workspace, record: int) -> f
     buffer, entities, none = room.rows[0], room.rows[2], np.int64(-1)
     own, k = np.int64(state.entity[record]), np.int64(graph.lists[record])
     single = graph.fellow[record] < 0
-    alone = math.log(expected[1 << k]) if single else _weigh(target, state, none, none, record, buffer)
+    alone = (
+        math.log(expected[1 << k]) if single else _weigh(target, state, none, none, record, buffer)
+    )
     entities[0], weights[0], options, current = -1, 1.0, 1, 0
     size = _collect(graph, state, own, record, none, buffer)
     if size:

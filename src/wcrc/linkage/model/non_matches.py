@@ -1,6 +1,5 @@
 """`NonMatchModel`: how the records of two different persons agree, and its EM."""
 
-import os
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -20,9 +19,7 @@ from wcrc.linkage.model.likelihood import (
 from wcrc.runtime import threads
 from wcrc.runtime.kernels import kernel
 
-X = lambda n, d: float(os.environ.get(n, d))
-
-MOST_KINDS = int(X("KINDS", 12))
+MOST_KINDS = 12
 _NEW_KINDS = 3  # to try at a time
 _IDENTIFYING = 0.3  # the greatest chance of agreeing on the keys that a kind differs on
 _PRIOR_PAIRS = 200.0  # the weight of all lists' u in that of one pair of lists
@@ -54,7 +51,7 @@ class NonMatchModel:
 
     Housemates share a surname and an address, twins a birth date too, and namesakes a forename and
     a sex. A kind has each key independent, shared as a match would share it, or equal mostly in its
-    common values. Kinds are learnt within the lists, and are as frequent across them.
+    common values. Each kind is as frequent within a list as across two.
 
     Attributes
     ----------
@@ -81,7 +78,8 @@ class NonMatchModel:
     def initial(cls, sample: ComparedPairs, pairs: int, records: int) -> "NonMatchModel":
         """Take all sampled pairs for unrelated persons."""
         keys = sample.cells.shape[1]
-        inverse = np.minimum(INVERSE_FREQUENCY, X('CAP',2) * records)  # the lists can't show a lower frequency
+        # The lists can't show a lower frequency than this.
+        inverse = np.minimum(INVERSE_FREQUENCY, 2 * records)
         sums = np.zeros((2, pairs, keys, LEVELS))
         for k, cells in enumerate(sample.cells.T):
             place = sample.pairs * np.int64(LEVELS) + (cells >> 8)
@@ -126,7 +124,9 @@ class NonMatchModel:
         )
         return fitted, by_kind[:, -1] / (by_kind.sum(axis=1) + 1)
 
-    def with_more_kinds(self, sample: ComparedPairs, mistaken: np.ndarray, m: np.ndarray) -> "NonMatchModel":
+    def with_more_kinds(
+        self, sample: ComparedPairs, mistaken: np.ndarray, m: np.ndarray
+    ) -> "NonMatchModel":
         """Add kinds for the non-matches that would most often be `mistaken` for matches."""
         levels, keys = sample.cells >> 8, np.arange(sample.cells.shape[1])
         weights = sample.weights * sample.trust * (sample.together != 1)
@@ -141,7 +141,7 @@ class NonMatchModel:
         chosen = np.argsort(-harm, kind="stable")[: min(_NEW_KINDS, MOST_KINDS - len(self.rates))]
         chosen = chosen[harm[chosen] > 1]
         new = np.where(differs[chosen, :, None], [1.0, 0, 0], [0.1, 0.6, 0.3])
-        rates = X("SEED", 0.1) * np.bincount(place, weights)[chosen] / (weights.sum() + 1)
+        rates = 0.1 * np.bincount(place, weights)[chosen] / (weights.sum() + 1)
         return replace(
             self,
             relatives=np.concatenate([self.relatives, new]),

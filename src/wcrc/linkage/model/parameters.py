@@ -12,7 +12,6 @@ from wcrc.linkage.model.non_matches import NonMatchModel
 from wcrc.linkage.model.prior import PartitionPrior
 
 
-
 @dataclass(frozen=True, eq=False)
 class LinkageModel:
     """The model of matches and of non-matches, and the prior on partitions.
@@ -74,13 +73,22 @@ class LinkageModel:
         """The tables of ratios for the kernels."""
         m, others = self.matches.m[..., None], self.non_matches
         ratios = np.concatenate([self.matches.by_class, m], axis=3) / self.scale[..., None]
-        ratios[:, :, DEFAULT:] = np.minimum(ratios[:, :, DEFAULT:], 1)  # no difference speaks for a match
+        ratios[:, :, DEFAULT:] = np.minimum(
+            ratios[:, :, DEFAULT:], 1
+        )  # no difference speaks for a match
         ratios = np.concatenate([ratios, m / others.u[..., None]], axis=3) + 1e-12
         ratios *= self.related[..., None]
         ratios[:, :, MISSING] = 1
         classes = self.matches.shares / (1 - self.missed)[:, None, None]
         return Likelihood(
-            self.pair_of, self.held, ratios, self.weighted, others.inverse, classes, others.relatives, others.rates
+            self.pair_of,
+            self.held,
+            ratios,
+            self.weighted,
+            others.inverse,
+            classes,
+            others.relatives,
+            others.rates,
         )
 
     def by_pair(self, square: np.ndarray) -> np.ndarray:

@@ -1,6 +1,5 @@
 """Which matches the search finds, judged from matches simulated under the model."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,11 +14,10 @@ from wcrc.linkage.model.parameters import LinkageModel
 from wcrc.linkage.search.pair_sample import PairSample
 from wcrc.linkage.search.rules import EITHER
 
-X = lambda n, d: float(os.environ.get(n, d))
-
 _SIMULATED = 30_000
 _FEW = 10  # examples of a level, below which the sampled pairs add theirs
-_LEAST_FOUND = X("LEASTF", 0.05)  # no count is taken to stand for more matches than one over this
+# Lower shares of the matches than these would let a few links stand for any number of them.
+_LEAST_FOUND, _LEAST_COUNTED = 0.3, 0.05
 
 
 class Screen(NamedTuple):
@@ -28,6 +26,14 @@ class Screen(NamedTuple):
     rules: Sequence[int]
     model: Likelihood
     floors: np.ndarray
+
+
+class Recall(NamedTuple):
+    """The share of the matches that is found for each pair of lists, and in `MatchCounts`."""
+
+    overall: np.ndarray
+    levels: np.ndarray
+    classes: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,14 +131,15 @@ class SimulatedMatches:
             screen.model.of_cells(self.cells, self.pairs, self.gaps) >= floors[self.pairs]
         )
 
-    def recall(self, found: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the share `found` by pair of lists, and in each of `MatchCounts`' levels and classes."""
+    def recall(self, found: np.ndarray, emphasis: np.ndarray) -> Recall:
+        """Return the shares that are `found`. In the counts, each also has its `emphasis`."""
 
         def shares(group: np.ndarray, prior: np.ndarray) -> np.ndarray:
             kept, made = (
-                np.bincount(group, w, prior.size).reshape(prior.shape) for w in (found, None)
+                np.bincount(group, own, prior.size).reshape(prior.shape)
+                for own in (found * emphasis, None)
             )
-            return (kept + prior) / (made + 1)
+            return np.maximum((kept + prior) / (made + 1), _LEAST_COUNTED)
 
         overall = np.bincount(self.pairs, found) / np.bincount(self.pairs)
         group = self.pairs * CLASSES + self.classes
@@ -142,9 +149,7 @@ class SimulatedMatches:
         prior = np.repeat(of_class[..., None], 4, axis=2)
         by_grade = np.array([shares(group * 4 + grades[own >> 8], prior) for own in self.cells.T])
         by_level = by_grade[..., grades].transpose(1, 0, 3, 2)
-        return tuple(
-            np.maximum(s, _LEAST_FOUND) for s in (overall, by_level, by_gaps.transpose(0, 2, 1))
-        )  # type: ignore[return-value]
+        return Recall(np.maximum(overall, _LEAST_FOUND), by_level, by_gaps.transpose(0, 2, 1))
 
 
 def _choose(chances: np.ndarray, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -101,7 +101,9 @@ def count_matches(
                         continue
                     pair = model.pair_of[own, graph.lists[source]]
                     for z in range(CLASSES):
-                        counts.classes[pair, min(gaps, GAPS - 1), z] += emphasis[edge] * shares[z] / min(size, MOST_SOURCES)
+                        counts.classes[pair, min(gaps, GAPS - 1), z] += (
+                            emphasis[edge] * shares[z] / min(size, MOST_SOURCES)
+                        )
                     for k in range(len(sums)):
                         cell = graph.cells[edge, k]
                         level = cell >> 8
