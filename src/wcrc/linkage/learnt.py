@@ -36,7 +36,7 @@ def rows(model: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def weights(keys: dict[str, str], model: dict[str, Any]) -> pd.DataFrame:
-    """Return m, u and the weight log₂(m/u) of each level of each key, for each list that was added."""
+    """Return m, u and the weight log₂(m/u) of each level of each key, for each later list."""
     found = [
         (step["list"], key, keys.get(key, ""), level["level"], level["m"], level["u"])
         for step in model.get("steps", [])

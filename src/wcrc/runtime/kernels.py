@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
 from wcrc.runtime.kernel_cache import KernelCache
@@ -17,6 +18,9 @@ from wcrc.runtime.kernel_cache import KernelCache
 # behaviour. So a numba that they weren't tried with gets neither short cut.
 _TRIED = (0, 61) <= numba.version_info.short <= (0, 68)
 _OPTIONS = {"error_model": "numpy", **({"_nrt": False} if _TRIED else {})}
+
+# A subroutine is compiled anew for each mix of integer types, unless its callers widen them.
+wide: Any = np.int64
 
 
 def kernel(function: Callable[..., Any]) -> Any:

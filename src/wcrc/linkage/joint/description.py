@@ -28,7 +28,12 @@ def describe(fitted: FittedLinkage, store: RecordStore, order: list[str]) -> dic
         step["list"]: max(step["matches"] - totals["found"][k], 0.0)
         for k, step in enumerate(steps, 1)
     }
-    expected = totals["repeats"] / (1 - model.missed[own])
+    # Only where repeats are left to the model can the search have missed some.
+    modelled = [
+        fitted.options.duplicates == "auto" and name not in fitted.options.same_person
+        for name in order
+    ]
+    expected = totals["repeats"] / (1 - model.missed[own] * modelled)
     repeats = {
         name: {
             "records": store.sizes[own[k]],
@@ -112,7 +117,7 @@ def _step(fitted: FittedLinkage, name: str, k: int, own: list[int]) -> dict[str,
 
 
 def _dependent(model: LinkageModel, pair: int) -> list[list[str]]:
-    """Return for each class of matches the keys that mostly differ in it, but not in all matches."""
+    """Return for each class of matches the keys that mostly differ in it, though not overall."""
     by_class = model.matches.by_class[pair, :, DEFAULT:].sum(axis=1)
     together = (by_class > 0.5) & (model.matches.m[pair, :, DEFAULT:].sum(axis=1) < 0.5)[:, None]
     groups = [[model.keys[k].name for k in np.flatnonzero(own)] for own in together.T]

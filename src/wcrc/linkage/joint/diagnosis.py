@@ -35,10 +35,10 @@ def warnings(
         for k, key in enumerate(keys)
         if any(k in (a, b) for a, own in enumerate(keys) for _, b, _ in own.defaults)
     ]
-    if filled:  # without the values, as this may go into a report
+    if named := ", ".join(map(repr, filled)):  # without the values, as this may go into a report
         yield Caveat(
-            f"Far more records than chance gives have the same values of {', '.join(map(repr, filled))}. "
-            "Those were taken for defaults, such as John Doe or 1 January, and read as missing.",
+            f"Far more records than chance gives have the same values of {named}. Those were "
+            "taken for defaults, such as John Doe or 1 January, and read as missing.",
             0,
         )
     for (name, own), count in zip(repeats.items(), totals["duplicates"], strict=True):
@@ -60,7 +60,8 @@ def _step_warnings(
     if len(fitted.model.keys) == 1 and not options.fixed:
         yield (
             f"With one key the model for {name!r} is not identified: nothing shows how many "
-            "matches disagree on it, so that share is assumed. Add keys, fix m, or audit the links."
+            "matches disagree on it, so that share is assumed. Add keys, fix m, or audit the "
+            "links."
         )
     if linked < 0.8 * found:
         yield Caveat(

@@ -1,6 +1,8 @@
 """Why two records were or were not linked: their score, key by key."""
 
+from dataclasses import replace
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +23,7 @@ def explain(linkage: Partition, *records: tuple[str, int]) -> pd.DataFrame:
     """See `Linkage.explain`."""
     if (scoring := linkage.model.get("scoring")) is None:
         raise InputError(
-            "Only a linkage from link can explain a pair, and not one that release 0.1 saved. "
+            "Only a linkage from link can explain a pair, and this one has no scores. "
             "Link the lists again."
         )
     store = LocalStore(linkage.lists, scoring["columns"], {})
@@ -86,6 +88,9 @@ def _record_id(linkage: Partition, starts: dict[str, int], name: str, row: int) 
     return starts[name] + row
 
 
-def _key(fields: dict) -> Key:
-    nested = {name: tuple(map(tuple, fields[name])) for name in ("columns", "defaults")}
-    return Key(**fields | nested | {"age": fields["age"] and tuple(fields["age"])})
+def _key(fields: dict[str, Any]) -> Key:
+    key = Key(**fields)
+    columns, defaults = (tuple(map(tuple, fields[name])) for name in ("columns", "defaults"))
+    return replace(
+        key, columns=columns, defaults=defaults, age=key.age and (key.age[0], key.age[1])
+    )

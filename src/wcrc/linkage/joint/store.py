@@ -27,7 +27,7 @@ class Components(NamedTuple):
     def sampled(
         self, rate: float | np.ndarray, certain: np.ndarray
     ) -> tuple["Components", np.ndarray]:
-        """Return the sample of `sampling_weights`, which holds the ids `certain`, and its weights."""
+        """Return the sample of `sampling_weights` with the ids `certain`, and its weights."""
         if np.all(rate >= 1):
             return self, np.ones(len(self.records))
         wanted = np.isin(self.records.ids, certain)
@@ -44,7 +44,7 @@ def sampling_weights(
 ) -> np.ndarray:
     """Sample whole components by their content. Return each record's weight, 0 if it isn't drawn.
 
-    `rate` may be given for each record. The components of the records marked `certain` are always drawn.
+    `rate` may be one for each record. The components of the records marked `certain` are all drawn.
     """
     component, names = components(digests, i, j)
     chance = np.empty(len(names))

@@ -1,6 +1,5 @@
 """`KeyColumns`: a batch of records as the reader's text, before the keys are settled."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -94,9 +93,9 @@ class KeyColumns:
         per_record = self.lists, self.ids, self.persons, self.digests
         return KeyColumns(columns, *(array[rows] for array in per_record))
 
-    def sampled(self, rates: Sequence[float]) -> np.ndarray:
+    def sampled(self, rates: np.ndarray) -> np.ndarray:
         """Return the rows of a sample with the given rate for each list, in a fixed order."""
-        rows = np.flatnonzero(uniform(self.digests) < np.asarray(rates)[self.lists])
+        rows = np.flatnonzero(uniform(self.digests) < rates[self.lists])
         return rows[np.argsort(self.digests[rows], kind="stable")]
 
 

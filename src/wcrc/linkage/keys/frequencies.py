@@ -27,7 +27,7 @@ class TermCounts(NamedTuple):
     records : int array
         For each list, the records that have a value.
     omitted : int array, 2 × lists, or 0
-        The terms that a cluster has left out as below `least_count`, and that a list has once, and twice.
+        Of the terms left out as below `least_count`, those that a list has once, and twice.
     """
 
     hashes: np.ndarray

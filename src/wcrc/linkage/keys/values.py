@@ -90,8 +90,8 @@ class ValueTable:
             own.words[:, START] += symbol
         return cls(
             tuple(keys),
-            ValueArrays(
-                *map(np.concatenate, list(zip(*arrays, strict=True))[:5]), arrays[0].nicknames
+            ValueArrays._make(map(np.concatenate, zip(*arrays, strict=True)))._replace(
+                nicknames=arrays[0].nicknames
             ),
             firsts[:, 0],
             firsts[:, 2],

@@ -19,8 +19,17 @@ from wcrc.linkage.keys.values import FLAG, NICKNAMED, RARITY, WHOLE, short_hash
 _SIGNIFICANCE = 1e-3  # of the test that a value is a default, or two words stand for each other
 _FEWEST = 3  # matches that must show either
 _MOST_PAIRS = 20_000
-_UNEXPLAINED = (level.PART, level.SOUND, level.SIBLING, level.TWO_EDITS, level.ALIKE)
-_UNEXPLAINED += (level.MOST_WORDS, level.ONE_WORD, level.DEFAULT, level.DIFFERENT)
+_UNEXPLAINED = (
+    level.PART,
+    level.SOUND,
+    level.SIBLING,
+    level.TWO_EDITS,
+    level.ALIKE,
+    level.MOST_WORDS,
+    level.ONE_WORD,
+    level.DEFAULT,
+    level.DIFFERENT,
+)
 
 
 @dataclass(frozen=True, eq=False)

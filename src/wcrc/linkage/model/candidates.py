@@ -65,7 +65,8 @@ class CandidateSearch:
 
     def weigh(self, records: Records, pairs: Iterable[np.ndarray]) -> Candidates:
         """Keep the plausible ones of some pairs, given as one or more arrays of `pair_codes`."""
-        gaps, found, kept = self.model.gaps(records), [], 0
+        gaps, kept = self.model.gaps(records), 0
+        found: list[tuple[np.ndarray, ...]] = []
 
         def screen(codes: np.ndarray) -> tuple[np.ndarray, ...]:
             i, j = split_codes(codes)

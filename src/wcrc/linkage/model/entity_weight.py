@@ -13,7 +13,7 @@ from wcrc.linkage.keys.comparators import DIFFERENT
 from wcrc.linkage.keys.hashing import mix
 from wcrc.linkage.model.likelihood import SOURCES, Likelihood, add_key, likelihood_ratio
 from wcrc.linkage.model.prior import REPEAT_STEPS, PriorTables
-from wcrc.runtime.kernels import inlined, subroutine
+from wcrc.runtime.kernels import inlined, subroutine, wide
 
 MOST_SOURCES = 8  # the earlier records that a record may be copied from
 
@@ -29,7 +29,7 @@ class GraphArrays(NamedTuple):
     lists, present, gaps, persons : arrays
         Of each record.
     leader, fellow : int arrays
-        The first and the next of the records that share a record's person number. Those move as one.
+        The first and the next of the records that share a record's person number, and move as one.
     bounds : int array
         Where each component begins, and where the last ends.
     seeds : uint64 array
@@ -51,7 +51,7 @@ class GraphArrays(NamedTuple):
 
 
 class Target(NamedTuple):
-    """The posterior of the partition, with each pair's likelihood ratio, and room to evaluate it."""
+    """The posterior of the partition, with each pair's likelihood ratio, and room to work in."""
 
     graph: GraphArrays
     model: Likelihood
@@ -79,7 +79,7 @@ def find_edge(graph: GraphArrays, record: int, other: int) -> int:
 def source_cell(graph: GraphArrays, record: int, source: int, edge: int, k: int) -> int:
     """Return a pair's cell. One that is no candidate is taken to differ on all keys that it has."""
     if edge >= 0:
-        return np.int64(graph.cells[edge, k])
+        return wide(graph.cells[edge, k])
     return ((graph.present[record] & graph.present[source]) >> k & 1) * (DIFFERENT << 8)
 
 

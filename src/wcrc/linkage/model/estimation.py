@@ -25,7 +25,7 @@ _FIRST_REPEATS = 0.1  # the hazard of a repeat that EM starts from
 _CYCLE = 5  # iterations between fits of the non-matches and of the search's recall
 _MOST_EXAMPLES = 20_000
 _FEW_LOOKALIKES = 0.01  # for each record, of strangers that agree on all keys but one
-# Plain EM takes any misfit of u for matches. Three weights make it learn from where u matters least.
+# Plain EM takes any misfit of u for matches. These weights make it learn where u matters least.
 _UNPARTNERED = 0.15  # of a record with no partner on another list, in learning about relatives
 _CLEAR_ODDS, _UNCLEAR = 0.3, 0.04  # the weight of a pair below those odds, in learning m
 _CAUTION = 3  # by which the ratios of repeats are divided
@@ -177,8 +177,8 @@ class Estimation:
         """Mark the sampled pairs that are candidates as the chain has them.
 
         The chain knows what a pair can't show: that relatives each have their own partner on
-        another list, and repeats share one. So records with a partner are trusted more: a match that
-        has been missed can't then pass for a relative, and so keep itself from being found.
+        another list, and repeats share one. So records with a partner are trusted more: a match
+        that was missed can't then pass for a relative, and so keep itself from being found.
         """
         entity, history = sampler.state.entity, sampler.state.history
         rows = pd.Index(graph.records.ids).get_indexer(self.sample.records.ids)

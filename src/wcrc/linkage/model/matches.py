@@ -75,7 +75,7 @@ class MatchModel:
         return _fix(_shares(self.m[..., None] * self.errors[:, GRADE], 2), self.fixed)
 
     def loosened(self) -> "MatchModel":
-        """Return the model halfway back to its prior, as errors that weren't looked for seem absent."""
+        """Go halfway back to the prior, since errors that weren't looked for seem absent."""
         m = (self.m + self.prior) / 2
         m[: self.lists, :, DIFFERENT] += self.replaceable / len(self.errors) / 2
         m = _fix(_shares(m, 2), self.fixed)

@@ -11,7 +11,7 @@ import numpy as np
 from wcrc.linkage.keys.hashing import mix
 from wcrc.linkage.model.entity_weight import GraphArrays, Target, find_edge, log_weight
 from wcrc.linkage.model.prior import PriorTables
-from wcrc.runtime.kernels import inlined, kernel, subroutine
+from wcrc.runtime.kernels import inlined, kernel, subroutine, wide
 
 _NEGLIGIBLE = 1e-4  # an entity is not weighed if its pair with the record promises less than this
 _MIXING = 4  # sweeps between those that also propose swaps, splits and merges
@@ -89,14 +89,14 @@ def _collect(
     graph: GraphArrays, state: ChainState, entity: int, without: int, extra: int, into: np.ndarray
 ) -> int:
     """List an entity's records in order, less those led by `without` and plus those by `extra`."""
-    size, record = 0, np.int64(entity)
+    size, record = 0, wide(entity)
     while max(record, extra) >= 0:
         if record < 0 or 0 <= extra < record:
-            into[size], size, extra = extra, size + 1, np.int64(graph.fellow[extra])
+            into[size], size, extra = extra, size + 1, wide(graph.fellow[extra])
         else:
             if graph.leader[record] != without:
                 into[size], size = record, size + 1
-            record = np.int64(state.following[record])
+            record = wide(state.following[record])
     return size
 
 
@@ -132,7 +132,7 @@ def _exchange(
 
 @inlined
 def _odds(prior: PriorTables, k: int, history: int) -> float:
-    """Return the prior odds that a record of list `k` joins an entity with one on each of its lists."""
+    """Return the prior odds that a record of list `k` joins an entity that has no repeats."""
     if history >> k & 1:
         return 2 * prior.repeats[k, 0] / prior.histories[1 << k]
     return prior.histories[history | 1 << k] / (prior.histories[history] * prior.histories[1 << k])
@@ -142,8 +142,8 @@ def _odds(prior: PriorTables, k: int, history: int) -> float:
 def _gibbs(target: Target, state: ChainState, room: Workspace, record: int) -> float:
     """Draw a record's entity given all others. Return the chance that it moves."""
     graph, expected, weights = target.graph, target.prior.histories, room.weights
-    buffer, entities, none = room.rows[0], room.rows[2], np.int64(-1)
-    own, k = np.int64(state.entity[record]), np.int64(graph.lists[record])
+    buffer, entities, none = room.rows[0], room.rows[2], wide(-1)
+    own, k = wide(state.entity[record]), wide(graph.lists[record])
     single = graph.fellow[record] < 0
     alone = (
         math.log(expected[1 << k]) if single else _weigh(target, state, none, none, record, buffer)
@@ -151,7 +151,7 @@ def _gibbs(target: Target, state: ChainState, room: Workspace, record: int) -> f
     entities[0], weights[0], options, current = -1, 1.0, 1, 0
     size = _collect(graph, state, own, record, none, buffer)
     if size:
-        edge = find_edge(graph, record, np.int64(buffer[0])) if single and size == 1 else -1
+        edge = find_edge(graph, record, wide(buffer[0])) if single and size == 1 else -1
         if edge >= 0:
             weights[1] = target.ratios[edge] * _odds(target.prior, k, 1 << graph.lists[buffer[0]])
         else:
@@ -163,11 +163,11 @@ def _gibbs(target: Target, state: ChainState, room: Workspace, record: int) -> f
     least = _NEGLIGIBLE * total
     while member >= 0:
         for slot in range(graph.start[member], graph.start[member + 1]):
-            entity = np.int64(state.entity[graph.neighbour[slot]])
+            entity = wide(state.entity[graph.neighbour[slot]])
             at, history = state.option[entity], state.history[entity]
             if entity == own or (at < options and entities[at] == entity):
                 continue
-            weight = target.ratios[graph.edge[slot]] * _odds(target.prior, k, np.int64(history))
+            weight = target.ratios[graph.edge[slot]] * _odds(target.prior, k, wide(history))
             if single and state.following[entity] < 0:
                 if history >> k & 1 and min(graph.persons[record], graph.persons[entity]) >= 0:
                     continue
@@ -180,23 +180,23 @@ def _gibbs(target: Target, state: ChainState, room: Workspace, record: int) -> f
                 )
             entities[options], weights[options], state.option[entity] = entity, weight, options
             options, total = options + 1, total + weight
-        member = np.int64(graph.fellow[member])
+        member = wide(graph.fellow[member])
 
     member = record
     while member >= 0:
         for slot in range(graph.start[member], graph.start[member + 1]):
-            entity = np.int64(state.entity[graph.neighbour[slot]])
+            entity = wide(state.entity[graph.neighbour[slot]])
             at = state.option[entity]
             if graph.leader[graph.neighbour[slot]] == record:
                 state.together[slot] += 1
             elif at < options and entities[at] == entity:
                 state.together[slot] += weights[at] / total
-        member = np.int64(graph.fellow[member])
+        member = wide(graph.fellow[member])
     chosen, left = 0, _uniform(room) * total - weights[0]
     while left >= 0 and chosen + 1 < options:
         chosen, left = chosen + 1, left - weights[chosen + 1]
     if chosen != current:
-        _exchange(graph, state, room, own, np.int64(entities[chosen]), record, none)
+        _exchange(graph, state, room, own, wide(entities[chosen]), record, none)
     return 1 - weights[current] / total
 
 
@@ -216,19 +216,19 @@ def _walk(target: Target, room: Workspace, record: int, like: int) -> int:
     drawn = _uniform(room) * total
     for at in range(count):
         if room.weights[at] >= drawn:
-            return np.int64(room.rows[2, at])
+            return wide(room.rows[2, at])
     return -1
 
 
 @subroutine
 def _swap(target: Target, state: ChainState, room: Workspace, record: int, via: int) -> float:
     """Propose that a record change places with a neighbour of `via`. Return the chance of that."""
-    graph, buffer, none = target.graph, room.rows[0], np.int64(-1)
+    graph, buffer, none = target.graph, room.rows[0], wide(-1)
     rival = _walk(target, room, via, record)
     if rival < 0:
         return 0.0
-    rival = np.int64(graph.leader[rival])
-    ours, theirs = np.int64(state.entity[record]), np.int64(state.entity[rival])
+    rival = wide(graph.leader[rival])
+    ours, theirs = wide(state.entity[record]), wide(state.entity[rival])
     if ours == theirs or max(state.following[ours], state.following[theirs]) < 0:
         return 0.0
     gain = _weigh(target, state, ours, record, rival, buffer)

@@ -19,7 +19,7 @@ from wcrc.linkage.model.likelihood import (
     match_ratio,
 )
 from wcrc.linkage.model.prior import REPEAT_STEPS
-from wcrc.runtime.kernels import kernel
+from wcrc.runtime.kernels import kernel, wide
 
 
 class MatchCounts(NamedTuple):
@@ -115,5 +115,5 @@ def count_matches(
                                 / (sums[k, z] * sums[k, SOURCES])
                             )
                             counts.levels[pair, k, level, z] += emphasis[edge] * shares[z] * copied
-            record, size = np.int64(following[record]), size + 1
+            record, size = wide(following[record]), size + 1
         counts.histories[history] += weight
