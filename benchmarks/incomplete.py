@@ -1,6 +1,7 @@
 """Coverage with incomplete tables and with a numeric covariate, on made-up lists.
 
 python benchmarks/incomplete.py missing
+python benchmarks/incomplete.py audited
 python benchmarks/incomplete.py others
 python benchmarks/incomplete.py numeric
 """
@@ -69,7 +70,11 @@ def missing(runs):
                 scores.setdefault(name, []).append(score(fit, np.bincount(persons["x"])))
         for name, own in scores.items():
             report(f"`{formula}`, {name}", own)
-    scores = []
+
+
+def audited(runs):
+    """Half of the records lack the covariate, and an audit corrects their linkage."""
+    formula, scores = "~ (a + b + c) * x", []
     for seed in range(runs):
         linkage = spoilt(SIZE, COVERAGE, 0.06, mix=[0.7, 0.3], gaps=0.5, seed=seed)
         truth = np.bincount(np.random.default_rng(seed).choice(2, SIZE, p=[0.7, 0.3]))
@@ -119,7 +124,7 @@ def numeric(runs):
 
 
 def main():
-    parts = {part.__name__: part for part in (missing, others, numeric)}
+    parts = {part.__name__: part for part in (missing, audited, others, numeric)}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("part", choices=parts)
     parser.add_argument("--replications", type=int, default=200)
