@@ -13,7 +13,7 @@ from wcrc.linkage.model.statistics import MatchCounts
 GRADE = np.select([np.arange(LEVELS) <= WITHIN, np.arange(LEVELS) < DEFAULT], [0, 1], 2)
 BY_GRADE = np.eye(3)[GRADE]
 # The weights of the priors, in matches.
-_ACROSS, _WITHIN, _OF_CLASS, _OF_GAPS = 8.0, 20.0, 50.0, 10.0
+_OF_M, _OF_CLASS, _OF_GAPS = 8.0, 50.0, 10.0
 _FIRST_ERRORS = np.array([[1, 0.4, 0.2], [1, 1.5, 1.5], [1, 3, 6]]).T  # odds ratios, by class
 _SHARES = np.array([0.6, 0.3, 0.1])
 
@@ -77,7 +77,7 @@ class MatchModel:
     def loosened(self) -> "MatchModel":
         """Go halfway back to the prior, since errors that weren't looked for seem absent."""
         m = (self.m + self.prior) / 2
-        m[: self.lists, :, DIFFERENT] += self.replaceable / len(self.errors) / 2
+        m[: self.lists, :, DIFFERENT] += self.replaceable / len(self.errors)
         m = _fix(_shares(m, 2), self.fixed)
         return replace(self, m=m, errors=(self.errors / self.errors[:, :1] + _FIRST_ERRORS) / 2)
 
@@ -91,9 +91,9 @@ class MatchModel:
         across = totals[self.lists :].sum(axis=0)
         others = across - totals * (np.arange(len(totals)) >= self.lists)[:, None, None]
         possible = self.prior / np.maximum(self.prior.max(axis=0), 1e-300) > 0.1
-        prior = _shares(others * np.where(possible, 1, 0.02) + _ACROSS * self.prior, 2)
-        prior[within] = _WITHIN / _ACROSS * (0.8 * prior[within] + 0.2 * self.prior[within])
-        m = _shares(totals + _ACROSS * prior, 2)
+        prior = _shares(others * np.where(possible, 1, 0.02) + _OF_M * self.prior, 2)
+        prior[within] = 0.8 * prior[within] + 0.2 * self.prior[within]
+        m = _shares(totals + _OF_M * prior, 2)
         m[within] = _like_matches(
             m[within], 2 * np.maximum(_shares(across, 1), self.prior[within]), self.replaceable
         )
