@@ -65,9 +65,9 @@ def _step_warnings(
         )
     if linked < 0.8 * found:
         yield Caveat(
-            f"The keys tell persons apart poorly: only {linked / found:.0%} of the matches expected "
-            f"for {name!r} could be linked, so their number rests on the model. Add keys, or audit "
-            "the links.",
+            f"The keys tell persons apart poorly: only {linked / found:.0%} of the matches "
+            f"expected for {name!r} could be linked, so their number rests on the model. Add keys, "
+            "or audit the links.",
             (1 - linked / found) / 2,
         )
     if options.passes is not None:

@@ -15,7 +15,7 @@ from wcrc.linkage.keys.comparators import Key
 from wcrc.linkage.keys.frequencies import TermCounts, count_terms
 from wcrc.linkage.keys.records import Records
 from wcrc.linkage.keys.vocabulary import Vocabulary
-from wcrc.linkage.model.candidates import CandidateSearch, distinct
+from wcrc.linkage.model.candidates import PairSearch, distinct
 from wcrc.linkage.model.graph import pair_codes, split_codes
 from wcrc.linkage.search.rules import count_pairs
 from wcrc.runtime import threads
@@ -72,11 +72,11 @@ class LocalStore(RecordStore):
     def count_open(self) -> np.ndarray:
         return np.bincount(self.records.lists[self._open()], minlength=len(self.names))
 
-    def count_pairs(self, search: CandidateSearch) -> np.ndarray:
+    def count_pairs(self, search: PairSearch) -> np.ndarray:
         records = self._searched(search)
         return np.array([count_pairs(*side, records.lists) for side in search.blocks(records)])
 
-    def search(self, search: CandidateSearch) -> None:
+    def search(self, search: PairSearch) -> None:
         records = self._searched(search)
         found = search.run(records)
         self._pairs = distinct(
@@ -95,7 +95,7 @@ class LocalStore(RecordStore):
     def _open(self) -> np.ndarray:
         return np.flatnonzero(is_open(self._partners, self.records.lists, len(self.names)))
 
-    def _searched(self, search: CandidateSearch) -> Records:
+    def _searched(self, search: PairSearch) -> Records:
         return self.records.take(self._open()) if search.open_only else self.records
 
 

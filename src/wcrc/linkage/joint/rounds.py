@@ -8,7 +8,7 @@ import numpy as np
 from wcrc.errors import LimitError
 from wcrc.linkage.joint.store import RecordStore
 from wcrc.linkage.keys.values import WHOLE
-from wcrc.linkage.model.candidates import SURE_ODDS, CandidateSearch
+from wcrc.linkage.model.candidates import SURE_ODDS, PairSearch
 from wcrc.linkage.model.estimation import Estimation
 from wcrc.linkage.model.parameters import LinkageModel
 from wcrc.linkage.model.recall import Screen
@@ -55,7 +55,7 @@ class SearchRounds:
         """Run the next round. With `few_repeats`, records that have their partners may stay out."""
         model, parts = self.estimation.model, self.estimation.sample.parts
         rates = np.maximum(model.match_rates[model.pair_of], 0.1 / model.sizes.sum())
-        search = CandidateSearch(
+        search = PairSearch(
             rules=(),
             by_person=bool(self.options.same_person) and not self._done,
             open_only=self.passes is None
@@ -94,7 +94,7 @@ class SearchRounds:
         self.store.search(replace(search, rules=tuple(rules)))
         self.estimation.screens.append(Screen(chosen, search.model, search.floors))
 
-    def _plan(self, search: CandidateSearch) -> list[int]:
+    def _plan(self, search: PairSearch) -> list[int]:
         estimation, model = self.estimation, self.estimation.model
         worth, share = _ROUNDS[self._done]
         # A share of the matches counts for as much in short lists, whose search is cheap, and where
@@ -117,7 +117,7 @@ class SearchRounds:
             0.9 * (share * self._budget - self._spent),
         )
 
-    def _refuse_if_tied(self, search: CandidateSearch) -> None:
+    def _refuse_if_tied(self, search: PairSearch) -> None:
         every_key = tuple((k, WHOLE) for k in range(len(self.estimation.model.keys)))
         within, across = self.store.count_pairs(replace(search, rules=(every_key,)))[0]
         if within + across > self._budget:

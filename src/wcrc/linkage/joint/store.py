@@ -11,7 +11,7 @@ from wcrc.linkage.keys.comparators import Key
 from wcrc.linkage.keys.frequencies import TermCounts
 from wcrc.linkage.keys.records import Records
 from wcrc.linkage.keys.vocabulary import Vocabulary
-from wcrc.linkage.model.candidates import Candidates, CandidateSearch
+from wcrc.linkage.model.candidates import CandidatePairs, PairSearch
 from wcrc.linkage.model.graph import components
 
 _LARGE_COMPONENT = 50  # records, from which on the chance of being sampled grows with the size
@@ -91,10 +91,10 @@ class RecordStore(Protocol):
     def count_open(self) -> np.ndarray:
         """Count each list's records that lack a sure partner on some other list."""
 
-    def count_pairs(self, search: CandidateSearch) -> np.ndarray:
+    def count_pairs(self, search: PairSearch) -> np.ndarray:
         """Return `rules.count_pairs` for each of the search's `blocks`."""
 
-    def search(self, search: CandidateSearch) -> None:
+    def search(self, search: PairSearch) -> None:
         """Run the search on all blocks, and keep its pairs and their `sure_partners`."""
 
     def components(self, rate: float, certain: np.ndarray) -> tuple[Components, np.ndarray]:
@@ -104,7 +104,7 @@ class RecordStore(Protocol):
         """Link each batch of whole components, keep the results, and add up their `totals`."""
 
 
-def sure_partners(records: Records, found: Candidates) -> tuple[np.ndarray, np.ndarray]:
+def sure_partners(records: Records, found: CandidatePairs) -> tuple[np.ndarray, np.ndarray]:
     """Return rows, and for each a bit for a list on which that record has a sure partner.
 
     Of two records of one list only the later has the bit, which then marks it as a repeat.

@@ -1,4 +1,4 @@
-"""`CandidateSearch`: one round of the search, for the pairs that may be of one person."""
+"""`PairSearch`: one round of the search, for the pairs that may be of one person."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ SURE_ODDS = 1000
 _AT_ONCE = 1 << 22  # pairs
 
 
-class Candidates(NamedTuple):
+class CandidatePairs(NamedTuple):
     """Pairs of rows, their likelihood ratios, and whether each is surely of one person."""
 
     i: np.ndarray
@@ -29,7 +29,7 @@ class Candidates(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class CandidateSearch:
+class PairSearch:
     """The rules of a round, and what a pair that they find must score.
 
     Attributes
@@ -59,11 +59,11 @@ class CandidateSearch:
             rows = np.flatnonzero(records.persons >= 0).astype(np.int32)
             yield records.persons[rows].astype(np.uint64) << np.uint64(1), rows
 
-    def run(self, records: Records) -> Candidates:
+    def run(self, records: Records) -> CandidatePairs:
         """Compare the records that share a block. A pair may be returned more than once."""
         return self.weigh(records, _distinct_pairs(self.blocks(records)))
 
-    def weigh(self, records: Records, pairs: Iterable[np.ndarray]) -> Candidates:
+    def weigh(self, records: Records, pairs: Iterable[np.ndarray]) -> CandidatePairs:
         """Keep the plausible ones of some pairs, given as one or more arrays of `pair_codes`."""
         gaps, kept = self.model.gaps(records), 0
         found: list[tuple[np.ndarray, ...]] = []
@@ -82,7 +82,7 @@ class CandidateSearch:
             parts = threads.each(screen, np.split(codes, range(CHUNK, len(codes), CHUNK)))
             found, kept = found + parts, kept + sum(len(part[0]) for part in parts)
             memory.check_pairs(kept, len(records.keys))
-        return Candidates(*map(np.concatenate, zip(*found, strict=True)))
+        return CandidatePairs(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def _distinct_pairs(blocks: Iterable[tuple[np.ndarray, np.ndarray]]) -> Iterator[np.ndarray]:

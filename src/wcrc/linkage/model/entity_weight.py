@@ -50,7 +50,7 @@ class GraphArrays(NamedTuple):
     seeds: np.ndarray
 
 
-class Target(NamedTuple):
+class TargetDensity(NamedTuple):
     """The posterior of the partition, with each pair's likelihood ratio, and room to work in."""
 
     graph: GraphArrays
@@ -84,7 +84,7 @@ def source_cell(graph: GraphArrays, record: int, source: int, edge: int, k: int)
 
 
 @subroutine
-def average_sources(target: Target, members: np.ndarray, place: int) -> tuple[int, int]:
+def average_sources(target: TargetDensity, members: np.ndarray, place: int) -> tuple[int, int]:
     """Put in `target.sums` each key's mean ratios for the member at `place` against those before.
 
     Return the pair of lists and the gaps that its class depends on.
@@ -110,7 +110,7 @@ def average_sources(target: Target, members: np.ndarray, place: int) -> tuple[in
 
 
 @subroutine
-def log_weight(target: Target, members: np.ndarray, size: int) -> float:
+def log_weight(target: TargetDensity, members: np.ndarray, size: int) -> float:
     """Return the log weight of the entity whose records, ascending, are the first of `members`."""
     graph, tally = target.graph, target.tally
     history, total, sources = 0, 0.0, np.uint64(0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wcrc.linkage.keys.hashing import mix
-from wcrc.linkage.model.entity_weight import GraphArrays, Target, find_edge, log_weight
+from wcrc.linkage.model.entity_weight import GraphArrays, TargetDensity, find_edge, log_weight
 from wcrc.linkage.model.prior import PriorTables
 from wcrc.runtime.kernels import inlined, kernel, subroutine, wide
 
@@ -53,7 +53,7 @@ class Workspace(NamedTuple):
 
 @kernel
 def run(
-    target: Target,
+    target: TargetDensity,
     state: ChainState,
     room: Workspace,
     components: np.ndarray,
@@ -102,7 +102,12 @@ def _collect(
 
 @subroutine
 def _weigh(
-    target: Target, state: ChainState, entity: int, without: int, extra: int, into: np.ndarray
+    target: TargetDensity,
+    state: ChainState,
+    entity: int,
+    without: int,
+    extra: int,
+    into: np.ndarray,
 ) -> float:
     size = _collect(target.graph, state, entity, without, extra, into)
     return log_weight(target, into, size) if size else 0.0
@@ -139,7 +144,7 @@ def _odds(prior: PriorTables, k: int, history: int) -> float:
 
 
 @inlined
-def _gibbs(target: Target, state: ChainState, room: Workspace, record: int) -> float:
+def _gibbs(target: TargetDensity, state: ChainState, room: Workspace, record: int) -> float:
     """Draw a record's entity given all others. Return the chance that it moves."""
     graph, expected, weights = target.graph, target.prior.histories, room.weights
     buffer, entities, none = room.rows[0], room.rows[2], wide(-1)
@@ -201,7 +206,7 @@ def _gibbs(target: Target, state: ChainState, room: Workspace, record: int) -> f
 
 
 @subroutine
-def _walk(target: Target, room: Workspace, record: int, like: int) -> int:
+def _walk(target: TargetDensity, room: Workspace, record: int, like: int) -> int:
     """Choose a neighbour, in a way that doesn't depend on the partition, or -1 if there is none.
 
     If `like` is a record, the neighbour is another of its list.
@@ -221,7 +226,9 @@ def _walk(target: Target, room: Workspace, record: int, like: int) -> int:
 
 
 @subroutine
-def _swap(target: Target, state: ChainState, room: Workspace, record: int, via: int) -> float:
+def _swap(
+    target: TargetDensity, state: ChainState, room: Workspace, record: int, via: int
+) -> float:
     """Propose that a record change places with a neighbour of `via`. Return the chance of that."""
     graph, buffer, none = target.graph, room.rows[0], wide(-1)
     rival = _walk(target, room, via, record)
@@ -241,7 +248,9 @@ def _swap(target: Target, state: ChainState, room: Workspace, record: int, via: 
 
 
 @subroutine
-def _split_or_merge(target: Target, state: ChainState, room: Workspace, a: int, b: int) -> float:
+def _split_or_merge(
+    target: TargetDensity, state: ChainState, room: Workspace, a: int, b: int
+) -> float:
     """Propose to part two records' entity, or to join their two. Return the chance of that."""
     graph, whole, sides = target.graph, room.rows[2], room.rows[3:]
     split = state.entity[a] == state.entity[b]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wcrc.linkage.model import moves
-from wcrc.linkage.model.entity_weight import Target
+from wcrc.linkage.model.entity_weight import TargetDensity
 from wcrc.linkage.model.graph import CandidateGraph
 from wcrc.linkage.model.likelihood import CLASSES, Likelihood
 from wcrc.linkage.model.prior import PartitionPrior
@@ -68,7 +68,7 @@ class PartitionSampler:
         )
         return counts
 
-    def _target(self) -> Target:
+    def _target(self) -> TargetDensity:
         tally = np.zeros((len(self.model.held), 2), np.int64)
         room = self.model.scratch(), tally, np.zeros(_CACHE, np.uint64), np.empty(_CACHE)
-        return Target(self.graph.arrays, self.model, self.prior.tables, self.ratios, *room)
+        return TargetDensity(self.graph.arrays, self.model, self.prior.tables, self.ratios, *room)

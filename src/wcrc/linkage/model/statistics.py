@@ -7,7 +7,7 @@ import numpy as np
 from wcrc.linkage.keys.comparators import LEVELS, MISSING
 from wcrc.linkage.model.entity_weight import (
     MOST_SOURCES,
-    Target,
+    TargetDensity,
     average_sources,
     find_edge,
 )
@@ -62,7 +62,7 @@ class MatchCounts(NamedTuple):
 
 @kernel
 def count_matches(
-    target: Target,
+    target: TargetDensity,
     entity: np.ndarray,
     following: np.ndarray,
     weights: np.ndarray,

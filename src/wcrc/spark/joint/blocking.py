@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from wcrc.linkage.keys.records import Records
-from wcrc.linkage.model.candidates import CandidateSearch, distinct
+from wcrc.linkage.model.candidates import PairSearch, distinct
 from wcrc.linkage.model.graph import pair_codes
 from wcrc.linkage.search.blocking import Blocks
 from wcrc.spark.batches import SparkBatches
@@ -18,9 +18,7 @@ from wcrc.spark.cluster import Cluster, Keyed, Parcels, add_by_key
 _AT_ONCE = 1 << 22  # pairs
 
 
-def count_pairs(
-    cluster: Cluster, records: SparkBatches[Records], search: CandidateSearch
-) -> np.ndarray:
+def count_pairs(cluster: Cluster, records: SparkBatches[Records], search: PairSearch) -> np.ndarray:
     """Count each rule's pairs within a list, and across two. Only the blocks' sizes move."""
     lists = np.arange(len(search.floors))
 
@@ -34,7 +32,7 @@ def count_pairs(
 
 
 def pairs(
-    cluster: Cluster, wide: Cluster, records: SparkBatches[Records], search: CandidateSearch
+    cluster: Cluster, wide: Cluster, records: SparkBatches[Records], search: PairSearch
 ) -> SparkBatches[np.ndarray]:
     """Return the `pair_codes` of the ids in the search's blocks, on the partitions of `wide`."""
     blocks = cluster.exchange((records, partial(_send_blocks, cluster, search)))
@@ -49,7 +47,7 @@ def _pairs_in(blocks: list[Keyed]) -> np.ndarray:
     return np.column_stack([within, both - within])
 
 
-def _send_blocks(cluster: Cluster, search: CandidateSearch, _: int, records: Records) -> Parcels:
+def _send_blocks(cluster: Cluster, search: PairSearch, _: int, records: Records) -> Parcels:
     parcels: dict[int, dict[int, Keyed]] = {0: {}}
     for rule, (hashes, rows) in enumerate(search.blocks(records)):
         ids = records.ids[rows].astype(np.int32)

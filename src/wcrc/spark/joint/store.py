@@ -23,7 +23,7 @@ from wcrc.linkage.keys.comparators import Key
 from wcrc.linkage.keys.frequencies import TermCounts, count_terms, least_count
 from wcrc.linkage.keys.records import Records
 from wcrc.linkage.keys.vocabulary import Vocabulary
-from wcrc.linkage.model.candidates import CandidateSearch
+from wcrc.linkage.model.candidates import PairSearch
 from wcrc.linkage.model.graph import pair_codes, split_codes
 from wcrc.spark.batches import Items, SparkBatches
 from wcrc.spark.cluster import Cluster, Keyed, Parcels, stay
@@ -96,14 +96,14 @@ class SparkStore(RecordStore):
         lists = len(self.names)
         return self._searched(True).reduce(lambda own: np.bincount(own.lists, minlength=lists))
 
-    def count_pairs(self, search: CandidateSearch) -> np.ndarray:
+    def count_pairs(self, search: PairSearch) -> np.ndarray:
         if not search.rules and not search.by_person:
             return np.zeros((0, 2), np.int64)
         pairs = blocking.count_pairs(self._cluster, self._searched(search.open_only), search)
         self._pairs = dict(zip([*search.rules, None], pairs.sum(axis=1).tolist(), strict=False))
         return pairs
 
-    def search(self, search: CandidateSearch) -> None:
+    def search(self, search: PairSearch) -> None:
         if not search.rules and not search.by_person:
             return
         cluster, ids, spark = self._cluster, self._ids, self._homes.frame.sparkSession
@@ -217,7 +217,7 @@ def _common_terms(records: list[np.ndarray], place: int, tables: list[Keyed]) ->
 
 
 def _weigh(
-    search: CandidateSearch, both: tuple[np.ndarray, Records]
+    search: PairSearch, both: tuple[np.ndarray, Records]
 ) -> tuple[Graph, np.ndarray, np.ndarray]:
     """Return the pairs that are kept, and the ids and bits of the records with sure partners."""
     codes, records = both
