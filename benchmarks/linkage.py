@@ -53,6 +53,12 @@ def calibration(linkage, truth):
     return f"{len(pairs):,}: {pairs['probability'].mean():.3f}, {matches.mean():.3f}"
 
 
+def perfect(linkage, truth):
+    """Return Petersen's estimate from the true persons of two lists."""
+    first, second = map(set, linkage.lists.encode(truth).codes.values())
+    return len(first) * len(second) / len(first & second)
+
+
 def accuracy():
     made_up = wcrc.simulate.registers(50_000, coverage={"a": 0.8, "b": 0.6}, seed=1).lists
     born = ["dob_day", "dob_mon", "dob_year"]
@@ -64,13 +70,12 @@ def accuracy():
         "synthetic: names, birth date": (made_up, ["forename", "surname", *born]),
         "synthetic: surname, birth date": (made_up, ["surname", *born]),
     }
-    header("lists and keys", "F1", "N", "N by perfect links", "pairs at 0.6-0.9: mean, matches")
+    header("Lists and keys", "F1", "N", "N by perfect links", "Pairs at 0.6-0.9: mean, matches")
     for label, (lists, keys) in jobs.items():
         truth = "true_id" if "title" in keys else "person_id"
         linkage = wcrc.link(lists, keys)
         score = linkage.evaluate(truth)
-        first, second = map(len, linkage.lists.values())
-        sizes = wcrc.fit("~ .", wcrc.tabulate(linkage)).population, first * second / score.matches
+        sizes = wcrc.fit("~ .", wcrc.tabulate(linkage)).population, perfect(linkage, truth)
         row(label, f"{score.f1:.4f}", *(f"{n:,.0f}" for n in sizes), calibration(linkage, truth))
 
 
@@ -81,7 +86,7 @@ def orders():
         "tax": lists["tax"].drop(columns=["forename", "postcode"]),
         "clinic": lists["clinic"].drop(columns=["dob_day", "dob_mon"]),
     }
-    header("three synthetic lists", "lowest F1 of the six orders", "highest")
+    header("Three synthetic lists", "Lowest F1 of the six orders", "Highest")
     for label, frames in (("the same keys", lists), ("two lists lack two keys each", unlike)):
         scores = [
             wcrc.link(dict(order), keys).evaluate("person_id").f1
