@@ -124,8 +124,6 @@ def test_no_folder_is_a_heap():
 def test_no_class_name_means_two_things():
     homes = defaultdict(list)
     for name, tree in parse(SOURCE).items():
-        if name.startswith("wcrc.spark.linking"):  # mirrors the local linker, name for name
-            continue
         for node in tree.body:
             if isinstance(node, ast.ClassDef) and not node.name.startswith("_"):
                 homes[node.name].append(name)

@@ -46,8 +46,8 @@ REFERENCES = {
     "(2019). A linkage error correction model for population size estimation with multiple "
     "sources. Proceedings of the ISI World Statistics Congress.",
     "Zult, van der Heijden and Bakker 2025": "Zult, D.B., van der Heijden, P.G.M. and Bakker, "
-    "B.F.M. (2025). Bias correction in multiple systems estimation. Journal of Official Statistics "
-    "41, 495–518.",
+    "B.F.M. (2025). Bias correction in multiple systems estimation. Journal of Official "
+    "Statistics.",
 }
 
 
