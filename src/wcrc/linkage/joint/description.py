@@ -33,7 +33,8 @@ def describe(fitted: FittedLinkage, store: RecordStore, order: list[str]) -> dic
         fitted.options.duplicates == "auto" and name not in fitted.options.same_person
         for name in order
     ]
-    expected = totals["repeats"] / (1 - model.missed[own] * modelled)
+    at_risk = modelled * (1 - totals["easy_repeats"] / np.maximum(totals["duplicates"], 1))
+    expected = totals["repeats"] / (1 - model.missed[own] * at_risk)
     repeats = {
         name: {
             "records": store.sizes[own[k]],
@@ -73,7 +74,8 @@ def _step(fitted: FittedLinkage, name: str, k: int, own: list[int]) -> dict[str,
     model, totals = fitted.model, fitted.totals
     pairs = model.pair_of[own[k], own[:k]]
     weights = model.same_person[pairs]
-    missed = np.average(model.missed[pairs], weights=weights)
+    at_risk = 1 - totals["easy_links"][k] / max(totals["links"][k], 1)
+    missed = at_risk * np.average(model.missed[pairs], weights=weights)
     persons = model.sizes[own] - totals["repeats"]
     sizes = persons[:k].sum() - totals["found"][:k].sum(), persons[k]
     found = totals["found"][k]

@@ -27,7 +27,8 @@ class LinkedBatch:
     totals : dict of arrays
         Sums that add up over batches. For each list: its `links` to earlier lists; the expected
         matches `found` there, those of them that were `linked`, and those `kept` in `pairs`; its
-        expected `repeats`, and the `duplicates` that were listed.
+        expected `repeats`, and the `duplicates` that were listed. `easy_links` and `easy_repeats`
+        add up the `_ease` of the links and of the merged repeats.
     """
 
     members: np.ndarray
@@ -92,16 +93,28 @@ def link_components(
     entity = np.empty(len(row), np.int64)
     entity[stands] = number
     pairs, linked = _pairs(graph, posterior, position, row, held, entity[original])
+    later, ease = (held >= 0) & ((held >= 0).cumsum(axis=1) > 1), _ease(entity[original])
     totals = _totals(posterior, position, count) | {
-        "links": ((held >= 0) & ((held >= 0).cumsum(axis=1) > 1)).sum(axis=0),
+        "links": later.sum(axis=0),
         "kept": np.bincount(pairs["list"], pairs["probability"], count),
         "linked": np.bincount(pairs["list"], pairs["probability"] * linked, count),
         "duplicates": np.bincount(position[listed], minlength=count),
+        "easy_links": ease @ later,
+        "easy_repeats": np.bincount(position, merged * ease[entity[original]], count),
     }
     members = np.where(held >= 0, row[held], -1).astype(np.int32)
     return LinkedBatch(
         members, pairs, pd.DataFrame(found_twice), _draws(graph, posterior, position, row), totals
     )
+
+
+def _ease(entity: np.ndarray) -> np.ndarray:
+    """Return for each entity how much less likely its records are to be missed than one of a pair.
+
+    A record is found through any earlier one, so its risk is taken as one over their number.
+    """
+    later = np.maximum(np.bincount(entity) - 1, 1)
+    return 1 - np.cumsum(1 / np.arange(1, later.max(initial=1) + 1))[later - 1] / later
 
 
 def _first(groups: np.ndarray, *ranks: np.ndarray) -> np.ndarray:
