@@ -34,7 +34,9 @@ def component_of(edges):
 def random_edges(nodes, edges):
     rng = np.random.default_rng(1)
     i, j = rng.integers(0, nodes, (2, edges))
-    return pd.DataFrame({"i": i, "j": j + nodes, "weight": rng.random(edges)})
+    return pd.DataFrame({"i": i, "j": j + nodes, "weight": rng.random(edges)}).drop_duplicates(
+        ["i", "j"]
+    )
 
 
 def test_components_stay_whole_and_are_spread_out(use):
