@@ -22,9 +22,12 @@ from wcrc.spark.lists import RecordIds, Shard, SparkLists
 Tables = dict[str, pa.Table]  # "members", and any of `saved.OPTIONAL_TABLES`, as they are saved
 
 _PRUNING = Pruning("pairs", "probability", (0.01, 0.1, 0.5, np.inf))
-_ENDS = {"pairs": (("list", "row"), ("other_list", "other_row"))}
-_ENDS |= {"duplicates": (("list", "row"), ("list", "duplicate_of"))}
-_ENDS |= {"draws": (("list", "row"),)}
+# The columns that give the list and the row of each record that a table names.
+_ENDS: dict[str, tuple[tuple[str, str], ...]] = {
+    "pairs": (("list", "row"), ("other_list", "other_row")),
+    "duplicates": (("list", "row"), ("list", "duplicate_of")),
+    "draws": (("list", "row"),),
+}
 _TIES = "ties"
 
 

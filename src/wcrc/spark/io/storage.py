@@ -43,7 +43,7 @@ def save(
         return
     # An executor works in a folder of its own, and may be another user.
     with store.staging(Path(path).absolute(), private=False) as scratch:
-        checksums = {}
+        checksums: dict[str, str] = {}
         for source in sources:
             checksums |= source.flat_map(partial(_write, scratch)).reduce(dict)
         store.publish(scratch, fields, checksums)
