@@ -45,7 +45,10 @@ def test_essnet_gives_the_population_of_perfect_links_without_an_audit(essnet):
 
 def test_bibliographies(shared):
     paths = [shared / "data" / "dblp_acm" / f"{name}.csv" for name in ("dblp", "acm")]
-    assert wcrc.link(paths, ["title", "authors", "year"]).evaluate("true_id").f1 >= 0.9934
+    # These lists hold journals' regular columns, which differ in no key or only in the year. The
+    # default takes those for repeats, and then falls short of this bound.
+    linkage = wcrc.link(paths, ["title", "authors", "year"], duplicates="report")
+    assert linkage.evaluate("true_id").f1 >= 0.9934
 
 
 def test_probabilities_are_calibrated():

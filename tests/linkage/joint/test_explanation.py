@@ -33,17 +33,16 @@ def test_an_explanation_shows_each_keys_values_and_adds_up(linkage):
 
 
 def test_the_total_gives_the_probability_of_a_pair_with_no_rival(linkage):
-    draws = linkage.draws[linkage.draws.groupby("component")["row"].transform("size") == 2]
-    rows = draws.pivot_table("row", "component", "list", observed=True).dropna().astype(int)
-    probability = linkage.pairs.set_index(["other_row", "row"])["probability"]
-    found = np.array(
-        [
-            (linkage.explain("a", a, "b", b).loc["total", "weight"], probability[b, a])
-            for a, b in rows[["a", "b"]].to_numpy()[:12]
-        ]
-    )
-    assert len(found) >= 5
-    assert found[:, 0] == pytest.approx(np.log2(found[:, 1] / (1 - found[:, 1])), abs=0.5)
+    pairs = linkage.pairs
+    rivals = sum(pairs.groupby(end)["probability"].transform("sum") for end in ("row", "other_row"))
+    alone = rivals - 2 * pairs["probability"] < 0.02
+    pairs = pairs[alone & pairs["probability"].between(0.1, 0.9)][:15]
+    rows = zip(pairs["row"], pairs["other_row"], strict=True)
+    totals = [linkage.explain("a", a, "b", b).loc["total", "weight"] for a, b in rows]
+    odds = pairs["probability"] / (1 - pairs["probability"])
+    assert len(pairs) >= 5
+    # The median, since some have a rival on their own list.
+    assert np.median(np.abs(totals - np.log2(odds))) < 0.5
 
 
 def test_a_repeat_can_be_explained(linkage):

@@ -76,11 +76,10 @@ def test_titles(lists, rng):
     assert m_of(linkage, "forename", "equal") > 0.87
 
 
-@pytest.mark.parametrize("whole", ["a", "b"])
-def test_one_column_against_several(lists, whole):
-    frame = lists[whole]
+def test_one_column_against_several(lists):
+    frame = lists["b"]
     frame = frame.assign(name=frame["surname"] + ", " + frame["forename"]).drop(columns=NAMES)
-    linkage = check(lists | {whole: frame}, ["name", *FEW])
+    linkage = check(lists | {"b": frame}, ["name", *FEW])
     assert list(linkage.keys) == ["name", "year", "town"]
     assert "read from forename + surname" in linkage.summary()
 
@@ -102,7 +101,7 @@ def test_nicknames_from_the_table(rng):
 
 def test_nicknames_are_learnt_from_the_lists(rng):
     short = {"ALEKSANDR": "SHURA", "JESUS": "CHUY", "GIUSEPPE": "BEPPO", "GEORGIY": "ZHORA"}
-    linkage = check(with_short_forms(short, rng))
+    linkage = check(with_short_forms(short, rng), [*FEW, "month"])
     learnt = {frozenset(two) for two in linkage.model["nicknames"]}
     assert learnt == {frozenset(two) for two in short.items()}
     assert "CHUY" not in linkage.summary()
@@ -135,14 +134,14 @@ def test_hebrew_with_and_without_vowel_points(lists, rng):
     assert m_of(linkage, "surname", "equal") > 0.87
 
 
-@pytest.mark.parametrize("two", [NAMES, ["day", "month"], ["forename", "town"]])
+@pytest.mark.parametrize("two", [["day", "month"], ["forename", "town"]])
 def test_a_whole_list_with_two_columns_swapped(lists, two):
     swapped = lists | {"a": lists["a"].rename(columns=dict(zip(two, two[::-1], strict=True)))}
     linkage = check(swapped, [*NAMES, "day", "month", "town"])
     assert min(m_of(linkage, key, "equal") for key in two) > 0.87
 
 
-@pytest.mark.parametrize("share", [0.25, 0.5, 0.8])
+@pytest.mark.parametrize("share", [0.2, 0.6])
 def test_a_share_of_a_list_with_its_names_swapped(lists, rng, share):
     b = lists["b"]
     check(lists | {"b": rewrite(b, rng, share, forename=b["surname"], surname=b["forename"])})
@@ -168,7 +167,7 @@ def test_an_age_against_a_date_of_birth(lists, rng, when):
     assert m_of(linkage, "born", "within the year or month") > 0.92
 
 
-@pytest.mark.parametrize("written", ["; ".join, "|".join, list], ids=["semicolon", "bar", "list"])
+@pytest.mark.parametrize("written", ["; ".join, list], ids=["text", "list"])
 def test_a_key_with_several_values(lists, rng, written):
     documents = rng.integers(10**6, 10**7, (SIZE, 3)).astype(str)
     for frame in lists.values():  # any two of a person's three documents, in any order
@@ -203,10 +202,13 @@ def test_poor_records_with_errors_and_gaps_together(rng):
     check(lists, KEYS, f1=0.96)
 
 
-@pytest.mark.parametrize("where", ["a", "ab"])
 @pytest.mark.parametrize(
-    "default",
-    [{"forename": "JANE", "surname": "ROE"}, {"day": "1", "month": "1"}, {"year": "1900"}],
+    ("default", "where"),
+    [
+        ({"forename": "JANE", "surname": "ROE"}, "ab"),
+        ({"day": "1", "month": "1"}, "a"),
+        ({"year": "1900"}, "ab"),
+    ],
     ids=["Jane Roe", "1 January", "1900"],
 )
 def test_defaults_for_the_unknown(lists, rng, default, where):

@@ -56,11 +56,12 @@ def test_the_table_is_the_mean_of_the_draws(linkage):
     assert np.abs(table.frequency - table.observed).sum() > 2
 
 
-def test_the_replicates_vary_as_the_draws_do_or_a_little_more(linkage):
+def test_the_replicates_vary_as_the_draws_do_with_one_factor_for_the_prior_odds(linkage):
     counts = direct_counts(linkage, lambda *_: 0)[:, 0]
     replicates = wcrc.tabulate(linkage).noise.draw(np.random.default_rng(0), 4000)[:, 0]
     ratios = replicates.std(axis=0) / counts.std(axis=0)
-    assert 1 < ratios.min() <= ratios.max() < 1.5
+    assert ratios.min() > 1
+    assert ratios == pytest.approx(ratios.mean(), rel=0.05)
     assert np.corrcoef(replicates.T) == pytest.approx(np.corrcoef(counts.T), abs=0.06)
 
 
