@@ -22,14 +22,22 @@ def demo(**options: Any) -> None:
     """Estimate a made-up population, and compare with the truth."""
     seed, kept = options.get("seed", 1), options.get("out")
     made = wcrc.simulate.registers(
-        _POPULATION, sex_effect=0.4, dependence={("tax", "clinic"): 0.5}, wrong=0.04, seed=seed
+        _POPULATION,
+        sex_effect=0.4,
+        dependence={("tax", "clinic"): 0.5},
+        wrong=0.04,
+        repeats={"tax": 0.02, "clinic": 0.15},
+        nicknames=0.1,
+        poor=0.03,
+        seed=seed,
     )
     with tempfile.TemporaryDirectory() as scratch:
         files = made.write(kept or scratch)
         words = ["wcrc", "estimate", *(str(f) if kept else f.name for f in files.values())]
         words += ["--on", ",".join(_KEYS), "--covariates", "sex", "--audit-id", "national_id"]
         print(
-            f"{made}.\nThe lists have typos and gaps, and one person in five has a national_id.\n\n"
+            f"{made}.\nThe lists have typos, gaps, nicknames and some poor records, and two of "
+            "them repeat persons.\nOne person in five has a national_id.\n\n"
             f"$ {shlex.join(words)} --seed {seed}",
             flush=True,
         )
