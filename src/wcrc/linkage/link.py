@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from wcrc.engine import engines
-from wcrc.errors import warn
+from wcrc.errors import InputError, warn
+from wcrc.io.batches import DistributedLists
 from wcrc.io.lists import Lists, ListsLike, read_lists
 from wcrc.linkage.joint.description import describe
 from wcrc.linkage.joint.linker import link_records
@@ -17,7 +18,7 @@ from wcrc.linkage.options import MAX_ITERATIONS, LinkOptions
 
 
 def link(
-    lists: ListsLike,
+    lists: ListsLike | DistributedLists,
     on: Iterable[str] | Mapping[str, str | None],
     *,
     block: Sequence[str | Sequence[str]] | None = None,
@@ -98,6 +99,8 @@ def link(
     }
     if engines.is_distributed(engine):
         return engines.get(engine).link(lists, on, **arguments)
+    if isinstance(lists, DistributedLists):
+        raise InputError("These lists are on Spark. Give engine='spark' to link them there.")
     options = LinkOptions.parse(on, **arguments)
     return link_in_memory(read_lists(lists), options)
 

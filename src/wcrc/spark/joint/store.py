@@ -112,8 +112,8 @@ class SparkStore(RecordStore):
         if pairs > cluster.capacity * cluster.partitions:
             wide = Cluster.of(spark, int(self.sizes.sum()), pairs)
         codes = blocking.pairs(cluster, wide, self._searched(search.open_only), search)
-        found = self._with_records(wide, codes, lambda own: np.concatenate(split_codes(own)))
-        found = found.map(partial(_weigh, search)).cache()
+        fetched = self._with_records(wide, codes, lambda own: np.concatenate(split_codes(own)))
+        found = fetched.map(partial(_weigh, search)).cache()
 
         edges = [found.map(lambda own: own[0]), *self._graph]
         graph = components(cluster, edges, _PRUNING).cache()
