@@ -39,7 +39,7 @@ def rerun(page, folder):
 
 def test_the_readmes_example_finds_its_population(tmp_path):
     *_, names = rerun("README.md", tmp_path)
-    assert names["result"].population == pytest.approx(20_000, rel=0.02)
+    assert abs(names["result"].population - 5000) < 3 * names["result"].std_error < 500
 
 
 def test_the_tutorial_runs_and_shows_what_it_says(tmp_path):
@@ -47,8 +47,8 @@ def test_the_tutorial_runs_and_shows_what_it_says(tmp_path):
     assert fresh.partition("## 3.")[0] == text.partition("## 3.")[0]  # these follow by arithmetic
     assert names["independent"].population < 900
     assert names["dependent"].population == pytest.approx(1000)
-    assert names["result"].population == pytest.approx(20_000, rel=0.02)
-    assert names["as_linked"].population > names["upper"] > 20_000 > names["lower"]
+    assert abs(names["result"].population - 5000) < 3 * names["result"].std_error < 500
+    assert names["as_linked"].population > names["upper"] > 5000 > names["lower"]
 
 
 def test_the_citation_has_this_version():
