@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import wcrc
 from spoilt import audit_of, by_hand, spoilt, true_table
 from wcrc.errors import InputError, LimitError
-from wcrc.tables.counts import distinct_rows
+from wcrc.numerics.counts import distinct_rows
 from wcrc.tables.histories import calibrate, membership
 
 SETTINGS = st.fixed_dictionaries(

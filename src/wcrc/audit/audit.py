@@ -18,6 +18,7 @@ from wcrc.runtime import display
 DISAGREEMENT_COLUMNS = [
     "question", "list", "row", "other_list", "file", "file_row", "answer", "taken"
 ]  # fmt: skip
+AGREEMENT_COLUMNS = ["question", "matched", "answers", "wrong"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -35,6 +36,20 @@ class Audit:
         (False for a record that is no member of the population).
     matches : int32 array, records × lists
         The row on each list that is truly the same person, or -1. On its own list, its own row.
+        Of several such rows, one that the record is linked to if there is one.
+    repeats : int array, by record, or None
+        The number of records that its person has on its own list, itself included; 0 where that
+        was not asked.
+    unshown : float array, records × lists, or None
+        Were none of a question's candidates the person, the probability that the person is on
+        that list nevertheless. On the record's own list, that of one more record than `repeats`.
+        It is 0 where the whole list was searched.
+    votes : int array, records × lists, or None
+        The number of reviewers' answers that each match, or its absence, rests on.
+    agreement : DataFrame
+        A line for each ``question`` that was answered more than once: whether the person is taken
+        to be ``matched`` among its candidates, by the majority or else by the linkage; the number
+        of ``answers``; and how many of them are ``wrong`` about that.
     strata : dict of str to int array, or None
         For each list, the sampling stratum of every row, sampled or not; -1 for a merged duplicate.
         None means one stratum, except on a cluster, where the `stratifier` tells.
@@ -57,6 +72,10 @@ class Audit:
     names: tuple[str, ...]
     records: pd.DataFrame
     matches: np.ndarray
+    repeats: np.ndarray | None = None
+    unshown: np.ndarray | None = None
+    votes: np.ndarray | None = None
+    agreement: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=AGREEMENT_COLUMNS))
     strata: dict[str, np.ndarray] | None = None
     sampled: str = "records"
     fingerprint: str = ""
@@ -115,7 +134,12 @@ class Audit:
                 for name, own in zip(self.names, batch.rows, strict=True)
             }
             records = self.records.assign(row=row)[row >= 0]
+            repeats, unshown, votes = (
+                None if own is None else own[row >= 0]
+                for own in (self.repeats, self.unshown, self.votes)
+            )
             audit = replace(self, records=records, matches=matches[row >= 0], strata=strata)
+            audit = replace(audit, repeats=repeats, unshown=unshown, votes=votes)
         if self.stratifier is None or self.strata is not None:
             return audit
         design = self.stratifier.design

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from wcrc.numerics.counts import Counts
 from wcrc.numerics.ratios import divide
 from wcrc.tables.cells import levels_of
-from wcrc.tables.counts import Counts
 from wcrc.tables.histories import calibrate
 from wcrc.tables.table import CaptureTable, Replicates
 from wcrc.tables.tally import Tally

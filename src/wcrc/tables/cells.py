@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from wcrc.numerics.counts import distinct_rows, find_rows
 from wcrc.numerics.ratios import divide, normalise
-from wcrc.tables.counts import distinct_rows, find_rows
 from wcrc.tables.histories import bits, membership
 from wcrc.tables.tally import Tally
 

@@ -10,10 +10,10 @@ import pandas as pd
 from scipy import sparse
 
 from wcrc.errors import InputError, check_choice
+from wcrc.numerics.counts import distinct_rows
 from wcrc.numerics.ratios import divide
 from wcrc.runtime import display
 from wcrc.tables.cells import levels_of
-from wcrc.tables.counts import distinct_rows
 from wcrc.tables.table import CaptureTable
 
 Strata = Mapping[str, Any]

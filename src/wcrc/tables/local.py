@@ -15,9 +15,9 @@ from wcrc.linkage.batches import AnyLinkage, Batch, batches
 from wcrc.linkage.entity_values import by_entity
 from wcrc.linkage.linkage import Linkage
 from wcrc.linkage.quality import pair_entities
+from wcrc.numerics.counts import Counts, distinct_rows, find_rows
 from wcrc.numerics.ratios import divide
 from wcrc.tables.cells import CellShares
-from wcrc.tables.counts import Counts, distinct_rows, find_rows
 from wcrc.tables.table import CaptureTable
 from wcrc.tables.tally import EntityArrays, Tally, count_answers, count_records
 from wcrc.tables.weightings.drawn import count_drawn

@@ -27,11 +27,11 @@ from wcrc.io.formats.non_records import TOTAL
 from wcrc.io.read import Source, read_source
 from wcrc.io.values.levels import encode_levels, encode_numbers, measurement_warning
 from wcrc.io.values.text import name_key
+from wcrc.numerics.counts import Counts
 from wcrc.runtime import display
 from wcrc.runtime.caveats import Caveat
 from wcrc.tables import incomplete
 from wcrc.tables.cells import share_out
-from wcrc.tables.counts import Counts
 from wcrc.tables.sparse import SparseTable
 from wcrc.tables.table import CaptureTable
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from wcrc.tables.counts import distinct_rows
+from wcrc.numerics.counts import distinct_rows
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -9,11 +9,11 @@ from wcrc.errors import InputError, check_choice, warn
 from wcrc.io.count_columns import listed
 from wcrc.linkage.batches import AnyLinkage
 from wcrc.linkage.linkage import Linkage
+from wcrc.numerics.counts import Counts
 from wcrc.runtime import display
 from wcrc.tables import diagnostics, incomplete, local
 from wcrc.tables.bands import BandedReplicates, in_bands
 from wcrc.tables.cells import CellShares
-from wcrc.tables.counts import Counts
 from wcrc.tables.histories import calibrate
 from wcrc.tables.table import CaptureTable
 from wcrc.tables.weightings.bootstrap import AuditBootstrap, TableEstimator

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wcrc.tables.counts import Counts
+from wcrc.numerics.counts import Counts
 
 # An audit without strata is sorted into these bands of the chance that a history is wrong.
 # The edges avoid the round numbers that tied records have.

@@ -16,7 +16,7 @@ from wcrc.engine.protocol import Batches
 from wcrc.errors import InputError
 from wcrc.linkage.batches import AnyLinkage
 
-VERSION = 1
+VERSION = 2
 _PREFIX = "wcrc"
 _REMEDY = "Load the linkage that the audit was planned on, or plan a new audit."
 _LONGEST_TEXT = 10_000_000
@@ -41,6 +41,9 @@ class SamplingDesign:
     seed : int
     waves : tuple of tuples of int
         After each wave, the number of records drawn so far from each stratum.
+    repeats : tuple of int
+        The lists whose sampled records are also looked for on their own list. Merged duplicates
+        can be drawn from these lists, and from no others.
     """
 
     fingerprint: str
@@ -51,6 +54,7 @@ class SamplingDesign:
     simple: bool
     seed: int
     waves: tuple[tuple[int, ...], ...]
+    repeats: tuple[int, ...] = ()
 
     def code(self) -> str:
         """Return the design as one word that a spreadsheet leaves alone."""
@@ -61,7 +65,7 @@ class SamplingDesign:
     def from_code(cls, code: str, source: str) -> "SamplingDesign":
         """Return the design that `code` spells. `source` names its place in a message."""
         head, _, body = code.lower().partition("_")
-        if head.removeprefix(_PREFIX).isdecimal() and head != f"{_PREFIX}{VERSION}":
+        if version_of(head) > VERSION:
             raise InputError(f"{source} was written by a later wcrc. Upgrade wcrc to read it.")
         try:
             packed = base64.b32decode(body.upper() + "=" * (-len(body) % 8))
@@ -69,7 +73,7 @@ class SamplingDesign:
             parts = json.loads(reader.decompress(packed, _LONGEST_TEXT))
             if not reader.eof:
                 raise ValueError(code)
-            fingerprint, covariates, keys, checksum, strata, simple, seed, waves = parts
+            fingerprint, covariates, keys, checksum, strata, simple, seed, waves, *later = parts
             return cls(
                 fingerprint,
                 tuple(covariates),
@@ -79,6 +83,7 @@ class SamplingDesign:
                 simple,
                 seed,
                 tuple(map(tuple, waves)),
+                *map(tuple, later),
             )
         except (binascii.Error, zlib.error, ValueError, TypeError) as error:
             raise InputError(
@@ -132,6 +137,12 @@ class Stratifier:
         for k, own in enumerate(strata.values()):
             own[frame.row[frame.position == k]] = stratum[frame.position == k]
         return strata
+
+
+def version_of(code: str) -> int:
+    """Return the version of a plan code, or 0 if it has none."""
+    number = code.lower().partition("_")[0].removeprefix(_PREFIX)
+    return int(number) if number.isdecimal() and len(number) < 10 else 0
 
 
 def check_linkage(linkage: Any, fingerprint: str = "", source: str = "The audit") -> None:

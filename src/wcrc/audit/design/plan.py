@@ -6,7 +6,7 @@ from numbers import Real
 
 import numpy as np
 
-from wcrc.audit.audit import Audit
+from wcrc.audit.audit import Audit, list_counts
 from wcrc.audit.design.audit_plan import AuditPlan
 from wcrc.audit.design.classes import Classes
 from wcrc.audit.design.design import SamplingDesign, Stratifier, check_linkage
@@ -16,10 +16,11 @@ from wcrc.audit.design.sample import AuditSample
 from wcrc.audit.identifier.values import column_names
 from wcrc.errors import InputError, check_choice, check_count, warn
 from wcrc.io.batches import sizes_of
-from wcrc.linkage.batches import AnyLinkage
+from wcrc.linkage.batches import AnyLinkage, Batch, batches
 from wcrc.runtime.randomness import Seed, generator
 
 _DESIGNS = ("optimal", "simple")
+_FEW_REPEATS = 0.002  # a share of a list that is not worth a further question on every record
 
 
 def plan_audit(
@@ -30,6 +31,7 @@ def plan_audit(
     design: str | None = None,
     on: str | Sequence[str] | None = None,
     out_of_scope: float | Mapping[str, float] | None = None,
+    repeats: bool | None = None,
     after: Audit | None = None,
     seed: Seed = None,
 ) -> AuditPlan:
@@ -54,6 +56,9 @@ def plan_audit(
     out_of_scope : float or mapping of list name to float, optional
         The share of records that you expect to be no members of the population. Give it if you
         suspect any: otherwise few records are drawn from a list that linkage errors don't need.
+    repeats : bool, optional
+        Whether to ask if a record's person is on its own list again. By default that is asked for
+        the lists in which the linkage found repeats.
     after : Audit, optional
         The answers so far, for a further wave of `size` new records. It keeps the first wave's
         strata and seed, and goes where the answers show it is needed.
@@ -78,11 +83,12 @@ def plan_audit(
     simple = None if design is None else check_choice("design", design, _DESIGNS) == "simple"
     if after is None:
         names, keys = column_names(covariates), column_names(on) or tuple(linkage.keys)
+        asked = _lists_with_repeats(linkage, repeats)
         frames = sampling_frames(linkage, names, keys)
         classes, earlier = Classes.survey(frames, names), None
         number = int(generator(seed).integers(2**32))
         base = SamplingDesign(
-            linkage.fingerprint, names, keys, classes.checksum, (), bool(simple), number, ()
+            linkage.fingerprint, names, keys, classes.checksum, (), bool(simple), number, (), asked
         )
     else:
         base = _first_design(after, covariates, on, simple)
@@ -114,6 +120,19 @@ def plan_audit(
         _choice=choice,
         warnings=[*linkage.warnings, *notes],
     )
+
+
+def _lists_with_repeats(linkage: AnyLinkage, repeats: bool | None) -> tuple[int, ...]:
+    if repeats is not None:
+        return tuple(range(len(linkage.names))) * bool(repeats)
+    found = batches(linkage).reduce(_count_duplicates)
+    sizes = np.array(list(sizes_of(linkage.lists).values()))
+    return tuple(np.flatnonzero(found > _FEW_REPEATS * sizes).tolist())
+
+
+def _count_duplicates(batch: Batch) -> np.ndarray:
+    names, duplicates = batch.linkage.names, batch.linkage.duplicates
+    return np.zeros(len(names), np.int64) if duplicates is None else list_counts(duplicates, names)
 
 
 def _shares(given: float | Mapping[str, float], names: Sequence[str]) -> np.ndarray:

@@ -98,9 +98,19 @@ class AuditSample:
         return matches
 
     def audit(
-        self, matches: np.ndarray, in_scope: np.ndarray, notes: list[str], **more: Any
+        self,
+        matches: np.ndarray,
+        in_scope: np.ndarray,
+        notes: list[str],
+        repeats: np.ndarray | None = None,
+        unshown: np.ndarray | None = None,
+        votes: np.ndarray | None = None,
+        **more: Any,
     ) -> Audit:
-        """Return the audit of these answers. A record with any match `UNKNOWN` is non-response."""
+        """Return the audit of these answers, which have a row for every sampled record.
+
+        A record with any match `UNKNOWN`, on its own list too, is non-response.
+        """
         matches = np.where(in_scope[:, None], matches, np.maximum(self.blank(), -1))
         answered = (matches != UNKNOWN).all(axis=1)
         records = self.records
@@ -108,6 +118,9 @@ class AuditSample:
             names=self.linkage.names,
             records=records.assign(in_scope=in_scope)[answered].reset_index(drop=True),
             matches=matches[answered],
+            repeats=None if repeats is None else repeats[answered],
+            unshown=None if unshown is None else unshown[answered],
+            votes=None if votes is None else votes[answered],
             strata=self.strata,
             fingerprint=self.design.fingerprint,
             stratifier=self.stratifier,

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from wcrc.linkage.linkage import Linkage
+from wcrc.numerics.counts import Counts, distinct_rows
 from wcrc.tables.cells import levels_of
-from wcrc.tables.counts import Counts, distinct_rows
 from wcrc.tables.tally import EntityArrays
 
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from wcrc.numerics.counts import Counts, distinct_rows
 from wcrc.numerics.ratios import divide
 from wcrc.tables.cells import levels_of
-from wcrc.tables.counts import Counts, distinct_rows
 from wcrc.tables.tally import EntityArrays
 
 _NEGLIGIBLE = 1e-9

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from wcrc.numerics.counts import Counts, distinct_rows
 from wcrc.numerics.ratios import divide
 from wcrc.tables.cells import CellShares
-from wcrc.tables.counts import Counts, distinct_rows
 from wcrc.tables.histories import calibrate
 
 _UNSEARCHED_CV = 0.5  # the unsearched matches are an extrapolation, good to about this share

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from wcrc import limits
+from wcrc.numerics.counts import Counts, distinct_rows, find_rows
 from wcrc.numerics.ratios import divide, normalise
 from wcrc.tables.cells import CellShares
-from wcrc.tables.counts import Counts, distinct_rows, find_rows
 from wcrc.tables.histories import bits
 
 MIN_ANSWERS = 10  # an estimate that rests on fewer audited records borrows the rest
