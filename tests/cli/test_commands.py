@@ -49,7 +49,7 @@ def test_demo_comes_closer_to_the_truth_by_correcting(command, tmp_path):
     assert abs(corrected - truth) < min(0.02 * truth, abs(uncorrected - truth))
     names = {path.name for path in tmp_path.iterdir()}
     assert names == {"census.csv", "tax.csv", "clinic.csv", "report.html"}
-    clinic = wcrc.read_lists({"clinic": tmp_path / "clinic.csv"})["clinic"]
+    clinic = pd.read_csv(tmp_path / "clinic.csv")
     assert clinic["person_id"].duplicated().any()
     assert (clinic["forename"] == "Bob").any()
 

@@ -1,4 +1,6 @@
 import itertools
+import re
+import zipfile
 
 import numpy as np
 import pytest
@@ -6,6 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
+import wcrc
+from persons import observe, population
 from wcrc.report.disclosure import DisclosureRules, suppress
 
 LEAST = 4
@@ -52,3 +56,35 @@ def test_free_text_loses_its_counts_and_keeps_its_names():
         "In 'S2', [c] of [c] records (under 1%) in 2019, 15-24 add [c]; a 95% interval holds [c]."
     )
     assert DisclosureRules().redact(text) == text
+
+
+def test_no_output_holds_a_value_that_the_linker_learnt(command, tmp_path):
+    rng = np.random.default_rng(14)
+    short = {"ALEKSANDR": "SHURA", "JESUS": "CHUY", "GIUSEPPE": "BEPPO", "GEORGIY": "ZHORA"}
+    persons = population(1500, rng)
+    persons.loc[::2, "forename"] = rng.choice(list(short), 750)
+    a, b = (observe(persons.sample(frac=0.65, random_state=rng), rng) for _ in "ab")
+    b.loc[::2, "forename"] = b["forename"][::2].replace(short)
+    run, other = tmp_path / "run", tmp_path / "other"
+    linkage = wcrc.link({"a": a, "b": b}, ["forename", "surname", "month", "year", "town"])
+    assert linkage.model["nicknames"]
+    linkage.save(run)
+    wcrc.Linkage.from_entities(linkage.lists, "person").save(other)
+
+    reports = [tmp_path / f"report.{kind}" for kind in ("html", "docx", "xlsx")]
+    line = ["estimate", run, "--save", tmp_path / "estimate.json"]
+    ended = [
+        command(*line, "--json", *(f"--report={path}" for path in reports)),
+        command("cross-check", run, other, "--json"),
+        command("cross-check", run, other),
+    ]
+    assert all(each.out for each in ended), [each.err for each in ended]
+    texts = [linkage.summary(), linkage._repr_html_(), *(each.out + each.err for each in ended)]
+    texts += [path.read_text("utf-8") for path in (reports[0], tmp_path / "estimate.json")]
+    for path in reports[1:]:
+        with zipfile.ZipFile(path) as file:
+            texts += [file.read(name).decode() for name in file.namelist() if name.endswith(".xml")]
+    text = re.sub(r"base64,[^\"]+", "", " ".join(texts))
+    names = {*a["forename"].dropna(), *b["forename"].dropna(), *a["surname"].dropna()}
+    assert set(re.findall(r"\w+", text)) & names == set()
+    assert not re.search("|".join([*short.values(), '"scoring"']), text, re.IGNORECASE)
