@@ -78,9 +78,10 @@ dispersion_of <- function(fit) {
 
 update.wcrc_estimate <- function(object, formula. = . ~ ., ...) {
   model <- model_of(object, "cells")
-  changed <- if (!is.null(model[["terms"]])) {
+  # R runs text to make a formula of it, so this must wait until Python has accepted the text.
+  delayedAssign("changed", if (!is.null(model[["terms"]])) {
     tryCatch(stats::update.formula(stats::formula(model$terms), formula.), error = function(e) NULL)
-  }
+  })
   # The same cells in the same order, so that the new fit's vectors line up with the old one's.
   data <- model$cells
   if (!...length()) return(new_estimate(recipe(".update", object, formula = formula.), changed, data))
