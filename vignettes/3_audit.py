@@ -37,9 +37,10 @@ plan.write("review.xlsx", columns=shared[:-1])
 plan.write("review.html", columns=shared[:-1])
 
 # %% [markdown]
-# A reviewer answers with a candidate's letter, `none`, `can't tell` or `out of scope`, or names
-# another record. Here a few lines stand in for the reviewer: they look up the true `person_id`,
-# and answer on a CSV copy of the sheet.
+# A reviewer answers with candidates' letters, `none` (of these), `can't tell` or `out of scope`. One
+# who can search the list may also name another record, or say that the person is `absent`. Here a
+# few lines stand in for such a reviewer: they look up the true `person_id`, and answer on a CSV
+# copy of the sheet.
 
 
 # %%
@@ -50,7 +51,7 @@ def review(plan, file):
         record, candidate = question.iloc[0], question.iloc[1]
         on_other = int(record["person_id"]) in lists[candidate["list"]]["person_id"].to_numpy()
         sheet.loc[record.name, "answer"] = (
-            f"person_id={record['person_id']}" if on_other else "none"
+            f"person_id={record['person_id']}" if on_other else "absent"
         )
     sheet.to_csv(file, index=False)
 

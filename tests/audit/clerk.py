@@ -59,26 +59,20 @@ def written(plan, path, **options):
     return read(path, dtype=str, keep_default_na=False)
 
 
-def right_answer(linkage, own, row, other, offered):
-    """`offered` maps the candidates' rows to their letters."""
-    person = linkage.lists[own]["person_id"][row]
-    found = np.flatnonzero(linkage.lists[other]["person_id"] == person)
-    return offered.get(found[0], f"person_id={person}") if len(found) else "none"
-
-
 def fill(sheet, linkage, typed=False):
-    """With `typed`, name every match by its identifier, even if it is a candidate."""
+    """Answer as a reviewer who can search the lists. With `typed`, never by a letter."""
     sheet = sheet.copy()
     for _, lines in sheet.groupby("question"):
         record, offered = lines.iloc[0], lines.iloc[1:]
-        letters = dict(zip(offered["row"].astype(int), offered["option"], strict=True))
-        sheet.loc[lines.index[0], "answer"] = right_answer(
-            linkage,
-            record["list"],
-            int(record["row"]),
-            offered["list"].iloc[0],
-            {} if typed else letters,
+        own, other = (linkage.lists[name]["person_id"] for name in lines["list"].iloc[[0, -1]])
+        person = own[int(record["row"])]
+        rows = set(np.flatnonzero(other == person).astype(str))
+        rows -= {record["row"]} if record["list"] == lines["list"].iloc[-1] else set()
+        letters = offered["option"][offered["row"].isin(rows)]
+        answer = (
+            ", ".join(letters) if len(letters) == len(rows) and not typed else f"person_id={person}"
         )
+        sheet.loc[lines.index[0], "answer"] = answer if rows else "absent"
     return sheet
 
 

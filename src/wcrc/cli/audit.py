@@ -7,7 +7,7 @@ import wcrc
 from wcrc.cli import output
 from wcrc.cli.command import Argument, Flag, command, take
 from wcrc.cli.options import KEYS, SEED, names, number, paths, switch
-from wcrc.errors import InputError
+from wcrc.errors import InputError, check_choice
 
 _PLAN = {
     "size": number("The records to review; 200 by default."),
@@ -17,12 +17,17 @@ _PLAN = {
     "design": Flag("optimal (default) or simple."),
     "on": KEYS["on"],
     "out_of_scope": number("The share of records expected to be out of scope.", float),
+    "repeats": Flag(
+        "yes or no: whether to ask about a record's own list. By default, if it has repeats.",
+        parse=lambda word: check_choice("--repeats", word, ("yes", "no")) == "yes",
+    ),
     "after": paths("A filled sheet of an earlier wave. Repeatable."),
     "engine": Flag("Where the linkage is opened: local (default) or spark."),
 }
 _SHEET = {
     "columns": names("The columns to show the reviewer."),
-    "candidates": number("The candidates to show from each other list."),
+    "candidates": number("The candidates in every question; by default more where in doubt."),
+    "twice": number("The share of the questions to ask again, such as 0.2.", float),
     "show_decision": switch("Show the software's own decision, which may sway the reviewer."),
 }
 

@@ -20,7 +20,9 @@ def plan(linkage):
 
 @pytest.fixture(scope="module")
 def blank(plan, tmp_path_factory):
-    return written(plan, tmp_path_factory.mktemp("sheet") / "review.csv", columns=SHOWN)
+    return written(
+        plan, tmp_path_factory.mktemp("sheet") / "review.csv", columns=SHOWN, candidates=4
+    )
 
 
 @pytest.fixture
@@ -94,7 +96,7 @@ def test_blank_deleted_and_undecided_questions_are_non_response(read, sheet, pla
 def test_with_three_lists_a_record_needs_both_answers_unless_it_is_out_of_scope(read, tmp_path):
     linkage = linked_on(people(lists=3), ["surname"])
     plan = wcrc.plan_audit(linkage, 12, seed=1)
-    sheet = fill(written(plan, tmp_path / "three.csv"), linkage)
+    sheet = fill(written(plan, tmp_path / "three.csv", candidates=4), linkage)
     audit = read(answered(sheet, {0: "", 10: "out of scope", 15: ""}), linkage=linkage)
     assert audit.unanswered["row"].tolist() == [plan.records["row"][0]]
     assert audit.records["in_scope"].tolist() == [False] + [True] * 10
@@ -135,13 +137,22 @@ def two_claims(sheet):
     return at, same_list[-1], f"row {sheet['row'][chosen]}"
 
 
-def test_one_match_for_two_records_is_refused_naming_the_rows(read, sheet):
+def first_format(sheet):
+    """Return the sheet as a release before plan codes of version 2 had it."""
+    codes = sheet["plan"].str.replace("wcrc2", "wcrc1").str[:-6]
+    return sheet.assign(plan=codes, answer=sheet["answer"].replace("absent", "none"))
+
+
+def test_one_match_for_two_records_is_a_repeat_but_in_the_first_format(read, sheet):
     first, second, answer = two_claims(sheet)
+    audit = read(answered(sheet, {second: answer}))
+    assert len(audit.records) == 40 and "plan the audit with repeats=True" in audit.warnings[0]
     with pytest.raises(wcrc.WcrcError, match=f"rows {first + 2}, {second + 2}: one person is"):
-        read(answered(sheet, {second: answer}))
+        read(first_format(answered(sheet, {second: answer})))
 
 
 def test_the_same_clash_between_reviewers_is_a_disagreement(read, sheet):
+    sheet = first_format(sheet)
     _, second, answer = two_claims(sheet)
     audit = read(sheet[:second], answered(sheet, {second: answer})[second:])
     assert len(audit.unanswered) == len(audit.disagreements) == 2
@@ -150,12 +161,16 @@ def test_the_same_clash_between_reviewers_is_a_disagreement(read, sheet):
 @pytest.mark.parametrize(
     ("answer", "message"), [("none", "both to be on"), ("out of scope", "is given as another's")]
 )
-def test_a_match_that_its_partner_denies_is_refused(read, tmp_path, answer, message):
+def test_a_match_that_its_partner_denies_stands_but_in_the_first_format(
+    read, tmp_path, answer, message
+):
     frame = pd.DataFrame({"person_id": ["p", "q"], "link": [1, 2]})
     linkage = wcrc.Linkage.from_entities({"a": frame, "b": frame}, "link")
     sheet = fill(written(wcrc.plan_audit(linkage, 4), tmp_path / "all.csv"), linkage)
+    audit = read(answered(sheet, {0: answer}), linkage=linkage)
+    assert (audit.matches >= 0).sum(axis=1).tolist() == [1, 2, 2, 2]
     with pytest.raises(wcrc.WcrcError, match=rf"rows 2, \d+: .*{message}"):
-        read(answered(sheet, {0: answer}), linkage=linkage)
+        read(first_format(answered(sheet, {0: answer})), linkage=linkage)
 
 
 @pytest.mark.parametrize(
@@ -164,10 +179,10 @@ def test_a_match_that_its_partner_denies_is_refused(read, tmp_path, answer, mess
         ({0: "maybe", 5: "2"}, r"row 2: the answer must be.*\n.*row 7: the answer must be"),
         ({0: "F"}, "row 2: the question needs one line for candidate F"),
         ({0: "row 99999"}, "row 2: .* has only the rows 0 to"),
-        ({0: "sex=F"}, r"row 2: several records of .* name exactly one"),
+        ({0: "sex=F"}, r"row 2: too many records of .* have that value"),
         ({0: "nino=1"}, "row 2: .* not a column"),
         ({1: "no"}, "row 3: a candidate's line takes only an x"),
-        ({0: "", 1: "x", 2: "x"}, "rows 3, 4: question 1 has contradictory answers"),
+        ({0: "bad"}, "row 2: the answer must be candidates' letters with commas"),
         ({0: "none", 1: "x"}, "rows 2, 3: question 1 has contradictory answers"),
     ],
 )
@@ -182,7 +197,8 @@ def test_damaged_sheets_are_refused(read, sheet, blank):
         (sheet.drop(columns="plan"), "plan"),
         (sheet.assign(plan=""), "lost its plan code"),
         (sheet.assign(plan=sheet["plan"].str[:-9]), "damaged"),
-        (sheet.assign(plan=sheet["plan"].str.replace("wcrc1", "wcrc2")), "later wcrc"),
+        (sheet.assign(plan=sheet["plan"].str.replace("wcrc2", "wcrc3")), "later wcrc"),
+        (sheet.assign(plan=sheet["plan"].str[:-2]), "row 2: question 1 has lost its entry"),
         (sheet.assign(row=sorted(sheet["row"])), "sorted without the rest"),
         (sheet.replace({"option": {"record": "Satz"}}), "row 2: its option must be"),
         (sheet.assign(question="0"), "row 2: its question number"),

@@ -48,7 +48,9 @@ def test_from_opening_the_page_to_the_estimate(open_review, linkage, tmp_path):
             page.reload()
             assert page.inner_text("#count") == "29 of 80 answered"
             assert page.inner_text("#place") == "Question 30 of 80"
-        page.keyboard.type(f"r{answer}\n" if "=" in answer else answer[0].lower())
+        page.keyboard.type(
+            f"r{answer}\n" if "=" in answer else "x" if answer == "absent" else answer.lower()
+        )
     assert page.is_visible("#finished")
 
     saved = download(page, tmp_path)

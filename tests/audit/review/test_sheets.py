@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import wcrc
 from audit.clerk import SHOWN, assert_same, fill, linked_on, people, written
 from support import require
-from wcrc.audit.review.questions import _cell, review_of
+from wcrc.audit.review.questions import Cell, review_of
 
 AWKWARD = [
     "=1+1",
@@ -58,7 +58,7 @@ def test_the_search_finds_matches_that_the_linker_missed(plan, linkage, tmp_path
 def test_a_persons_many_repeats_do_not_crowd_out_the_other_candidates(tmp_path):
     events = pd.DataFrame({"id": [1] * 30 + [2, 3, 4], "name": ["ANN"] * 30 + ["ANNE", "AN", "BO"]})
     lists = {"a": pd.DataFrame({"id": [9], "name": ["ANN"]}), "events": events}
-    plan = wcrc.plan_audit(wcrc.Linkage.from_entities(lists, "id"), 3)
+    plan = wcrc.plan_audit(wcrc.Linkage.from_entities(lists, "id"), 3, repeats=False)
     sheet = written(plan, tmp_path / "review.csv", candidates=3)
     assert sorted(sheet.query("list == 'events' and option != 'record'")["row"]) == [
         "0",
@@ -79,7 +79,7 @@ def test_the_softwares_decision_is_hidden_unless_asked(plan, linkage, tmp_path):
     shown = written(plan, tmp_path / "shown.csv", show_decision=True)
     assert set(shown) - set(hidden) == {"software", "cluster"}
     assert not {"stratum", "probability", "entity"} & set(hidden)
-    assert hidden["plan"].nunique() == 2
+    assert hidden["plan"].str[:-6].nunique() == 2
     marked = shown[shown["software"] == "linked"]
     records = shown[shown["option"] == "record"]
     links = (linkage.members >= 0).sum(axis=1) - 1
@@ -169,8 +169,8 @@ def test_columns_named_like_the_sheets_own_do_not_clash(awkward, tmp_path):
 
 @given(st.text("abßA é", min_size=1), st.text("abßA é", min_size=1))
 def test_marking_differences_keeps_the_value_whole(wanted, text):
-    cell = _cell("near", wanted, text)
-    assert cell.text == text
+    cell = Cell("near", text, wanted)
+    assert "".join(cell.runs) == text
     remaining = iter(letter.upper() for letter in wanted)
     assert all(letter.upper() in remaining for letter in "".join(cell.runs[::2]))
 
@@ -200,7 +200,8 @@ def test_a_sheet_with_answers_is_not_written_over(plan, linkage, tmp_path):
     ("name", "options", "message"),
     [
         ("review.doc", {}, r"\.xlsx, \.csv or \.html"),
-        ("review.csv", {"candidates": 10}, "at most 9"),
+        ("review.csv", {"candidates": 13}, "at most 12"),
+        ("review.csv", {"twice": 20}, "a share from 0 to 1"),
         ("review.csv", {"columns": ["surnme"]}, "Did you mean 'surname'"),
         ("review.csv", {"columns": []}, "nothing to compare"),
     ],

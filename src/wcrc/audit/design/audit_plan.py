@@ -76,8 +76,9 @@ class AuditPlan:
         path: str | os.PathLike[str],
         *,
         columns: str | Sequence[str] | None = None,
-        candidates: int = 4,
+        candidates: int | None = None,
         show_decision: bool = False,
+        twice: float = 0.0,
     ) -> None:
         """Write the review sheet, as ``.xlsx``, ``.csv`` or a self-contained ``.html`` page.
 
@@ -88,15 +89,20 @@ class AuditPlan:
         path : path
         columns : sequence of str, optional
             The columns to show and to search for candidates. By default all of them.
-        candidates : int
-            How many records of each other list to offer, from 1 to 9.
+        candidates : int, optional
+            How many records to offer in every question, from 1 to 12. By default there are three
+            where the linkage is sure and more where it is not, at most eight on average.
         show_decision : bool
             Mark the candidate that the software linked. That sways reviewers, so it is off.
+        twice : float
+            The share of the questions to ask again at the end, such as 0.2. The second answers
+            show how often reviewers err.
         """
-        from wcrc.audit.review.writing import write_review
+        from wcrc.audit.review.writing import checked_review, write_file, writer_for
 
-        shown = None if columns is None else column_names(columns)
-        write_review(self._sample, path, shown, candidates, show_decision)
+        writer, shown = writer_for(path), None if columns is None else column_names(columns)
+        review = checked_review(self._sample, shown, candidates, show_decision, twice)
+        write_file(review, path, writer)
 
     def resolve(self, truth: str) -> Audit:
         """Return the audit that a faultless reviewer would give, earlier waves included.

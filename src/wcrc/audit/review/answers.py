@@ -1,37 +1,29 @@
 """`read_audit`: reviewers' sheets, checked and combined."""
 
-import itertools
 import os
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from wcrc.audit.audit import DISAGREEMENT_COLUMNS, Audit
+from wcrc.audit.audit import Audit
 from wcrc.audit.design.design import SamplingDesign, Stratifier, check_linkage
 from wcrc.audit.design.frame import sampling_frames
-from wcrc.audit.design.sample import UNKNOWN, AuditSample
+from wcrc.audit.design.sample import AuditSample
 from wcrc.audit.review import layout
-from wcrc.audit.review.filled import NO_MATCH, OUT_OF_SCOPE, Answers, Sheet, answers_of, refuse
+from wcrc.audit.review.filled import Sheet, answers_of
+from wcrc.audit.review.majority import audit_of
 from wcrc.errors import InputError, warn
-from wcrc.io.formats.grid import name_rows
 from wcrc.io.formats.typed import is_frame
 from wcrc.linkage.batches import AnyLinkage
-
-Given = Mapping[tuple[int, int], int]
-_QUESTIONS_NAMED = 12
-_IN_WORDS = {NO_MATCH: layout.NONE, UNKNOWN: layout.UNSURE, OUT_OF_SCOPE: layout.OUTSIDE}
 
 
 def read_audit(files: Any, linkage: AnyLinkage) -> Audit:
     """Read filled-in review sheets, or the answers that the review page saved.
 
-    A record counts as non-response if any of its questions is unanswered or "can't tell". Where
-    reviewers disagree the majority decides; without one, the record is non-response.
+    A record counts as non-response if any of its questions is unanswered or "can't tell". Where a
+    question has several answers the majority decides; without one, the record is non-response.
 
     Parameters
     ----------
@@ -47,7 +39,7 @@ def read_audit(files: Any, linkage: AnyLinkage) -> Audit:
     Raises
     ------
     WcrcError
-        For a sheet from another linkage or plan, or with unreadable or contradictory answers. The
+        For a sheet from another linkage or plan, or with an answer that can't be understood. The
         message names the rows.
 
     Examples
@@ -70,19 +62,9 @@ def read_audit(files: Any, linkage: AnyLinkage) -> Audit:
                 "an estimate. Give it to compare_linkages as review= (cross-check --review)."
             )
     sample = _sample(sheets, linkage)
-    reviewers = [answers_of(sheet, sample) for sheet in sheets]
-    for answers in reviewers:
-        problems = [
-            f"{name_rows(answers.rows_of(pair))}: {why}"
-            for pair, why in _contradictions(sample, answers.given)
-        ]
-        refuse(f"{answers.label} has contradictory answers", problems)
-
-    given, disagreements = _combine(sample, reviewers)
-    notes = [note for answers in reviewers for note in answers.warnings]
-    if len(disagreements):
-        notes.append(_about(disagreements))
-    audit = sample.audit(*_matches(sample, given), notes, disagreements=disagreements)
+    read = [answers_of(sheet, sample) for sheet in sheets]
+    reviewers = [answers for rounds, _ in read for answers in rounds]
+    audit = audit_of(sample, reviewers, [note for _, notes in read for note in notes])
     if audit.records.empty:
         raise InputError(
             f"No record is fully answered in {', '.join(sheet.label for sheet in sheets)}. Fill in "
@@ -137,79 +119,3 @@ def _sample(sheets: list[Sheet], linkage: AnyLinkage) -> AuditSample:
             )
     frames = sampling_frames(linkage, latest.covariates, latest.keys)
     return AuditSample.draw(linkage, frames, Stratifier.rebuild(frames, latest, source))
-
-
-def _matches(sample: AuditSample, given: Given) -> tuple[np.ndarray, np.ndarray]:
-    """Return the answers as matches, records × lists, and whether each record is in scope."""
-    matches = sample.blank()
-    for key, meant in given.items():
-        matches[key] = meant
-    return matches, (matches != OUT_OF_SCOPE).all(axis=1)
-
-
-def _contradictions(sample: AuditSample, given: Given) -> Iterator[tuple[tuple[int, int], str]]:
-    """Yield the pairs of sampled records whose answers make them one person, and yet differ."""
-    matches, in_scope = _matches(sample, given)
-    claims = defaultdict(list)
-    for place, k in zip(*np.nonzero(matches >= 0), strict=True):
-        claims[k, matches[place, k]].append(int(place))
-    pairs = {pair for places in claims.values() for pair in itertools.combinations(places, 2)}
-    for first, second in sorted(pairs):
-        rows = matches[[first, second]]
-        differ = np.flatnonzero((rows[0] != rows[1]) & (rows != UNKNOWN).all(axis=0))
-        if in_scope[first] != in_scope[second]:
-            yield (first, second), "a record that is out of scope is given as another's match"
-        elif len(differ):
-            name = sample.linkage.names[differ[0]]
-            if (rows[:, differ[0]] >= 0).all():
-                why = f"one person is given two records of {name!r} (a duplicate is out of scope)"
-            else:
-                why = f"one person is said both to be on {name!r} and not to be"
-            yield (first, second), why
-
-
-def _combine(sample: AuditSample, reviewers: list[Answers]) -> tuple[Given, pd.DataFrame]:
-    """Return the answers that stand, and a line for each reviewer's answer that is in dispute."""
-    votes: dict[tuple[int, int], list[int]] = defaultdict(list)
-    for answers in reviewers:
-        for key, meant in answers.given.items():
-            if meant != UNKNOWN:
-                votes[key].append(meant)
-    given = {}
-    for key, cast in votes.items():
-        [(meant, count)] = Counter(cast).most_common(1)
-        if 2 * count > len(cast):
-            given[key] = meant
-    disputed = {key for key, cast in votes.items() if len(set(cast)) > 1}
-    # Reviewers may also contradict each other across questions, about one person.
-    clashing = {place for pair, _ in _contradictions(sample, given) for place in pair}
-    disputed |= {key for key in given if key[0] in clashing}
-    given = {key: meant for key, meant in given.items() if key[0] not in clashing}
-
-    names, lines = sample.linkage.names, []
-    for key in sorted(disputed):
-        (place, other), own = key, sample.position[key[0]]
-        number = layout.question_number(place, own, other, len(names))
-        about = (number, names[own], sample.row[place], names[other])
-        taken = _in_words(given[key]) if key in given else None
-        lines += [
-            (*about, answers.label, answers.rows[key], _in_words(answers.given[key]), taken)
-            for answers in reviewers
-            if key in answers.given
-        ]
-    return given, pd.DataFrame(lines, columns=DISAGREEMENT_COLUMNS)
-
-
-def _about(disagreements: pd.DataFrame) -> str:
-    questions = disagreements.drop_duplicates("question")
-    numbers = [str(number) for number in questions["question"][:_QUESTIONS_NAMED]]
-    named = ", ".join(numbers + ["…"] * (len(questions) > len(numbers)))
-    return (
-        f"The reviewers disagree on {len(questions):,} of the questions (no. {named}). Those "
-        f"without a majority ({questions['taken'].isna().sum():,}) count as non-response. The "
-        "audit's summary lists the answers: correct the sheets, or add another reviewer's."
-    )
-
-
-def _in_words(meant: int) -> str:
-    return _IN_WORDS.get(meant, f"row {meant}")

@@ -14,6 +14,7 @@ from wcrc.io.values.text import find_name, fold_one, name_key
 from wcrc.linkage.batches import AnyLinkage, members_of
 
 _ROWS_BACK = 2  # one who counts from 1, and counts the header too
+_MOST_REPEATS = 9  # a value that more records have singles out nobody
 _MUCH_MORE_ALIKE = 2  # columns
 
 
@@ -28,9 +29,9 @@ class Pointer(NamedTuple):
 
 
 class Target(NamedTuple):
-    """The row that was pointed at, and any reason to think that another was meant."""
+    """The rows pointed at, each with its entity's, and any reason to think another was meant."""
 
-    row: int
+    rows: dict[int, int]
     doubt: str = ""
 
 
@@ -54,16 +55,21 @@ def follow(linkage: AnyLinkage, pointers: Sequence[Pointer]) -> dict[Pointer, Ta
             rows |= _having(lists, name, title, naming)
 
         every = np.unique([row for own in rows.values() for row in own]).astype(np.int64)
-        # A merged duplicate stands for its original.
-        original = dict(zip(every, members_of(linkage, k, every)[:, k].tolist(), strict=True))
+        original = dict(
+            zip(every.tolist(), members_of(linkage, k, every)[:, k].tolist(), strict=True)
+        )
         doubts = _miscounted(lists, name, [pointer for pointer in rows if pointer.typed_for])
         for pointer, own in rows.items():
             persons = {original[row] for row in own}
-            if len(persons) == 1:
-                found[pointer] = Target(persons.pop(), doubts.get(pointer, ""))
+            if len(persons) > 1 and len(own) <= _MOST_REPEATS:
+                doubts[pointer] = f"{len(own)} records of {name!r} have that value: check them all."
+            if len(persons) == 1 or 0 < len(own) <= _MOST_REPEATS:
+                found[pointer] = Target(
+                    {row: original[row] for row in own}, doubts.get(pointer, "")
+                )
             else:
-                how_many = "several records" if persons else "no records"
-                found[pointer] = f"{how_many} of {name!r} have that value; name exactly one"
+                how_many = "too many records" if persons else "no records"
+                found[pointer] = f"{how_many} of {name!r} have that value; name the person's alone"
     return found
 
 
@@ -79,6 +85,8 @@ def _having(
 
 def _miscounted(lists: AnyLists, name: str, pointers: list[Pointer]) -> dict[Pointer, str]:
     """Return a warning for each typed row that is far less like its record than one just above."""
+    if not pointers:
+        return {}
     cases = []
     needed: dict[str, list[int]] = defaultdict(list)
     for pointer in pointers:

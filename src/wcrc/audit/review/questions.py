@@ -1,8 +1,8 @@
-"""The questions put to a reviewer: one for each sampled record and each other list."""
+"""The questions put to a reviewer: one for each sampled record and each list."""
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,32 +10,44 @@ from rapidfuzz.distance import LCSseq
 
 from wcrc.audit.design.sample import AuditSample, random_numbers
 from wcrc.audit.identifier.values import titles_of
-from wcrc.audit.review.candidates import CandidateSearch, ReviewRecords, similarity
-from wcrc.audit.review.layout import LETTERS, question_number
+from wcrc.audit.review.candidates import Shortlist, choose
+from wcrc.audit.review.layout import LETTERS, Numbering
+from wcrc.audit.review.search import CandidateSearch
+from wcrc.audit.review.weights import ReviewRecords
+from wcrc.audit.review.words import alike
 from wcrc.errors import InputError
 from wcrc.io.batches import columns_of
 from wcrc.io.values.text import find_name
 from wcrc.linkage.batches import AnyLinkage
 
 
-@dataclass(frozen=True)
-class Cell:
+class Cell(NamedTuple):
     """A value as the list has it.
 
     Attributes
     ----------
     state : {"plain", "same", "near", "different"}
-        How it compares with the sampled record's; plain where either has no value.
-    runs : tuple of str
-        The text. A near value is cut into runs that agree and differ by turns.
+        How it compares with `wanted`, the sampled record's; plain where either has no value.
     """
 
     state: str
-    runs: tuple[str, ...]
+    text: str
+    wanted: str = ""
 
     @property
-    def text(self) -> str:
-        return "".join(self.runs)
+    def runs(self) -> tuple[str, ...]:
+        """The text. A near value is cut into runs that agree and differ by turns."""
+        if self.state != "near":
+            return (self.text,)
+        # Letter by letter, as upper-casing a whole word can change its length.
+        folded = [[letter.upper() for letter in word] for word in (self.wanted, self.text)]
+        runs, end = [""], 0
+        for block in LCSseq.opcodes(*folded).as_matching_blocks():
+            if block.b > end:
+                runs += [self.text[end : block.b], ""]
+            end = block.b + block.size
+            runs[-1] += self.text[block.b : end]
+        return tuple(runs)
 
 
 @dataclass(frozen=True)
@@ -51,11 +63,16 @@ class Line:
 
 @dataclass(frozen=True)
 class Question:
-    """Which of the candidates, if any, is the same person as the record?"""
+    """Which of the candidates from the list `other`, if any, are the same person as the record?
+
+    `unshown` is as in `Audit`, or None for a question that is no part of an audit.
+    """
 
     number: int
+    other: str
     record: Line
     candidates: tuple[Line, ...]
+    unshown: float | None = None
 
 
 @dataclass(frozen=True)
@@ -90,49 +107,75 @@ def review_of_given(
     questions = []
     for name, other in {(one.name, one.other) for one in asked.values()}:
         own = {n: one for n, one in asked.items() if (one.name, one.other) == (name, other)}
-        offered = [one.candidates for one in own.values()]
+        offered = [np.array(one.candidates) for one in own.values()]
         records = search.records(name, np.array([one.row for one in own.values()]))
-        theirs = search.records(other, np.concatenate(offered))
-        lines = _lines(
-            records, theirs, list(map(len, offered)), np.full(len(own), -1), search.categorical
-        )
-        questions += [Question(number, *both) for number, both in zip(own, lines, strict=True)]
+        lines = compared(search, records, other, offered)
+        questions += [Question(n, other, *both) for n, both in zip(own, lines, strict=True)]
     questions.sort(key=lambda question: question.number)
     return Review(code, tuple(shown), tuple(questions), show_decision=False)
 
 
+def search_for(
+    linkage: AnyLinkage, columns: Sequence[str] | None, show_decision: bool = False
+) -> tuple[tuple[str, ...], CandidateSearch]:
+    """Return the names of the columns that an audit shows, and the search in them."""
+    # The column that a linkage was read from is the software's decision.
+    hidden = [] if show_decision else [linkage.model.get("column", "")]
+    shown = _columns(columns_of(linkage.lists), columns, hidden)
+    return tuple(shown), CandidateSearch.of(linkage, list(shown.values()))
+
+
 def review_of(
-    sample: AuditSample, columns: Sequence[str] | None, count: int, show_decision: bool
+    sample: AuditSample,
+    columns: Sequence[str] | None,
+    count: int | None,
+    show_decision: bool,
+    twice: float = 0.0,
 ) -> Review:
     """Search out the candidates for the latest wave, and compare them with their records."""
-    names = sample.linkage.names
-    # The column that a linkage was read from is the software's decision.
-    hidden = [] if show_decision else [sample.linkage.model.get("column", "")]
-    shown = _columns(columns_of(sample.linkage.lists), columns, hidden)
-    search = CandidateSearch.of(sample.linkage, list(shown.values()))
-    places = {k: sample.latest[sample.position[sample.latest] == k] for k in range(len(names))}
-    places = {k: own for k, own in places.items() if len(own)}
-    records = {k: search.records(names[k], sample.row[own]) for k, own in places.items()}
+    names, seed, numbering = sample.linkage.names, sample.design.seed, Numbering.of(sample)
+    titles, search = search_for(sample.linkage, columns, show_decision)
+    weight = (sample.sizes / np.maximum(sample.design.waves[-1], 1))[sample.stratum]
+    latest = np.flatnonzero(np.isin(numbering.place, sample.latest))
+    groups, shortlists = [], []
+    for k in np.unique(sample.position[sample.latest]):
+        own = latest[sample.position[numbering.place[latest]] == k]
+        places = np.unique(numbering.place[own])
+        records, members = search.records(names[k], sample.row[places]), sample.members[places]
+        for other in np.unique(numbering.other[own]).tolist():
+            groups.append((records, other, own[numbering.other[own] == other] + 1, members))
+            shortlists.append(Shortlist.of(search, records, members, weight[places], other))
 
     questions = []
-    for other, name in enumerate(names):
-        asking = [k for k in places if k != other]
-        if not asking:
-            continue
-        found = iter(search.candidates([records[k] for k in asking], name, count))
-        for k in asking:
-            numbers = [question_number(place, k, other, len(names)) for place in places[k]]
-            links = sample.members[places[k], other]
-            offered = [
-                _offer(next(found), link, count, sample.design.seed, number)
-                for number, link in zip(numbers, links, strict=True)
-            ]
-            marked = links if show_decision else np.full(len(links), -1)
-            theirs = search.records(name, np.concatenate(offered))
-            lines = _lines(records[k], theirs, list(map(len, offered)), marked, search.categorical)
-            questions += [Question(n, *both) for n, both in zip(numbers, lines, strict=True)]
+    for (records, other, numbers, members), shortlist, shown in zip(
+        groups, shortlists, choose(shortlists, count), strict=True
+    ):
+        place, row, original = (part[shown] for part in shortlist.found[:3])
+        # Their order tells nothing.
+        order = np.lexsort((random_numbers(seed, numbers[place], row), place))
+        ends = np.bincount(place, minlength=len(numbers)).cumsum()[:-1]
+        linked = (original == members[place, other])[order] & show_decision
+        lines = compared(search, records, names[other], np.split(row[order], ends), linked)
+        questions += [
+            Question(number, names[other], *both, unshown)
+            for number, both, unshown in zip(
+                numbers.tolist(), lines, shortlist.unshown(shown).tolist(), strict=True
+            )
+        ]
     questions.sort(key=lambda question: question.number)
-    return Review(sample.design.code(), tuple(shown), tuple(questions), show_decision)
+    again = np.argsort(numbering.again[latest])[: round(twice * len(latest))]
+    questions += [_again(questions[at], int(numbering.again[latest[at]]), seed) for at in again]
+    return Review(sample.design.code(), titles, tuple(questions), show_decision)
+
+
+def _again(question: Question, number: int, seed: int) -> Question:
+    """Return the question under another number, with its candidates in another order."""
+    lines = question.candidates
+    order = np.random.default_rng([seed, number]).permutation(len(lines))
+    if (order == np.arange(len(lines))).all():
+        order = np.roll(order, 1)
+    shuffled = (replace(lines[at], letter=LETTERS[to]) for to, at in enumerate(order))
+    return replace(question, number=number, candidates=tuple(shuffled))
 
 
 def _columns(
@@ -158,47 +201,28 @@ def _columns(
     return shown
 
 
-def _offer(best: np.ndarray, link: int, count: int, seed: int, number: int) -> np.ndarray:
-    """Return the candidates, the linked record among them, in an order that tells nothing."""
-    if link >= 0 and link not in best:
-        best = np.r_[best[: count - 1], link]
-    return best[random_numbers(seed, np.array([number]), best).argsort()]
-
-
-def _lines(
+def compared(
+    search: CandidateSearch,
     records: ReviewRecords,
-    theirs: ReviewRecords,
-    counts: list[int],
-    marked: np.ndarray,
-    categorical: np.ndarray,
+    other: str,
+    offered: list[np.ndarray],
+    linked: np.ndarray | None = None,
 ) -> Iterator[tuple[Line, tuple[Line, ...]]]:
-    """Yield the line of each record, and those of its candidates, of which one may be `marked`."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    left, right = records.values[:, owner], theirs.values
-    near = similarity(left.ravel(), right.ravel()).reshape(left.shape) > 0
-    cases = [(left == "") | (right == ""), left == right, near & ~categorical[:, None]]
+    """Yield the line of each record, and those of the rows of `other` that it is `offered`."""
+    theirs, counts = search.records(other, np.concatenate(offered)), list(map(len, offered))
+    left, right = records.values[:, np.repeat(np.arange(len(counts)), counts)], theirs.values
+    near = alike(left.ravel(), right.ravel()).reshape(left.shape)
+    near[np.array(search.weights.comparators) == "exact"] = False
+    cases = [(left == "") | (right == ""), left == right, near]
     states = np.select(cases, ["plain", "same", "near"], "different").T.tolist()
-    offered = zip(theirs.rows.tolist(), states, theirs.written.T, strict=True)
-    for row, own, count, link in zip(
-        records.rows.tolist(), records.written.T, counts, marked.tolist(), strict=True
+    marks = [False] * len(states) if linked is None else linked.tolist()
+    lines = zip(theirs.rows.tolist(), states, theirs.written.T.tolist(), marks, strict=True)
+    for row, own, count in zip(
+        records.rows.tolist(), records.written.T.tolist(), counts, strict=True
     ):
         candidates = [
-            Line(letter, theirs.name, other, tuple(map(_cell, state, own, texts)), other == link)
-            for letter, (other, state, texts) in zip(LETTERS[:count], offered, strict=False)
+            Line(letter, other, its_row, tuple(map(Cell, state, texts, own)), mark)
+            for letter, (its_row, state, texts, mark) in zip(LETTERS[:count], lines, strict=False)
         ]
-        cells = tuple(Cell("plain", (text,)) for text in own)
+        cells = tuple(Cell("plain", text) for text in own)
         yield Line("", records.name, row, cells), tuple(candidates)
-
-
-def _cell(state: str, wanted: str, text: str) -> Cell:
-    if state != "near":
-        return Cell(state, (text,))
-    # Letter by letter, as upper-casing a whole word can change its length.
-    folded = [[letter.upper() for letter in word] for word in (wanted, text)]
-    runs, end = [""], 0
-    for block in LCSseq.opcodes(*folded).as_matching_blocks():
-        if block.b > end:
-            runs += [text[end : block.b], ""]
-        end = block.b + block.size
-        runs[-1] += text[block.b : end]
-    return Cell(state, tuple(runs))

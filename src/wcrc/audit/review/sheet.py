@@ -25,10 +25,12 @@ _CELL_STYLES: dict[str, dict[str, Any]] = {
     "different": {"font_color": "#9C3A26"},
 }
 _STEPS = (
-    "Each blue line on the Review tab is a record. The lines below it are the records of another "
-    "list that are most like it, in random order.",
-    "Decide whether one of them is the same person, and put your answer in the yellow cell. "
-    "Leave the cell empty if you have not looked at the record.",
+    "Each blue line on the Review tab is a record. The lines below it are the records of one list "
+    "that are most like it, in random order. If that is the record's own list, the question is "
+    "whether the person stands there more than once.",
+    "Decide which of them, if any, are the same person, and put your answer in the yellow cell. "
+    "Leave the cell empty if you have not looked at the record. A record may come up twice: "
+    "answer it afresh.",
     "You may sort, filter, add columns and save under another name. Keep the columns "
     "question, option, answer, row and the hidden last column, plan.",
 )
@@ -83,7 +85,7 @@ def _values(review: Review, question: Question, line: Line) -> list[str | int]:
         *["linked" if line.linked else ""] * review.show_decision,
         "",
         line.row,
-        "" if line.letter else review.code,
+        "" if line.letter else layout.plan_cell(review.code, question.unshown),
     ]
 
 
@@ -114,11 +116,11 @@ def _review_tab(book: Any, review: Review, lines: list[tuple[Question, Line]]) -
 
     widths = [len(name) + 6 for name in header]
     for column, name in enumerate(header):
-        _write(tab, 0, column, Cell("plain", (name,)), title, marked)
+        _write(tab, 0, column, Cell("plain", name), title, marked)
     for at, (question, line) in enumerate(lines, start=1):
         cells = dict(enumerate(line.cells, start=len(_LEADING)))
         for column, value in enumerate(_values(review, question, line)):
-            cell = cells.get(column) or Cell("plain", (str(value),))
+            cell = cells.get(column) or Cell("plain", str(value))
             if not line.letter:
                 look = (
                     answer if column == _ANSWER_AT else record_label if column in labels else record
@@ -138,8 +140,8 @@ def _review_tab(book: Any, review: Review, lines: list[tuple[Question, Line]]) -
         tab.set_column(column, column, min(width, 48), None, {"hidden": column == len(header) - 1})
     answers = (1, _ANSWER_AT, len(lines), _ANSWER_AT)
     letters = layout.LETTERS[: max(len(question.candidates) for question in review.questions)]
-    choices = [*letters, layout.NONE, layout.UNSURE, layout.OUTSIDE]
-    # Other text is allowed, for naming a record that is not among the candidates.
+    choices = [*letters, layout.NONE, layout.ABSENT, layout.UNSURE, layout.OUTSIDE]
+    # Other text is allowed, for several letters, or a record that is not among the candidates.
     tab.data_validation(*answers, {"validate": "list", "source": choices, "show_error": False})
     done = book.add_format({"bg_color": "white"})
     tab.conditional_format(*answers, {"type": "no_blanks", "format": done})
@@ -156,8 +158,8 @@ def _review_tab(book: Any, review: Review, lines: list[tuple[Question, Line]]) -
 
 def _write(tab: Any, row: int, column: int, cell: Cell, look: Any, marked: Any) -> None:
     """Write a value as text, whatever it looks like, with the letters that differ marked."""
-    if sum(map(bool, cell.runs)) > 1:
-        parts = [[marked, run] if at % 2 else [run] for at, run in enumerate(cell.runs) if run]
+    if sum(map(bool, runs := cell.runs)) > 1:
+        parts = [[marked, run] if at % 2 else [run] for at, run in enumerate(runs) if run]
         tab.write_rich_string(row, column, *(part for pair in parts for part in pair), look)
     elif cell.text.startswith("<r>"):
         # XlsxWriter would take such a string for its own markup, unless it comes in pieces.

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from numbers import Real
 from pathlib import Path
 
 from wcrc.audit.design.sample import AuditSample
@@ -19,18 +20,19 @@ _WRITERS: dict[str, Writer] = {
 }
 
 
-def write_review(
+def checked_review(
     sample: AuditSample,
-    path: str | os.PathLike[str],
     columns: Sequence[str] | None,
-    candidates: int,
+    candidates: int | None,
     show_decision: bool,
-) -> None:
-    """See `AuditPlan.write`."""
-    writer = writer_for(path)
-    if check_count("candidates", candidates) > len(layout.LETTERS):
+    twice: float,
+) -> Review:
+    """Return the questions, for the arguments of `AuditPlan.write`."""
+    if candidates is not None and check_count("candidates", candidates) > len(layout.LETTERS):
         raise InputError(f"candidates must be at most {len(layout.LETTERS)}, not {candidates}.")
-    write_file(review_of(sample, columns, candidates, bool(show_decision)), path, writer)
+    if isinstance(twice, bool) or not isinstance(twice, Real) or not 0 <= twice <= 1:
+        raise InputError(f"twice must be a share from 0 to 1, such as 0.2, not {twice!r}.")
+    return review_of(sample, columns, candidates, bool(show_decision), float(twice))
 
 
 def writer_for(path: str | os.PathLike[str]) -> Writer:

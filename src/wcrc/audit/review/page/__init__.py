@@ -25,12 +25,15 @@ def write_page(review: Review, path: Path) -> None:
         "words": {
             "record": layout.RECORD,
             "none": layout.NONE,
+            "absent": layout.ABSENT,
             "unsure": layout.UNSURE,
             "outside": layout.OUTSIDE,
         },
         "questions": [
             {
                 "number": question.number,
+                "list": question.other,
+                "plan": layout.plan_cell(review.code, question.unshown),
                 "record": _line(question.record),
                 "candidates": [_line(line) for line in question.candidates],
             }

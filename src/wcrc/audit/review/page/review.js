@@ -2,11 +2,12 @@
 // Values reach the page as text nodes only, so nothing in a list can become markup.
 const byId = (id) => document.getElementById(id);
 const { code, columns, header, words, questions } = JSON.parse(byId("data").textContent);
-const ANOTHER = /^(row\s*\d+|[^=+\-@][^=]*=\s*\S.*)$/i;
+const ANOTHER = /^(row\s*\d+(\s*,\s*row\s*\d+)*|[^=+\-@][^=]*=\s*\S.*)$/i;
 
 // Answers are kept by question number, and a candidate by its row, so that they still hold
-// when the page is written again with other columns or candidates.
-const fresh = () => ({ answers: {}, notes: {}, reviewer: "" });
+// when the page is written again with other columns or candidates. An answer keeps the plan's
+// entry that it was given under, which depends on the candidates that were shown.
+const fresh = () => ({ answers: {}, plans: {}, notes: {}, reviewer: "" });
 let state = fresh();
 let at = 0;
 let atRisk = false;
@@ -37,8 +38,18 @@ function element(tag, className, ...children) {
 }
 
 const answerTo = (question) => state.answers[question.number];
-const answerFor = (line) => `row ${line.row}`;
-const picked = (question) => question.candidates.find((line) => answerFor(line) === answerTo(question));
+const rowsIn = (text) => (/^row \d+(, row \d+)*$/.test(text) ? text.match(/\d+/g).map(Number) : []);
+const naming = (rows) => rows.map((row) => `row ${row}`).join(", ");
+const onOwnList = (question) => question.list === question.record.list;
+// On a record's own list every repeat counts, so a choice there adds to the others.
+const takesAll = (question) => onOwnList(question) && question.candidates.length > 1;
+
+// The answer as the sheet has it: with letters for the candidates.
+function lettered(question) {
+  const given = answerTo(question) ?? "";
+  const letter = (row) => question.candidates.find((line) => line.row === row)?.letter;
+  return rowsIn(given).map((row) => letter(row) ?? `row ${row}`).sort().join(", ") || given;
+}
 
 function say(text, wrong = false) {
   byId("status").textContent = text;
@@ -56,7 +67,7 @@ function go(place) {
 }
 
 // An empty answer clears the question.
-function answer(text) {
+function answer(text, stay = false) {
   const question = questions[at];
   // Scope is a fact about the record, so it covers its questions on all the lists.
   const whole = text === words.outside || answerTo(question) === words.outside;
@@ -66,9 +77,16 @@ function answer(text) {
     }
   }
   state.answers[question.number] = text;
+  state.plans[question.number] = question.plan;
   save();
-  say(`Question ${question.number}: ${picked(question)?.letter ?? (text || "cleared")}`);
-  go(text ? nextOpen(at) : at);
+  say(`Question ${at + 1}: ${lettered(question) || "cleared"}`);
+  go(text && !stay ? nextOpen(at) : at);
+}
+
+function choose(line, several) {
+  if (!several && !takesAll(questions[at])) return answer(naming([line.row]));
+  const rows = rowsIn(answerTo(questions[at]));
+  answer(naming(rows.includes(line.row) ? rows.filter((row) => row !== line.row) : [...rows, line.row]), true);
 }
 
 function valueCell([kind, ...runs], className) {
@@ -76,14 +94,14 @@ function valueCell([kind, ...runs], className) {
   return element("td", className || kind, ...parts.filter((part) => part !== ""));
 }
 
-function table(question) {
-  const { record, candidates } = question;
-  const chosen = picked(question);
+function fillTable(table, question, candidates) {
+  const { record } = question;
+  const chosen = rowsIn(answerTo(question));
   const heads = candidates.map((line) => {
     const button = element("button", "", element("b", "", line.letter), line.linked ? " · linked" : "");
     button.append(element("small", "", `row ${line.row}`));
-    button.setAttribute("aria-pressed", line === chosen);
-    button.onclick = () => answer(answerFor(line));
+    button.setAttribute("aria-pressed", chosen.includes(line.row));
+    button.onclick = (event) => choose(line, event.shiftKey);
     return element("th", "", button);
   });
   const own = element("th", "record", "Record", element("small", "", `row ${record.row}`));
@@ -92,23 +110,30 @@ function table(question) {
     if (![record, ...candidates].some((line) => line.cells[column].slice(1).join(""))) return;
     const cells = candidates.map((line) => {
       const cell = valueCell(line.cells[column]);
-      cell.classList.toggle("chosen", line === chosen);
+      cell.classList.toggle("chosen", chosen.includes(line.row));
       return cell;
     });
     body.append(element("tr", "", element("th", "", name), valueCell(record.cells[column], "record"), ...cells));
   });
-  return [element("thead", "", element("tr", "", element("td", ""), own, ...heads)), body];
+  table.style.minWidth = `${240 + 105 * candidates.length}px`;
+  table.replaceChildren(element("thead", "", element("tr", "", element("td", ""), own, ...heads)), body);
 }
 
 function show() {
   const question = questions[at];
   const given = answerTo(question) ?? "";
-  const [own, other] = [question.record, question.candidates[0]].map((line) => element("b", "", line.list));
-  byId("ask").replaceChildren("Is this person from ", own, " also on ", other, "?");
-  byId("place").textContent = `Question ${question.number} of ${questions.at(-1).number}`;
-  byId("records").replaceChildren(...table(question));
-  for (const id of ["none", "unsure", "outside"]) byId(id).setAttribute("aria-pressed", given === words[id]);
-  const typed = ANOTHER.test(given) && !picked(question);
+  const [own, other] = [question.record.list, question.list].map((name) => element("b", "", name));
+  const asking = onOwnList(question)
+    ? ["Is this person on ", own, " more than once?"]
+    : ["Is this person from ", own, " also on ", other, "?"];
+  byId("ask").replaceChildren(...asking);
+  byId("hint").textContent = takesAll(question)
+    ? "Choose every record of this person, then press Enter."
+    : "If several records are this person, hold Shift as you choose them, then press Enter.";
+  byId("place").textContent = `Question ${at + 1} of ${questions.length}`;
+  fillTable(byId("records"), question, question.candidates);
+  for (const id of ["none", "absent", "unsure", "outside"]) byId(id).setAttribute("aria-pressed", given === words[id]);
+  const typed = ANOTHER.test(given) && /row|=/.test(lettered(question));
   byId("another").value = typed ? given : "";
   byId("another").classList.toggle("chosen", typed);
   byId("note").value = state.notes[question.number] ?? "";
@@ -135,10 +160,10 @@ function quoted(value) {
 function download() {
   const lines = [[...header, "note"]];
   for (const question of questions) {
-    const chosen = picked(question);
-    const given = chosen?.letter ?? answerTo(question) ?? "";
-    lines.push([question.number, words.record, given, question.record.row, code, state.notes[question.number] ?? ""]);
-    if (chosen) lines.push([question.number, chosen.letter, "", chosen.row, "", ""]);
+    const { number, record, candidates } = question;
+    const plan = state.plans[number] ?? question.plan;
+    lines.push([number, words.record, lettered(question), record.row, plan, state.notes[number] ?? ""]);
+    for (const line of candidates) lines.push([number, line.letter, "", line.row, "", ""]);
   }
   const text = "\ufeff" + lines.map((line) => line.map(quoted).join(",") + "\r\n").join("");
   const name = ["answers", ...(state.reviewer.match(/[\p{L}\p{N}]+/gu) ?? [])].join("-");
@@ -152,11 +177,12 @@ function submitAnother() {
   const text = byId("another").value.trim();
   if (!ANOTHER.test(text)) return say("Write COLUMN=value, such as case_no=80412, or row 1234.", true);
   byId("another").blur();
-  answer(text.replace(/^row\s*0*(\d+)$/i, "row $1"));
+  answer(text.includes("=") ? text : naming(text.match(/\d+/g).map(Number)));
 }
 
 const actions = {
   none: () => answer(words.none),
+  absent: () => answer(words.absent),
   unsure: () => answer(words.unsure),
   outside: () => answer(words.outside),
   clear: () => answer(""),
@@ -174,6 +200,7 @@ const actions = {
 const keys = {
   n: actions.none,
   0: actions.none,
+  x: actions.absent,
   u: actions.unsure,
   "?": actions.unsure,
   o: actions.outside,
@@ -182,6 +209,7 @@ const keys = {
   arrowleft: actions.previous,
   arrowright: actions.next,
   j: actions.skip,
+  enter: actions.skip,
   s: download,
   r: () => byId("another").focus(),
   t: () => byId("note").focus(),
@@ -195,8 +223,10 @@ document.addEventListener("keydown", (event) => {
     return;
   }
   const key = event.key.toLowerCase();
+  // Enter presses a button that the keyboard has moved to.
+  if (key === "enter" && event.target.matches("button:focus-visible, summary")) return;
   const line = questions[at].candidates.find((c, place) => key === c.letter.toLowerCase() || key === `${place + 1}`);
-  const action = line ? () => answer(answerFor(line)) : keys[key];
+  const action = line ? () => choose(line, event.shiftKey && !/\d/.test(key)) : keys[key];
   if (!action) return;
   event.preventDefault();
   // A key that is held down must not answer questions that nobody has seen.
@@ -216,8 +246,8 @@ byId("reviewer").oninput = (event) => {
   state.reviewer = event.target.value;
   save();
 };
-questions.forEach((question, place) => {
-  const square = Object.assign(element("button", ""), { title: `Question ${question.number}`, tabIndex: -1 });
+questions.forEach((_, place) => {
+  const square = Object.assign(element("button", ""), { title: `Question ${place + 1}`, tabIndex: -1 });
   square.onclick = () => go(place);
   byId("overview").append(square);
 });
