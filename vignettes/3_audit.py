@@ -37,10 +37,10 @@ plan.write("review.xlsx", columns=shared[:-1])
 plan.write("review.html", columns=shared[:-1])
 
 # %% [markdown]
-# A reviewer answers with candidates' letters, `none` (of these), `can't tell` or `out of scope`. One
-# who can search the list may also name another record, or say that the person is `absent`. Here a
-# few lines stand in for such a reviewer: they look up the true `person_id`, and answer on a CSV
-# copy of the sheet.
+# A reviewer answers with candidates' letters, `none` (of these), `can't tell` or `out of scope`.
+# One who can search the list may also name another record, or say that the person is `absent`.
+# Here a few lines stand in for such a reviewer: they look up the true `person_id`, and answer on a
+# CSV copy of the sheet.
 
 
 # %%
