@@ -20,6 +20,7 @@ from wcrc.linkage.search.rules import Rule
 # For each round: the pairs that one more match is worth comparing, and its share of the budget.
 _ROUNDS = ((10, 0.2), (200, 0.5), (1000, 1.0))
 _LONG_LISTS = 200_000  # records, from which on those with sure partners leave the search
+_STAKES = 100_000, 400_000  # the matches that short lists are searched for as if they had
 _LEAST_ODDS = 1e-3  # of a pair that is kept, were neither record to have another
 _KEPT = 200_000  # non-matches, besides one for every four records
 _FEW_REPEATS = 0.02  # the search allows for at least this share of repeats
@@ -103,7 +104,7 @@ class SearchRounds:
             model.same_person / (1 - model.missed),
             _FEW_REPEATS * model.by_pair(np.minimum.outer(model.sizes, model.sizes)),
         )
-        stake = max(found.sum(), model.sizes.min() / 2, _LONG_LISTS / 2)
+        stake = max(found.sum(), model.sizes.min() / 2, np.clip(16 * found.sum(), *_STAKES))
         matches, kept = estimation.simulate()
         wanted = ~kept & matches.passing(Screen([0], search.model, search.floors))
         weights = (stake * found / found.sum() / np.bincount(matches.pairs))[matches.pairs]

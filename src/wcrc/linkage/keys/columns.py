@@ -29,6 +29,14 @@ class TextColumn(NamedTuple):
         merged = TextColumn.of(values)
         return TextColumn(merged.values, np.append(merged.codes, np.int32(-1))[self.codes])
 
+    def take(self, rows: np.ndarray) -> "TextColumn":
+        """Return some of the records, with only the strings that they use."""
+        codes, used = self.codes[rows], np.zeros(len(self.values) + 1, bool)
+        used[codes] = True
+        place = used.cumsum(dtype=np.int32) - 1
+        place[-1] = -1
+        return TextColumn(self.values.filter(used[:-1]), place[codes])
+
     def text(self) -> pa.Array:
         """Return the string of each record."""
         return self.values.take(pa.array(self.codes, mask=self.codes < 0))
@@ -86,10 +94,7 @@ class KeyColumns:
 
     def take(self, rows: np.ndarray) -> "KeyColumns":
         """Return some of the records, with only the strings that they use."""
-        columns = {
-            name: TextColumn.of(TextColumn(column.values, column.codes[rows]).text())
-            for name, column in self.columns.items()
-        }
+        columns = {name: column.take(rows) for name, column in self.columns.items()}
         per_record = self.lists, self.ids, self.persons, self.digests
         return KeyColumns(columns, *(array[rows] for array in per_record))
 

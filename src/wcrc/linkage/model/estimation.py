@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from wcrc.linkage.keys.comparators import EQUAL, LEVELS
+from wcrc.linkage.keys.comparators import EQUAL, LEVELS, MISSING
 from wcrc.linkage.keys.compare import compare
 from wcrc.linkage.keys.records import Records
 from wcrc.linkage.model.graph import CandidateGraph, pair_codes
@@ -217,7 +217,9 @@ class Estimation:
         model, lists, linked = self.model, len(self.model.sizes), self.iterations > 0
         pairs = self.pairs
         odds = model.by_pair(model.prior.odds())[-1] * model.likelihood.of_cells(*pairs[:3])
-        others = model.non_matches.with_more_kinds(pairs, odds / (1 + odds), model.matches.m[-1])
+        against = (model.matches.m[-1] < model.non_matches.u[-1]) & ~model.similar
+        against[:, MISSING] = False
+        others = model.non_matches.with_more_kinds(pairs, odds / (1 + odds), against)
         for _ in range(steps):
             model = replace(model, non_matches=others)
             others, matches = others.refit(self.pairs, model.likelihood, model.match_rates)

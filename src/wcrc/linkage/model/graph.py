@@ -74,7 +74,9 @@ class CandidateGraph:
         place = np.empty(len(rows), np.int32)
         place[rows] = np.arange(len(rows))
         records, component = records.take(rows), component[rows]
-        i, j = np.minimum(place[i], place[j]), np.maximum(place[i], place[j])
+        codes = pair_codes(place[i], place[j])
+        order = np.argsort(codes)
+        (i, j), cells = split_codes(codes[order]), cells.take(order, axis=0)
         bounds = np.flatnonzero(np.diff(component, prepend=-1, append=-1))
         numbered = np.tile(np.arange(1, len(i) + 1, dtype=np.int32), 2)
         both = sparse.csr_array((numbered, (np.r_[i, j], np.r_[j, i])), (len(rows),) * 2)

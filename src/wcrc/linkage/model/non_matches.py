@@ -22,7 +22,7 @@ from wcrc.runtime.kernels import kernel
 MOST_KINDS = 12
 _NEW_KINDS = 3  # to try at a time
 _IDENTIFYING = 0.3  # the greatest chance of agreeing on the keys that a kind differs on
-_PRIOR_PAIRS = 200.0  # the weight of all lists' u in that of one pair of lists
+_PRIOR_PAIRS = 3.0  # in a level: the weight of all lists' u in that of one pair of lists
 _CHUNK = 1 << 16
 
 
@@ -125,13 +125,14 @@ class NonMatchModel:
         return fitted, by_kind[:, -1] / (by_kind.sum(axis=1) + 1)
 
     def with_more_kinds(
-        self, sample: ComparedPairs, mistaken: np.ndarray, m: np.ndarray
+        self, sample: ComparedPairs, mistaken: np.ndarray, against: np.ndarray
     ) -> "NonMatchModel":
-        """Add kinds for the non-matches that would most often be `mistaken` for matches."""
+        """Add kinds for the non-matches that would most often be `mistaken` for matches.
+
+        `against` marks the levels, keys × levels, in which a key counts as differing.
+        """
         levels, keys = sample.cells >> 8, np.arange(sample.cells.shape[1])
         weights = sample.weights * sample.trust * (sample.together != 1)
-        against = m < self.u[-1]
-        against[:, MISSING] = False
         place, sets = pd.factorize(against[keys, levels] @ (1 << keys), sort=True)
         differs = (sets[:, None] >> keys & 1).astype(bool)
         harm = np.bincount(place, weights * mistaken)
@@ -151,13 +152,17 @@ class NonMatchModel:
 
 
 def _means(sums: np.ndarray, rarest: float) -> np.ndarray:
-    """Turn sums by level into means, of which a level that no pair reached gets half a pair's."""
+    """Turn sums by level into means, each shrunk towards that of all lists.
+
+    A level that no pair reached gets half a pair's, with the `rarest` value.
+    """
     sums[..., MISSING] = 0
     pairs = sums.sum(axis=3, keepdims=True)
     pairs[1] = pairs[0]
-    pooled = sums.sum(axis=1, keepdims=True) / (pairs.sum(axis=1, keepdims=True) + 1)
-    sums[1] += 0.5 * (rarest - 1)
-    return (sums + _PRIOR_PAIRS * pooled + 0.5) / (pairs + _PRIOR_PAIRS + 1)
+    half = np.where(np.arange(len(sums)) == 1, rarest, 1)[:, None, None, None] / 2
+    pooled = (sums.sum(axis=1, keepdims=True) + half) / (pairs.sum(axis=1, keepdims=True) + 1)
+    weight = _PRIOR_PAIRS / pooled[0]
+    return (sums + weight * pooled) / (pairs + weight)
 
 
 @kernel

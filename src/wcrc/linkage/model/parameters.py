@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wcrc.linkage.keys.comparators import DEFAULT, LEVELS, MISSING, Key
+from wcrc.linkage.keys.comparators import CLOSE, DEFAULT, EQUAL, LEVELS, MISSING, NEAR, Key
 from wcrc.linkage.model.likelihood import Likelihood, number_pairs
 from wcrc.linkage.model.matches import MatchModel
 from wcrc.linkage.model.non_matches import NonMatchModel
@@ -54,6 +54,12 @@ class LinkageModel:
         return weighted
 
     @cached_property
+    def similar(self) -> np.ndarray:
+        """The levels, keys × levels, of numbers that differ as little as spouses' ages do."""
+        numbers = np.array([key.comparator == "number" for key in self.keys])
+        return numbers[:, None] & np.isin(np.arange(LEVELS), (EQUAL, CLOSE, NEAR))
+
+    @cached_property
     def scale(self) -> np.ndarray:
         """What m is divided by, besides the frequency, so that non-matches' ratios average 1.
 
@@ -76,7 +82,10 @@ class LinkageModel:
         ratios[:, :, DEFAULT:] = np.minimum(
             ratios[:, :, DEFAULT:], 1
         )  # no difference speaks for a match
-        ratios = np.concatenate([ratios, m / others.u[..., None]], axis=3) + 1e-12
+        similar = others.u * self.similar + 1e-300
+        similar /= similar.sum(axis=2, keepdims=True)
+        common = np.where(self.similar.any(axis=1, keepdims=True), similar, self.matches.m)
+        ratios = np.concatenate([ratios, (common / others.u)[..., None]], axis=3) + 1e-12
         ratios *= self.related[..., None]
         ratios[:, :, MISSING] = 1
         classes = self.matches.shares / (1 - self.missed)[:, None, None]

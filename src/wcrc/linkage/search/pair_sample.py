@@ -11,7 +11,7 @@ import numpy as np
 
 from wcrc.linkage.keys.compare import compare
 from wcrc.linkage.keys.records import Records
-from wcrc.linkage.keys.values import WHOLE
+from wcrc.linkage.keys.values import HEAD, TAIL, WHOLE
 from wcrc.linkage.search import rules
 from wcrc.linkage.search.blocking import Blocks
 from wcrc.linkage.search.rules import Part, Rule
@@ -52,6 +52,7 @@ class PairSample:
         """Draw from `records`, which `KeyColumns.sampled` took at the given rate for each list."""
         parts = rules.usable_parts(records)
         first: list[Rule] = [(), *((part,) for part in parts if part[1] != rules.EITHER)]
+        first += [((k, HEAD), (k, TAIL)) for k, part in parts if part == TAIL]
         drawn = dict(zip(first, threads.each(lambda r: _draw(records, r), first), strict=True))
         # The keys that most often agree by chance matter least.
         keys = sorted(range(len(records.keys)), key=lambda k: -drawn[((k, WHOLE),)][0])

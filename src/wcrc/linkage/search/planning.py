@@ -69,7 +69,7 @@ def _best_rule(
             best, best_size, best_gain = rule, size, gain
         kept, sizes = matches.by_part(parts), pairs.by_part(parts)
         cut = np.log((size + 1) / (sizes + 1))
-        useful = (kept > 0) & (cut > 0.05)
+        useful = (kept > 0) & (cut > (0.05 if size <= most else 1e-9))
         if not useful.any():
             break
         loss = np.log(found / np.maximum(kept, 1e-300))
