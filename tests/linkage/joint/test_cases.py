@@ -103,12 +103,11 @@ def test_stray_text_among_numbers_is_compared_as_it_stands(lists):
 
 
 def test_a_placeholder_for_a_name_is_a_missing_name(lists):
-    def spoilt(name):
-        b = lists["b"].copy()
-        b.loc[:80, ["forename", "surname"]] = name
-        return wcrc.link(lists | {"b": b}, KEYS)
-
-    assert groups(spoilt("Not known")) == groups(spoilt(None))
+    b = lists["b"].copy()
+    b.loc[:80, ["forename", "surname"]] = "Not known"
+    linkage = wcrc.link(lists | {"b": b}, KEYS)
+    assert set(linkage.explain("b", 0, "b", 1).loc[KEYS[:2], "agreement"]) == {"missing"}
+    assert linkage.evaluate("person").f1 > 0.98
 
 
 def test_the_automatic_search_stays_within_max_pairs(lists, linked):

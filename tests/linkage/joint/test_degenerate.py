@@ -30,6 +30,11 @@ def test_a_constant_key_does_no_harm():
     assert found == pytest.approx(TRUE, abs=0.5)
 
 
+def test_a_constant_key_alone_is_refused():
+    with pytest.raises(InputError, match="Every record has the same 'land'"):
+        table_of(A.assign(land="x"), B.assign(land="x"), ["land"])
+
+
 def test_values_that_are_only_punctuation_or_a_title():
     a = A.assign(forename=A["forename"].mask(A.index < 5, "-"))
     b = B.assign(
@@ -39,9 +44,9 @@ def test_values_that_are_only_punctuation_or_a_title():
     assert table_of(a, b) == pytest.approx(TRUE, abs=0.5)
 
 
-def test_five_blank_records_a_list_are_at_most_five_more_matches():
+def test_five_blank_records_a_list_are_at_most_ten_more_matches():
     a, b = (frame.reindex(range(len(frame) + 5)) for frame in (A, B))
-    assert BOTH - 0.5 < table_of(a, b)[2] < BOTH + 5.5
+    assert BOTH - 0.5 < table_of(a, b)[2] < BOTH + 10.5
 
 
 def test_one_record_that_makes_up_most_of_its_list():

@@ -7,7 +7,7 @@ import pytest
 
 import wcrc
 from persons import KEYS, registers
-from wcrc.linkage.keys.defaults import common_couple
+from wcrc.linkage.keys.defaults import common_couples
 
 DEFAULTS = {"forename": "JOHN", "surname": "DOE", "day": "1", "month": "1"}
 
@@ -50,11 +50,12 @@ def test_common_names_and_large_towns_are_no_defaults(size, seed):
     columns = {"town": town, "province": town // 20, "forename": forename, "sex": forename % 2}
     columns |= {"surname": surname, "empty": np.full(size, -1)}
     couples = itertools.combinations(columns, 2)
-    assert [(a, b) for a, b in couples if common_couple(columns[a], columns[b]).any()] == []
+    assert [(a, b) for a, b in couples if common_couples(columns[a], columns[b])] == []
 
 
-def test_the_filled_records_are_the_ones_marked():
-    x, y, z = codes = np.random.default_rng(1).integers(1, 200, (3, 1000))
-    codes[:2, :50] = 0
-    assert np.flatnonzero(common_couple(x, y)).tolist() == list(range(50))
-    assert not common_couple(x, z).any()
+def test_john_doe_and_jane_doe_are_both_found():
+    x, y, z = codes = np.random.default_rng(1).integers(2, 200, (3, 1000))
+    codes[:2, :80] = 0
+    x[50:80] = 1
+    assert common_couples(x, y) == [0, 50]
+    assert not common_couples(x, z)

@@ -47,7 +47,7 @@ def test_the_weights_add_up_to_all_pairs_with_each_pattern_of_agreement(sample):
 def test_the_weights_give_the_pairs_that_agree_on_each_part(sample):
     i, j = np.triu_indices(len(sample.records), 1)
     for place, part in enumerate(sample.parts):
-        true = np.count_nonzero(rules.shared_terms(sample.records, i, j, part))
+        true = np.count_nonzero(rules.shared_terms(sample.records, i, j, [part]))
         found = sample.weights @ (sample.agreement >> place & 1)
         assert found == pytest.approx(true, rel=0.08), rules.describe(KEYS, (part,))
 

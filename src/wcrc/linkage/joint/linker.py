@@ -23,7 +23,7 @@ from wcrc.linkage.search.pair_sample import PairSample
 from wcrc.runtime import progress
 
 _LOOKED_AT = 3_000  # records of each list, to settle the keys
-_LEARNT_FROM = 100_000  # records, for EM
+_LEARNT_FROM = 60_000  # records, for EM
 _EARLY_ITERATIONS = 15  # in each round but the last
 _FEW_REPEATS = 0.01  # a share that the frequencies and the search need not allow for
 
@@ -93,7 +93,14 @@ def _count_values(store: RecordStore, keys: list[Key]) -> tuple[Vocabulary, np.n
     counts = store.count_terms(keys)
     vocabulary = Vocabulary(()).counted(counts)
     store.use(vocabulary)
+    by_key = zip(*counts, strict=True)
     has = np.sum([[values.records for values, _ in batch] for batch in counts], axis=0) > 0
+    commonest = [max(own.counts.sum(axis=1).max(initial=0) for own, _ in key) for key in by_key]
+    if store.sizes.max() > 1 and min(commonest) == store.sizes.sum():
+        raise InputError(
+            f"Every record has the same {' and '.join(repr(key.name) for key in keys)}, so nothing "
+            "tells persons apart. Link on columns whose values differ from person to person."
+        )
     return vocabulary, (1 << np.arange(len(keys))) @ has
 
 

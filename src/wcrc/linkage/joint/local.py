@@ -1,4 +1,4 @@
-"""`LocalStore`: the lists in this machine's memory, as one batch."""
+"""`LocalStore`: the lists in this machine's memory, until the last step as one batch."""
 
 from collections.abc import Callable, Sequence
 
@@ -15,10 +15,13 @@ from wcrc.linkage.keys.comparators import Key
 from wcrc.linkage.keys.frequencies import TermCounts, count_terms
 from wcrc.linkage.keys.records import Records
 from wcrc.linkage.keys.vocabulary import Vocabulary
-from wcrc.linkage.model.candidates import PairSearch, distinct
-from wcrc.linkage.model.graph import pair_codes, split_codes
-from wcrc.linkage.search.rules import count_pairs
+from wcrc.linkage.model.candidates import PairSearch
+from wcrc.linkage.model.graph import distinct, pair_codes, split_codes
+from wcrc.linkage.search.blocking import Blocks
+from wcrc.linkage.search.rules import Rule
 from wcrc.runtime import threads
+
+_BATCH = 1 << 16  # records that are linked together, and then stay in the cache
 
 
 class LocalStore(RecordStore):
@@ -53,6 +56,7 @@ class LocalStore(RecordStore):
             numbers = TextColumn.of(pa.concat_arrays(own))
         position = np.repeat(np.arange(len(self.names), dtype=np.int8), self.sizes)
         self.columns = KeyColumns.of(text, position, np.arange(len(position)), numbers)
+        self._joins: dict[Rule | None, Blocks] = {}  # from counting a search's pairs until it runs
         self._keys: tuple[Key, ...] = ()
         self._pairs, self._partners = np.zeros(0, np.int64), np.zeros(len(position), np.int32)
 
@@ -74,11 +78,15 @@ class LocalStore(RecordStore):
 
     def count_pairs(self, search: PairSearch) -> np.ndarray:
         records = self._searched(search)
-        return np.array([count_pairs(*side, records.lists) for side in search.blocks(records)])
+        self._joins |= zip(search.passes, search.join(records), strict=True)
+        return np.array(threads.each(lambda k: self._joins[k].count(records.lists), search.passes))
 
     def search(self, search: PairSearch) -> None:
         records = self._searched(search)
-        found = search.run(records)
+        joins, self._joins = self._joins, {}
+        if not joins.keys() >= set(search.passes):
+            joins = dict(zip(search.passes, search.join(records), strict=True))
+        found = search.run(records, map(joins.pop, search.passes))
         self._pairs = distinct(
             np.r_[self._pairs, pair_codes(records.ids[found.i], records.ids[found.j])]
         )
@@ -89,7 +97,9 @@ class LocalStore(RecordStore):
         return Components(self.records, *split_codes(self._pairs)).sampled(rate, certain)
 
     def resolve(self, link: Callable[[Components], LinkedBatch]) -> dict[str, np.ndarray]:
-        self.linked = link(Components(self.records, *split_codes(self._pairs)))
+        whole = Components(self.records, *split_codes(self._pairs))
+        batches = whole.divided(-(-len(self.records) // _BATCH))
+        self.linked = LinkedBatch.merged(threads.each(lambda batch: link(batch()), batches))
         return self.linked.totals
 
     def _open(self) -> np.ndarray:

@@ -1,5 +1,6 @@
 """From a batch of whole components to the tables of a `Linkage`."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -36,6 +37,27 @@ class LinkedBatch:
     duplicates: pd.DataFrame
     draws: pd.DataFrame
     totals: dict[str, np.ndarray]
+
+    @classmethod
+    def merged(cls, batches: Sequence["LinkedBatch"]) -> "LinkedBatch":
+        """Return what one batch of all their components would give."""
+
+        def in_order(name: str) -> pd.DataFrame:
+            frame = pd.concat([getattr(batch, name) for batch in batches])
+            records = frame["list"].to_numpy(np.int64) << 32 | frame["row"].to_numpy()
+            return frame.take(np.argsort(records, kind="stable")).reset_index(drop=True)
+
+        members = np.concatenate([batch.members for batch in batches])
+        first = np.zeros(len(members), np.int64)
+        for k, rows in reversed(list(enumerate(members.T))):
+            np.copyto(first, rows + np.int64(k << 32), where=rows >= 0)
+        return cls(
+            members.take(np.argsort(first, kind="stable"), axis=0),
+            in_order("pairs"),
+            in_order("duplicates"),
+            in_order("draws"),
+            {name: np.sum([b.totals[name] for b in batches], axis=0) for name in batches[0].totals},
+        )
 
 
 def without_repeats(graph: CandidateGraph, entity: np.ndarray, merge: bool) -> CandidateGraph:
@@ -85,21 +107,22 @@ def link_components(
         "merged": merged[listed],
     }
 
-    stands = np.flatnonzero(~merged)
-    stands = stands[np.argsort(position[stands] << 32 | row[stands])]
+    by_row = np.argsort(position << 32 | row)
+    stands = by_row[~merged[by_row]]
     number = pd.factorize(posterior.entity[stands])[0]
     held = np.full((number.max(initial=-1) + 1, count), -1, np.int32)
     held[number, position[stands]] = stands
     entity = np.empty(len(row), np.int64)
     entity[stands] = number
-    pairs, linked = _pairs(graph, posterior, position, row, held, entity[original])
-    later, ease = (held >= 0) & ((held >= 0).cumsum(axis=1) > 1), _ease(entity[original])
+    pairs, linked = _pairs(graph, posterior, position, row, held, entity[original], by_row)
+    on, ease = np.ascontiguousarray(held.T) >= 0, _ease(entity[original])
+    later = np.array([own & on[:k].any(axis=0) for k, own in enumerate(on)])
     totals = _totals(posterior, position, count) | {
-        "links": later.sum(axis=0),
+        "links": later.sum(axis=1),
         "kept": np.bincount(pairs["list"], pairs["probability"], count),
         "linked": np.bincount(pairs["list"], pairs["probability"] * linked, count),
         "duplicates": np.bincount(position[listed], minlength=count),
-        "easy_links": ease @ later,
+        "easy_links": later @ ease,
         "easy_repeats": np.bincount(position, merged * ease[entity[original]], count),
     }
     members = np.where(held >= 0, row[held], -1).astype(np.int32)
@@ -133,15 +156,17 @@ def _pairs(
     row: np.ndarray,
     held: np.ndarray,
     entity: np.ndarray,
+    by_row: np.ndarray,
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Restate the pairs as each record against the entities of the lists before its own.
 
-    `held` has each entity's records. Return the table, and which of its pairs are links.
+    `held` has each entity's records, and `by_row` all in order of list and row.
+    Return the table, and which of its pairs are links.
     """
     kept = (posterior.probability >= LEAST_PROBABILITY) & (position[graph.i] != position[graph.j])
     i, j, probability = graph.i[kept], graph.j[kept], posterior.probability[kept]
     later, earlier = np.where(position[i] > position[j], (i, j), (j, i))
-    first = held[np.arange(len(held)), (held >= 0).argmax(axis=1)]
+    first = functools.reduce(lambda own, next: np.where(own >= 0, own, next), held.T)
     later, earlier = held[entity[later], position[later]], first[entity[earlier]]
     # Two records may be joined through a later list alone, and be no candidates themselves.
     inside = posterior.entity[graph.i] == posterior.entity[graph.j]
@@ -152,7 +177,7 @@ def _pairs(
     probability = np.r_[probability, weakest[entity[joined]]]
 
     place = np.empty(len(row), np.int64)
-    place[np.argsort(position << 32 | row)] = np.arange(len(row))
+    place[by_row] = np.arange(len(row))
     codes = place[later] << 32 | place[earlier]
     order = np.argsort(codes)
     starts = np.flatnonzero(np.diff(codes[order], prepend=-1))
@@ -176,14 +201,20 @@ def _totals(
     """Return each list's expected matches with earlier lists, and its expected repeats."""
 
     def by_history(entity: np.ndarray, position: np.ndarray) -> np.ndarray:
-        history = np.zeros(len(posterior.entity), np.int32)
+        """Count the entities of all columns of `entity`, which are numbered by rows."""
+        history, columns = np.zeros(entity.shape, np.int32), np.arange(entity.shape[1])
         for k in range(lists):
-            history[entity[position == k]] |= 1 << k
-        return np.bincount(history[history > 0], minlength=1 << lists)
+            held = np.zeros(entity.size, bool)
+            held[entity[position == k] * len(columns) + columns] = True
+            history |= held.reshape(entity.shape) * np.int32(1 << k)
+        return np.bincount(history.ravel(), minlength=1 << lists) * (np.arange(1 << lists) > 0)
 
     doubtful, own = posterior.doubtful, position[posterior.doubtful]
-    counts = by_history(posterior.entity, position) - by_history(posterior.entity[doubtful], own)
-    counts = counts + np.mean([by_history(draw, own) for draw in posterior.draws.T], axis=0)
+    place = np.zeros(len(position), np.int64)
+    place[doubtful] = np.arange(len(doubtful))
+    counts = by_history(posterior.entity[:, None], position)
+    counts = counts - by_history(place[posterior.entity[doubtful], None], own)
+    counts = counts + by_history(place[posterior.draws], own) / DRAWS
     on = np.arange(1 << lists)[:, None] >> np.arange(lists) & 1
     repeats = np.bincount(position, minlength=lists) - counts @ on
     return {"found": counts @ (on * (on.cumsum(axis=1) > 1)), "repeats": repeats}

@@ -1,6 +1,7 @@
 """`RecordStore`: all that the linker asks of the engine that holds the records."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -32,11 +33,27 @@ class Components(NamedTuple):
             return self, np.ones(len(self.records))
         wanted = np.isin(self.records.ids, certain)
         weights = sampling_weights(self.records.digests, self.i, self.j, rate, wanted)
-        chosen = weights > 0
-        place, kept = (chosen.cumsum() - 1).astype(np.int32), chosen[self.i]
-        records = self.records.take(np.flatnonzero(chosen))
-        sample = Components(records, place[self.i[kept]], place[self.j[kept]])
+        chosen, place = np.flatnonzero(weights > 0), np.full(len(weights), -1, np.int32)
+        place[chosen] = np.arange(len(chosen))
+        kept = np.flatnonzero(place[self.i] >= 0)
+        sample = Components(self.records.take(chosen), place[self.i[kept]], place[self.j[kept]])
         return sample, weights[chosen]
+
+    def divided(self, count: int) -> list[Callable[[], "Components"]]:
+        """Return up to `count` functions, each of which makes a batch of whole components."""
+        batch = (components(self.records.digests, self.i, self.j)[0] // 64 % count).astype(np.int16)
+        rows, pairs = (
+            np.split(np.argsort(own, kind="stable"), np.bincount(own, minlength=count).cumsum())
+            for own in (batch, batch[self.i])
+        )
+        place = np.empty(len(batch), np.int32)
+
+        def make(n: int) -> Components:
+            place[rows[n]] = np.arange(len(rows[n]))
+            i, j = place[self.i[pairs[n]]], place[self.j[pairs[n]]]
+            return Components(self.records.take(rows[n]), i, j)
+
+        return [partial(make, n) for n in range(count) if len(rows[n])]
 
 
 def sampling_weights(
@@ -48,7 +65,7 @@ def sampling_weights(
     """
     component, names = components(digests, i, j)
     chance = np.empty(len(names))
-    chance[component] = rate
+    chance[component if np.ndim(rate) else ...] = rate
     chance = np.minimum(chance * np.maximum(np.bincount(component) / _LARGE_COMPONENT, 1), 1)
     chance[component[certain]] = 1
     return ((uniform(names) < chance) / chance)[component]

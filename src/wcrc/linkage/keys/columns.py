@@ -8,6 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from wcrc.linkage.keys.hashing import hash_text, mix
+from wcrc.runtime import threads
+
+_CHUNK = 1 << 15  # records, which then stay in the cache
 
 
 class TextColumn(NamedTuple):
@@ -85,8 +88,15 @@ class KeyColumns:
         if numbers is not None:
             digests = mix(digests + numbers.hashes())
             persons = np.where(numbers.codes >= 0, (digests >> np.uint64(1)).astype(np.int64), -1)
-        for name in sorted(columns):
-            digests = mix(digests + columns[name].hashes())
+        ordered = [columns[name] for name in sorted(columns)]
+        hashes = threads.each(lambda own: np.append(hash_text(own.values), np.uint64(0)), ordered)
+
+        def add(start: int) -> None:
+            rows = slice(start, start + _CHUNK)
+            for column, own in zip(ordered, hashes, strict=True):
+                digests[rows] = mix(digests[rows] + own.take(column.codes[rows]))
+
+        threads.each(add, range(0, len(ids), _CHUNK))
         return cls(columns, lists, ids, persons, digests)
 
     def __len__(self) -> int:
@@ -100,7 +110,8 @@ class KeyColumns:
 
     def sampled(self, rates: np.ndarray) -> np.ndarray:
         """Return the rows of a sample with the given rate for each list, in a fixed order."""
-        rows = np.flatnonzero(uniform(self.digests) < rates[self.lists])
+        rows = np.flatnonzero(self.digests <= np.uint64(min(int(rates.max() * 2**64), 2**64 - 1)))
+        rows = rows[uniform(self.digests[rows]) < rates[self.lists[rows]]]
         return rows[np.argsort(self.digests[rows], kind="stable")]
 
 

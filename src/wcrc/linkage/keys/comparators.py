@@ -1,7 +1,10 @@
 """The linking keys, and the levels of agreement that each comparator tells apart."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
+
+import numpy as np
 
 # The levels of names. Those from NICKNAME to ALIKE also grade two words, from the closest down.
 MISSING, EQUAL, ADDED, ADDED_FIRST, NICKNAME, ONE_EDIT, PART, SOUND, SIBLING = range(9)
@@ -114,6 +117,12 @@ class Key:
     def method(self) -> int:
         """The comparator's number, for the kernels."""
         return list(COMPARATORS).index(self.comparator)
+
+    @cached_property
+    def weighted(self) -> np.ndarray:
+        """For every level's number, whether agreement on a rare value weighs more in it."""
+        levels = self.levels
+        return np.array([n in levels and levels[n].weighted for n in range(LEVELS)])
 
     @property
     def levels(self) -> dict[int, Level]:

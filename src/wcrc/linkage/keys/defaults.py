@@ -27,35 +27,36 @@ def with_defaults(keys: Sequence[Key], sample: KeyColumns) -> list[Key]:
     for position in np.unique(sample.lists):
         codes = [column.codes[sample.lists == position] for column in columns]
         for a, b in itertools.combinations(graded, 2):
-            if (rows := common_couple(codes[a], codes[b])).any():
-                first, second = (columns[k].values[codes[k][rows.argmax()]].as_py() for k in (a, b))
+            for row in common_couples(codes[a], codes[b]):
+                first, second = (columns[k].values[codes[k][row]].as_py() for k in (a, b))
                 found[a].add((first, b, second))
     return [replace(key, defaults=tuple(sorted(own))) for key, own in zip(keys, found, strict=True)]
 
 
-def _spike(codes: np.ndarray) -> np.ndarray:
-    """Mark the rows of the commonest value, if it is three times as common as the fifth."""
-    values, counts = np.unique(codes[codes >= 0], return_counts=True)
-    least = max(_FEWEST, _LEAST_SHARE * len(codes))
-    if len(counts) < 5 or counts.max() < max(least, 3 * np.sort(counts)[-5]):
-        return np.zeros(len(codes), bool)
-    return codes == values[counts.argmax()]
+def common_couples(first: np.ndarray, second: np.ndarray) -> list[int]:
+    """Return a row of each couple of values that go together, in keys that otherwise don't.
 
-
-def common_couple(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Mark the rows of a couple of values that go together, in keys that otherwise don't."""
-    known = (first >= 0) & (second >= 0)
-    both = np.where(known, first.astype(np.int64) << 32 | second, -1)
-    rows = _spike(both)
-    row, rest = rows.argmax(), known & ~rows
-    if not rows.any() or rest.sum() < _FEWEST_OTHERS:
-        return np.zeros_like(rows)
-    by_chance = (first[known] == first[row]).mean() * (second[known] == second[row]).sum()
+    Such a couple is at least three times as common as the fifth commonest.
+    """
+    known = np.flatnonzero((first >= 0) & (second >= 0))
+    least, first, second = max(_FEWEST, _LEAST_SHARE * len(first)), first[known], second[known]
+    both = first.astype(np.int64) << 32 | second
+    couples, rows, counts = np.unique(both, return_index=True, return_counts=True)
+    if len(counts) < 5:
+        return []
+    spikes = np.flatnonzero(counts >= max(least, 3 * np.sort(counts)[-5]))
+    rest = ~np.isin(both, couples[spikes])
+    if not len(spikes) or rest.sum() < _FEWEST_OTHERS:
+        return []
     # A town and its province go together throughout, and so does a household's name and address.
-    pairs = rest.sum() * (rest.sum() - 1)
-    expected = _agreeing(first[rest]) * _agreeing(second[rest]) / pairs
-    tied = _agreeing(both[rest]) > 2.5 * expected + 20
-    return rows & (rows.sum() > 2.5 * by_chance and not tied)
+    expected = _agreeing(first[rest]) * _agreeing(second[rest]) / (rest.sum() * (rest.sum() - 1))
+    if _agreeing(both[rest]) > 2.5 * expected + 20:
+        return []
+    return [
+        int(known[row])
+        for row, count in zip(rows[spikes], counts[spikes], strict=True)
+        if count > 2.5 * (first == first[row]).mean() * (second == second[row]).sum()
+    ]
 
 
 def _agreeing(codes: np.ndarray) -> float:

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from wcrc.linkage.keys.records import Records
 from wcrc.linkage.keys.values import FIRST_WORD, WORD_COUNT
+from wcrc.runtime import threads
 
 # A rarity is -ln(frequency) in these steps, so that it fits a byte.
 RARITY_STEP = 0.1
@@ -43,19 +46,23 @@ def least_count(records: int) -> int:
 
 def count_terms(records: Records, lists: int) -> list[tuple[TermCounts, TermCounts]]:
     """Count the values and the words of each key."""
-    table, found = records.table, []
-    for k in range(len(records.keys)):
+    table = records.table
+
+    def count(k: int) -> tuple[TermCounts, TermCounts]:
         first, stop = table.first_value[k : k + 2]
         place = np.maximum(records.codes[:, k] - (first - 1), 0) * np.int64(lists) + records.lists
         counts = np.bincount(place, minlength=(stop - first + 1) * lists).reshape(-1, lists)[1:]
         values = TermCounts(table.value_hashes[first:stop], counts, counts.sum(axis=0))
         start, sizes = table.arrays.values[first:stop, FIRST_WORD : WORD_COUNT + 1].T
         low, high = table.first_word[k : k + 2]
-        by_word = np.zeros((high - low, lists), np.int64)
+        by_word = np.zeros((lists, high - low), np.int64)
         for n in range(sizes.max(initial=0)):
-            np.add.at(by_word, table.arrays.words_of[start[sizes > n] + n] - low, counts[sizes > n])
-        found.append((values, TermCounts(table.word_hashes[low:high], by_word, values.records)))
-    return found
+            words = table.arrays.words_of[start[sizes > n] + n] - low
+            for sums, own in zip(by_word, counts.T, strict=True):
+                np.add.at(sums, words, own[sizes > n])
+        return values, TermCounts(table.word_hashes[low:high], by_word.T, values.records)
+
+    return threads.each(count, range(len(records.keys)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +108,4 @@ class TermFrequencies:
 
     def find(self, hashes: np.ndarray) -> np.ndarray:
         """Return the places of some terms in `rarities` and `in_use`."""
-        place = np.searchsorted(self.hashes, hashes)
-        known = np.append(self.hashes, np.uint64(0))[place] == hashes
-        return np.where(known, place, len(self.hashes))
+        return pc.index_in(hashes, pa.array(self.hashes)).fill_null(len(self.hashes)).to_numpy()

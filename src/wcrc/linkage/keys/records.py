@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +9,8 @@ from wcrc.linkage.keys.columns import KeyColumns
 from wcrc.linkage.keys.comparators import Key
 from wcrc.linkage.keys.standardise import standardise
 from wcrc.linkage.keys.values import ValueTable
+
+_CHUNK = 1 << 15  # records, which then stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,12 +21,15 @@ class Records:
     ----------
     codes : int32 array, records × keys
         Rows of the table's values, or -1.
+    present : int64 array
+        For each record, a bit for each key that has a value.
     lists, ids, persons, digests : arrays
         As those of `KeyColumns`.
     table : ValueTable
     """
 
     codes: np.ndarray
+    present: np.ndarray
     lists: np.ndarray
     ids: np.ndarray
     persons: np.ndarray
@@ -38,9 +42,14 @@ class Records:
         columns = standardise(keys, batch)
         table = ValueTable.build(keys, [column.values for column in columns])
         codes = np.empty((len(batch), len(keys)), np.int32)
-        for k, column in enumerate(columns):
-            codes[:, k] = column.codes + np.int32(table.first_value[k]) * (column.codes >= 0)
-        return cls(codes, batch.lists, batch.ids, batch.persons, batch.digests, table)
+        present = np.zeros(len(batch), np.int64)
+        for start in range(0, len(batch), _CHUNK):
+            rows = slice(start, start + _CHUNK)
+            for k, column in enumerate(columns):
+                own = column.codes[rows]
+                codes[rows, k] = own + np.int32(table.first_value[k]) * (own >= 0)
+                present[rows] |= (own >= 0) * np.int64(1 << k)
+        return cls(codes, present, batch.lists, batch.ids, batch.persons, batch.digests, table)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -50,15 +59,7 @@ class Records:
         """The keys, in the order of the columns of `codes`."""
         return self.table.keys
 
-    @cached_property
-    def present(self) -> np.ndarray:
-        """For each record, a bit for each key that has a value."""
-        bits = np.zeros(len(self), np.int64)
-        for k in range(len(self.keys)):
-            bits |= (self.codes[:, k] >= 0).astype(np.int64) << k
-        return bits
-
     def take(self, rows: np.ndarray) -> "Records":
         """Return some of the records. They share the table."""
-        fields = ("codes", "lists", "ids", "persons", "digests")
+        fields = ("codes", "present", "lists", "ids", "persons", "digests")
         return replace(self, **{name: getattr(self, name).take(rows, axis=0) for name in fields})

@@ -23,7 +23,7 @@ WHOLE, HEAD, TAIL, RARITY, FLAG, FIRST_WORD, WORD_COUNT, JOINED = range(8)
 # The columns of `ValueArrays.words` that differ. LETTERS has a bit for each letter, so that most
 # words are told apart without reading their symbols. FLAG marks a default, or a word in use.
 CONSONANTS, LETTERS, START, LENGTH, NICKNAMED = 1, 2, 5, 6, 7
-MOST_WORDS_COMPARED = 8
+MOST_WORDS_COMPARED, BLOCKED_WORDS = 8, 4
 
 # Letters that sound alike get one code, and vowels none.
 _SOUNDS = np.arange(128, dtype=np.int32)
@@ -67,6 +67,9 @@ class ValueTable:
         Where each key's values and words begin, and where the last key's end.
     value_hashes, word_hashes : uint64 arrays
     word_text : pyarrow.ChunkedArray
+    terms : int32 array
+        For each value, the hashes to block on: WHOLE, HEAD, TAIL, and then its first words but
+        for initials. One that it lacks is 0.
     """
 
     keys: tuple[Key, ...]
@@ -76,6 +79,7 @@ class ValueTable:
     value_hashes: np.ndarray
     word_hashes: np.ndarray
     word_text: pa.ChunkedArray
+    terms: np.ndarray
 
     @classmethod
     def build(cls, keys: Sequence[Key], texts: Sequence[pa.Array]) -> "ValueTable":
@@ -88,22 +92,33 @@ class ValueTable:
             own.values[:, JOINED] += word
             own.words_of[:] += word
             own.words[:, START] += symbol
+        whole = ValueArrays._make(map(np.concatenate, zip(*arrays, strict=True)))
         return cls(
             tuple(keys),
-            ValueArrays._make(map(np.concatenate, zip(*arrays, strict=True)))._replace(
-                nicknames=arrays[0].nicknames
-            ),
+            whole._replace(nicknames=arrays[0].nicknames),
             firsts[:, 0],
             firsts[:, 2],
             np.concatenate(value_hashes),
             np.concatenate(word_hashes),
             pa.chunked_array(word_text),
+            _terms(whole),
         )
 
     def words(self, value: int) -> list[int]:
         """Return the rows of a value's words."""
         first, count = self.arrays.values[value, FIRST_WORD : WORD_COUNT + 1]
         return self.arrays.words_of[first : first + count].tolist()
+
+
+def _terms(arrays: ValueArrays) -> np.ndarray:
+    values, hashes = arrays.values, arrays.words[:, WHOLE] * (arrays.words[:, LENGTH] > 1)
+    width = min(values[:, WORD_COUNT].max(initial=1), BLOCKED_WORDS)
+    terms = np.zeros((len(values), TAIL + 1 + width), np.int32)
+    terms[:, : TAIL + 1] = values[:, : TAIL + 1]
+    for n in range(width):
+        rows = np.flatnonzero(values[:, WORD_COUNT] > n)
+        terms[rows, TAIL + 1 + n] = hashes[arrays.words_of[values[rows, FIRST_WORD] + n]]
+    return terms
 
 
 def _describe(key: Key, text: pa.Array) -> tuple[ValueArrays, np.ndarray, np.ndarray, pa.Array]:

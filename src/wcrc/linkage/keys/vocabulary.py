@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from scipy import special
 
 from wcrc.linkage.keys import comparators as level
@@ -15,6 +16,7 @@ from wcrc.linkage.keys.frequencies import INVERSE_FREQUENCY, TermCounts, TermFre
 from wcrc.linkage.keys.hashing import hash_text
 from wcrc.linkage.keys.records import Records
 from wcrc.linkage.keys.values import FLAG, NICKNAMED, RARITY, WHOLE, short_hash
+from wcrc.runtime import threads
 
 _SIGNIFICANCE = 1e-3  # of the test that a value is a default, or two words stand for each other
 _FEWEST = 3  # matches that must show either
@@ -53,16 +55,16 @@ class Vocabulary:
     def counted(self, batches: Sequence[Sequence[tuple[TermCounts, TermCounts]]]) -> "Vocabulary":
         """Return the vocabulary with the frequencies that `count_terms` of all batches gives."""
         by_key = (zip(*own, strict=True) for own in zip(*batches, strict=True))
-        frequencies = [
-            (TermFrequencies.of(values), TermFrequencies.of(words)) for values, words in by_key
-        ]
-        return replace(self, frequencies=frequencies)
+        found = threads.each(TermFrequencies.of, itertools.chain(*by_key))
+        return replace(self, frequencies=list(zip(found[::2], found[1::2], strict=True)))
 
     def apply(self, records: Records) -> Records:
         """Return the records with their table's rarities, flags and nicknames filled in."""
         table = records.table
         values, words = table.arrays.values.copy(), table.arrays.words.copy()
-        for k, (of_values, of_words) in enumerate(self.frequencies):
+
+        def fill(k: int) -> None:
+            of_values, of_words = self.frequencies[k]
             own = slice(*table.first_value[k : k + 2])
             values[own, RARITY] = of_values.rarities[of_values.find(table.value_hashes[own])]
             defaults = [value for key, value in self.defaults if key == k]
@@ -70,10 +72,13 @@ class Vocabulary:
             own = slice(*table.first_word[k : k + 2])
             place = of_words.find(table.word_hashes[own])
             words[own, RARITY], words[own, FLAG] = of_words.rarities[place], of_words.in_use[place]
+
+        threads.each(fill, range(len(self.frequencies)))
         pairs = table.arrays.nicknames
         if any(key.comparator == "name" for key in table.keys):
             pairs = _nickname_codes(self.nicknames)
-            words[:, NICKNAMED] = np.isin(words[:, WHOLE], [pairs[0] >> 32, pairs[0] & 0xFFFFFFFF])
+            named = pa.array(pairs[0].view(np.int32))
+            words[:, NICKNAMED] = pc.is_in(words[:, WHOLE], named).to_numpy(zero_copy_only=False)
         arrays = table.arrays._replace(values=values, words=words, nicknames=pairs)
         return replace(records, table=replace(table, arrays=arrays))
 
@@ -145,7 +150,8 @@ def _pair_codes(pairs: Sequence[tuple[str, str]]) -> np.ndarray:
     return hashes.min(axis=1) << 32 | hashes.max(axis=1)
 
 
-def _nickname_codes(learnt: Sequence[tuple[str, str]]) -> np.ndarray:
+@functools.lru_cache(4)
+def _nickname_codes(learnt: tuple[tuple[str, str], ...]) -> np.ndarray:
     direct, siblings = _table()
     direct = np.r_[direct, _pair_codes(learnt)]
     codes, first = np.unique(np.r_[direct, siblings], return_index=True)

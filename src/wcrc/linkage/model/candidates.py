@@ -9,7 +9,7 @@ import numpy as np
 from wcrc.linkage import memory
 from wcrc.linkage.keys.compare import CHUNK, compare_chunk
 from wcrc.linkage.keys.records import Records
-from wcrc.linkage.model.graph import pair_codes, split_codes
+from wcrc.linkage.model.graph import distinct, pair_codes, split_codes
 from wcrc.linkage.model.likelihood import Likelihood
 from wcrc.linkage.search.blocking import Blocks
 from wcrc.linkage.search.rules import Rule, block_hashes
@@ -53,15 +53,21 @@ class PairSearch:
 
     def blocks(self, records: Records) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield for each rule the hashes of the records' blocks, and the records' rows."""
-        for rule in self.rules:
-            yield block_hashes(records, rule)
-        if self.by_person:
-            rows = np.flatnonzero(records.persons >= 0).astype(np.int32)
-            yield records.persons[rows].astype(np.uint64) << np.uint64(1), rows
+        for rule in self.passes:
+            yield _side(records, rule)
 
-    def run(self, records: Records) -> CandidatePairs:
+    @property
+    def passes(self) -> tuple[Rule | None, ...]:
+        """The rules, and then None if records are paired by their person numbers."""
+        return (*self.rules, *[None] * self.by_person)
+
+    def join(self, records: Records) -> list[Blocks]:
+        """Return the pairs of each of `blocks`."""
+        return threads.each(lambda rule: Blocks.join(_side(records, rule), None), self.passes)
+
+    def run(self, records: Records, joins: Iterable[Blocks]) -> CandidatePairs:
         """Compare the records that share a block. A pair may be returned more than once."""
-        return self.weigh(records, _distinct_pairs(self.blocks(records)))
+        return self.weigh(records, _distinct_pairs(joins))
 
     def weigh(self, records: Records, pairs: Iterable[np.ndarray]) -> CandidatePairs:
         """Keep the plausible ones of some pairs, given as one or more arrays of `pair_codes`."""
@@ -85,20 +91,20 @@ class PairSearch:
         return CandidatePairs(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def _distinct_pairs(blocks: Iterable[tuple[np.ndarray, np.ndarray]]) -> Iterator[np.ndarray]:
+def _side(records: Records, rule: Rule | None) -> tuple[np.ndarray, np.ndarray]:
+    if rule is not None:
+        return block_hashes(records, rule)
+    rows = np.flatnonzero(records.persons >= 0).astype(np.int32)
+    return records.persons[rows].astype(np.uint64) << np.uint64(1), rows
+
+
+def _distinct_pairs(joins: Iterable[Blocks]) -> Iterator[np.ndarray]:
     """Yield the blocks' pairs a few million at a time, with none twice among those."""
     held = [np.zeros(0, np.int64)]
-    for side in blocks:
-        joined = Blocks.join(side, None)
+    for joined in joins:
         for start in range(0, joined.size, _AT_ONCE):
             held.append(pair_codes(*joined.pairs(start, start + _AT_ONCE)))
             if sum(map(len, held)) >= _AT_ONCE:
                 yield distinct(np.concatenate(held))
                 del held[1:]
     yield distinct(np.concatenate(held))
-
-
-def distinct(codes: np.ndarray) -> np.ndarray:
-    """Sort `codes` in place, and return each once. This is faster than `numpy.unique`."""
-    codes.sort()
-    return codes[np.diff(codes, prepend=-1) != 0]

@@ -10,7 +10,7 @@ from wcrc.linkage.model.parameters import LinkageModel
 from wcrc.linkage.model.sampler import PartitionSampler
 
 DRAWS = 64
-_WARM_UP, _TRIAL, _THIN = 4, 4, 1  # sweeps
+_WARM_UP, _TRIAL = 4, 4  # sweeps
 _SETTLED = 1e-3  # the chance of any change in a sweep, below which a component needs no draws
 _HALF = 0.5 + 1e-6
 
@@ -40,22 +40,19 @@ def sample_posterior(graph: CandidateGraph, model: LinkageModel) -> PartitionPos
     """Run the chain under the fitted model, for as long as each component needs."""
     sampler = PartitionSampler(graph, model.likelihood, model.prior)
     state, sizes, component = sampler.state, np.diff(graph.arrays.bounds), graph.component
-    larger = np.flatnonzero(sizes > 2)
-    sampler.run(1)
-    sampler.run(_WARM_UP - 1, larger)
+    # Two records that have no person numbers are drawn exactly, in one sweep.
+    chained = sizes > 2 - (graph.arrays.persons[graph.arrays.bounds[:-1]] >= 0)
+    larger = np.flatnonzero(chained)
+    sampler.run(_WARM_UP, larger)
     state.together[:], state.doubt[:] = 0, 0
-    sampler.run(1)  # which is exact for two records
+    sampler.run(1)
     sampler.run(_TRIAL - 1, larger)
-    sweeps = np.where(sizes > 2, _TRIAL, 1)
+    sweeps = np.where(chained, _TRIAL, 1)
     unsettled = state.doubt > _SETTLED * sweeps
     chosen, doubtful = np.flatnonzero(unsettled), np.flatnonzero(unsettled[component])
     sampler.run(2 * _WARM_UP, chosen)
     state.together[np.repeat(unsettled[component], np.diff(graph.arrays.start))] = 0
-    draws = np.empty((DRAWS, len(doubtful)), np.int32).T
-    for draw in range(DRAWS):
-        sampler.run(_THIN, chosen)
-        draws[:, draw] = state.entity[doubtful]
-    sweeps[chosen] = _THIN * DRAWS
+    draws, sweeps[chosen] = sampler.draw(DRAWS, chosen), DRAWS
 
     summed = np.bincount(graph.arrays.edge, state.together, len(graph.i))
     probability = np.minimum(summed / (2 * sweeps[component[graph.i]]), 1)

@@ -12,7 +12,7 @@ from wcrc.linkage.keys.records import Records
 from wcrc.linkage.model.graph import CandidateGraph, pair_codes
 from wcrc.linkage.model.likelihood import Likelihood, number_pairs
 from wcrc.linkage.model.matches import MatchModel
-from wcrc.linkage.model.non_matches import ComparedPairs, NonMatchModel
+from wcrc.linkage.model.non_matches import MOST_KINDS, ComparedPairs, NonMatchModel
 from wcrc.linkage.model.parameters import LinkageModel
 from wcrc.linkage.model.prior import PartitionPrior
 from wcrc.linkage.model.recall import Examples, Recall, Screen, SimulatedMatches
@@ -182,9 +182,11 @@ class Estimation:
         """
         entity, history = sampler.state.entity, sampler.state.history
         rows = pd.Index(graph.records.ids).get_indexer(self.sample.records.ids)
-        i, j = rows[self.sample.i], rows[self.sample.j]
-        held = np.minimum(i, j) >= 0
-        together = held & (entity[i] == entity[j])
+        component = np.append(graph.component, -1)[rows]
+        ours = component[self.sample.i]
+        near = np.flatnonzero((ours >= 0) & (ours == component[self.sample.j]))
+        i, j = rows[self.sample.i[near]], rows[self.sample.j[near]]
+        together = entity[i] == entity[j]
         candidate = pd.Series(pair_codes(i, j)).isin(pair_codes(graph.i, graph.j)).to_numpy()
         trust = np.where(np.bitwise_count(history[entity]) > 1, 1, _UNPARTNERED)
         lists, count = graph.records.lists, len(self.model.sizes)
@@ -192,9 +194,10 @@ class Estimation:
             np.bincount(lists, weights, count) + 1
         )
         trust = np.where(rows >= 0, trust[rows], mean[self.sample.records.lists])
-        labels = np.where(together | candidate, together, -1)
+        labels = np.full(len(ours), -1, np.int8)
+        labels[near] = np.where(together | candidate, together, -1)
         self.pairs = self.pairs._replace(
-            together=labels.astype(np.int8), trust=trust[self.sample.i] * trust[self.sample.j]
+            together=labels, trust=trust[self.sample.i] * trust[self.sample.j]
         )
 
     def _maximise(self, counts: MatchCounts, recall: Recall) -> None:
@@ -209,17 +212,19 @@ class Estimation:
     def _take_examples(
         self, records: Records, i: np.ndarray, j: np.ndarray, cells: np.ndarray
     ) -> None:
-        shared = [rules.shared_terms(records, i, j, part) for part in self.sample.parts]
+        shared = rules.shared_terms(records, i, j, self.sample.parts)
         self.examples = Examples.of(self.sample, cells, rules.agreement(shared))
 
     def _fit_non_matches(self, steps: int) -> None:
         """Add kinds of relatives and refit them. Before any linking, only within the lists."""
         model, lists, linked = self.model, len(self.model.sizes), self.iterations > 0
         pairs = self.pairs
-        odds = model.by_pair(model.prior.odds())[-1] * model.likelihood.of_cells(*pairs[:3])
-        against = (model.matches.m[-1] < model.non_matches.u[-1]) & ~model.similar
-        against[:, MISSING] = False
-        others = model.non_matches.with_more_kinds(pairs, odds / (1 + odds), against)
+        others = model.non_matches
+        if len(others.rates) < MOST_KINDS:
+            odds = model.by_pair(model.prior.odds())[-1] * model.likelihood.of_cells(*pairs[:3])
+            against = (model.matches.m[-1] < others.u[-1]) & ~model.similar
+            against[:, MISSING] = False
+            others = others.with_more_kinds(pairs, odds / (1 + odds), against)
         for _ in range(steps):
             model = replace(model, non_matches=others)
             others, matches = others.refit(self.pairs, model.likelihood, model.match_rates)

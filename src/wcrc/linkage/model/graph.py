@@ -3,14 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from wcrc.linkage.keys.compare import compare
 from wcrc.linkage.keys.hashing import mix
 from wcrc.linkage.keys.records import Records
 from wcrc.linkage.model.entity_weight import GraphArrays
 from wcrc.linkage.model.likelihood import Likelihood
+from wcrc.runtime.kernels import kernel
 
 _NO_CHANCE = 1e-4
 _MATES = 3  # of a record's likely partners, with whom its other candidates are also compared
@@ -61,16 +60,16 @@ class CandidateGraph:
         kept = np.flatnonzero(known | (ratios >= floors[lists[i], lists[j]]))
         chances = _rough_chances(lists, i[kept], j[kept], ratios[kept], odds)
         kept = kept[known[kept] | (chances > _NO_CHANCE)]
-        i, j, cells, ratios = i[kept], j[kept], cells[kept], ratios[kept]
-        best = np.zeros(len(records), np.float32)
+        i, j, cells, ratios = i[kept], j[kept], cells.take(kept, axis=0), ratios[kept]
+        best, strength = np.zeros(len(records), np.float32), np.log1p(ratios).astype(np.float32)
         for side in (i, j):
-            np.maximum.at(best, side, np.log1p(ratios).astype(np.float32))
+            np.maximum.at(best, side, strength)
         more_i, more_j = _through_mates(records, i, j, ratios, odds)
         i, j = np.r_[i, more_i], np.r_[j, more_j]
         cells = np.concatenate([cells, compare(records, more_i, more_j)])
 
         component, names = components(records.digests, i, j)
-        rows = np.lexsort((records.ids, records.digests, -best, component, names[component]))
+        rows = _in_order(records, component, names, best)
         place = np.empty(len(rows), np.int32)
         place[rows] = np.arange(len(rows))
         records, component = records.take(rows), component[rows]
@@ -78,13 +77,12 @@ class CandidateGraph:
         order = np.argsort(codes)
         (i, j), cells = split_codes(codes[order]), cells.take(order, axis=0)
         bounds = np.flatnonzero(np.diff(component, prepend=-1, append=-1))
-        numbered = np.tile(np.arange(1, len(i) + 1, dtype=np.int32), 2)
-        both = sparse.csr_array((numbered, (np.r_[i, j], np.r_[j, i])), (len(rows),) * 2)
-        both.sort_indices()
+        ends = np.r_[j, i]
+        slots = np.argsort(ends, kind="stable")
         arrays = GraphArrays(
-            both.indptr.astype(np.int64),
-            both.indices.astype(np.int32),
-            both.data - 1,
+            np.append(0, np.bincount(ends, minlength=len(rows)).cumsum()),
+            np.r_[i, j][slots],
+            np.tile(np.arange(len(i), dtype=np.int32), 2)[slots],
             cells,
             records.lists,
             records.present,
@@ -108,11 +106,51 @@ class CandidateGraph:
 
 def components(digests: np.ndarray, i: np.ndarray, j: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each record's connected component, and a hash of each component's content."""
-    pairs = sparse.coo_array((np.ones(len(i), bool), (i, j)), (len(digests),) * 2)
-    count, component = connected_components(pairs, directed=False)
-    sums = np.zeros(count, np.uint64)
-    np.add.at(sums, component, digests)
-    return component, mix(sums)
+    component, sums = np.empty(len(digests), np.int32), np.zeros(len(digests), np.uint64)
+    i, j = (np.ascontiguousarray(side, np.int32) for side in (i, j))
+    count = _union_find(i, j, digests, component, sums)
+    return component, mix(sums[:count])
+
+
+@kernel
+def _union_find(
+    i: np.ndarray, j: np.ndarray, digests: np.ndarray, parent: np.ndarray, sums: np.ndarray
+) -> int:
+    """Number the components in `parent`, by their first rows. Add up their digests, and count them."""
+    for row in range(len(parent)):
+        parent[row] = row
+    for pair in range(len(i)):
+        a, b = i[pair], j[pair]
+        while parent[a] != parent[b]:  # Rem's algorithm: a parent never comes after its child
+            if parent[a] < parent[b]:
+                a, b = b, a
+            above, parent[a] = parent[a], parent[b]
+            a = above
+    count = 0
+    for row in range(len(parent)):
+        if parent[row] == row:
+            parent[row], count = count, count + 1
+        else:
+            parent[row] = parent[parent[row]]
+        sums[parent[row]] += digests[row]
+    return count
+
+
+def _in_order(
+    records: Records, component: np.ndarray, names: np.ndarray, best: np.ndarray
+) -> np.ndarray:
+    """Return the rows by their component's name, their `best` pair, their digest and their id."""
+    rank, bits = np.empty(len(names), np.uint64), np.uint64(len(names).bit_length())
+    rank[np.argsort(names, kind="stable")] = np.arange(len(names))
+    # One number settles nearly all of the order, and sorts many times faster than four.
+    within = (~best.view(np.uint32)).astype(np.uint64) << 32 | records.digests >> 32
+    key = rank[component] << (64 - bits) | within >> bits
+    rows = np.argsort(key)
+    same = np.diff(key[rows]) == 0
+    tied = np.flatnonzero(np.r_[same, False] | np.r_[False, same])
+    own = rows[tied]
+    rows[tied] = own[np.lexsort((records.ids[own], records.digests[own], key[own]))]
+    return rows
 
 
 def _units(persons: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -153,9 +191,11 @@ def _through_mates(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the new pairs of each record with the likely partners of its plausible partners."""
     lists, size = records.lists, len(records)
+    degree = np.bincount(np.r_[i, j], minlength=size)
+    shared = np.flatnonzero(degree[i] + degree[j] > 2)
+    i, j, ratios = i[shared], j[shared], ratios[shared]
     ours, theirs, ratios = np.r_[i, j], np.r_[j, i], np.tile(ratios, 2)
     weights = ratios * odds[lists[ours], lists[theirs]]
-    degree = np.bincount(ours, minlength=size)
     strong = np.flatnonzero((weights > 1) & (degree[ours] > 1))
     strong = strong[np.lexsort((records.digests[theirs[strong]], -weights[strong], ours[strong]))]
     rank = np.arange(len(strong)) - np.searchsorted(ours[strong], ours[strong])
@@ -166,8 +206,16 @@ def _through_mates(
         chance = np.minimum(weights, ratios * odds[lists[ours], lists[mate]])
         new = (mate >= 0) & (mate != ours) & (chance > 0.01)
         found.append(pair_codes(ours[new], mate[new]))
-    codes = np.unique(np.concatenate(found))
-    return split_codes(codes[~np.isin(codes, pair_codes(i, j), assume_unique=True)])
+    codes, known = distinct(np.concatenate(found)), np.sort(pair_codes(i, j))
+    return split_codes(codes[np.append(known, -1)[np.searchsorted(known, codes)] != codes])
+
+
+def distinct(codes: np.ndarray) -> np.ndarray:
+    """Sort `codes` in place, and return each once. This is faster than `numpy.unique`."""
+    codes.sort()
+    new = np.ones(len(codes), bool)
+    np.not_equal(codes[1:], codes[:-1], out=new[1:])
+    return codes[new]
 
 
 def pair_codes(i: np.ndarray, j: np.ndarray) -> np.ndarray:

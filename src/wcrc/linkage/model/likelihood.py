@@ -1,6 +1,6 @@
 """The likelihood ratio of a record being a given entity's, against its being someone else's."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,25 @@ GAPS = 4  # the class depends on the gaps in the two records: none, one, two, or
 # key also have; and m/u, for keys that namesakes agree on in their common values. Last, a count.
 SHARED, COMMON, SOURCES = CLASSES, CLASSES + 1, CLASSES + 2
 LARGEST_RATIO = 1e60
+BLOCK = 128  # pairs that are weighed side by side, in the processor's vector instructions
 _CHUNK = 1 << 16
+unsigned: Any = np.uint64  # an index that numba need not check for a sign
+
+
+class BlockRatios(NamedTuple):
+    """Ratios against unrelated persons. The last axis is that of a block of pairs.
+
+    Attributes
+    ----------
+    match : float array
+    shared, common : float arrays, keys × BLOCK
+    kinds : float array, kinds of relatives × BLOCK
+    """
+
+    match: np.ndarray
+    shared: np.ndarray
+    common: np.ndarray
+    kinds: np.ndarray
 
 
 class Likelihood(NamedTuple):
@@ -59,7 +77,7 @@ class Likelihood(NamedTuple):
 
         def fill(start: int) -> None:
             at = slice(start, start + _CHUNK)
-            _pair_ratios(self, cells[at], pairs[at], gaps[at], self.scratch(), ratios[at])
+            _pair_ratios(self, cells[at], pairs[at], gaps[at], self.block(), ratios[at])
 
         threads.each(fill, range(0, len(cells), _CHUNK))
         return ratios
@@ -76,11 +94,16 @@ class Likelihood(NamedTuple):
         """Return the array in which the kernels add up each key's ratios."""
         return np.zeros((len(self.weighted), SOURCES + 1))
 
+    def block(self) -> BlockRatios:
+        """Return room for `weigh_block`."""
+        keys, kinds = len(self.weighted), len(self.rates)
+        return BlockRatios(np.ones(BLOCK), *(np.ones((n, BLOCK)) for n in (keys, keys, kinds)))
+
 
 def number_pairs(lists: int) -> np.ndarray:
     """Return `Likelihood.pair_of`. List k with itself has the number k."""
     pair_of = np.diag(np.arange(lists, dtype=np.int16))
-    first, second = np.triu_indices(lists, 1)
+    first, second = np.nonzero(np.arange(lists)[:, None] < np.arange(lists))
     pair_of[first, second] = pair_of[second, first] = lists + np.arange(len(first))
     return pair_of
 
@@ -146,15 +169,55 @@ def likelihood_ratio(model: Likelihood, pair: int, gaps: int, sums: np.ndarray) 
     return min(match_ratio(model, pair, gaps, sums) / against, LARGEST_RATIO) + 1e-300
 
 
+@subroutine
+def weigh_block(
+    model: Likelihood,
+    cells: np.ndarray,
+    pairs: np.ndarray,
+    gaps: np.ndarray,
+    start: int,
+    block: BlockRatios,
+) -> int:
+    """Fill `block` for the pairs from `start` on, and return how many it holds."""
+    size, ratios, chances = min(BLOCK, len(cells) - start), model.ratios, model.relatives
+    for at in range(size):
+        row, pair = unsigned(start + at), unsigned(pairs[start + at])
+        shares = model.classes[pair, min(gaps[row], GAPS - 1)]
+        good, fair, poor = shares[0], shares[1], shares[2]
+        for k in range(cells.shape[1]):
+            level = unsigned(cells[row, k] >> 8)
+            rare = model.inverse[cells[row, k] & 255 * model.weighted[k, level]]
+            good *= ratios[pair, k, level, 0] * rare
+            fair *= ratios[pair, k, level, 1] * rare
+            poor *= ratios[pair, k, level, 2] * rare
+            block.shared[k, at] = ratios[pair, k, level, SHARED] * rare
+            block.common[k, at] = ratios[pair, k, level, COMMON]
+        block.match[at] = good + fair + poor
+    for kind in range(len(chances)):
+        term = block.kinds[kind]
+        for at in range(size):
+            term[at] = 1
+        for k in range(cells.shape[1]):
+            free, shared, common = chances[kind, k, 0], chances[kind, k, 1], chances[kind, k, 2]
+            if_shared, if_common = block.shared[k], block.common[k]
+            for at in range(size * (free < 1)):
+                term[at] *= free + shared * if_shared[at] + common * if_common[at]
+    return size
+
+
 @kernel
 def _pair_ratios(
     model: Likelihood,
     cells: np.ndarray,
     pairs: np.ndarray,
     gaps: np.ndarray,
-    sums: np.ndarray,
+    block: BlockRatios,
     ratios: np.ndarray,
 ) -> None:
-    for row in range(len(cells)):
-        set_pair(model, pairs[row], cells, row, sums)
-        ratios[row] = likelihood_ratio(model, pairs[row], gaps[row], sums)
+    for start in range(0, len(cells), BLOCK):
+        size = weigh_block(model, cells, pairs, gaps, start, block)
+        for at in range(size):
+            against = 1.0
+            for kind in range(len(model.rates)):
+                against += model.rates[kind] * (block.kinds[kind, at] - 1)
+            ratios[start + at] = min(block.match[at] / against, LARGEST_RATIO) + 1e-300

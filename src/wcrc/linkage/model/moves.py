@@ -59,15 +59,22 @@ def run(
     components: np.ndarray,
     first_sweep: int,
     sweeps: int,
+    draws: np.ndarray,
 ) -> None:
-    """Make sweeps through the records of some components."""
-    graph = target.graph
+    """Make sweeps through the records of some components.
+
+    `draws`, their records × sweeps, gets the entities after each sweep, unless it has no rows.
+    """
+    graph, row = target.graph, 0
     for component in components:
         low, high = graph.bounds[component], graph.bounds[component + 1]
         for sweep in range(first_sweep, first_sweep + sweeps):
             room.random[0] = mix(graph.seeds[component] + np.uint64(sweep))
             mixing = high - low > 3 and (sweep < 3 or sweep % _MIXING == 0)
-            for record in range(low, high):
+            just_two = high - low == 2 and graph.persons[low] < 0
+            if just_two:
+                state.doubt[component] += _draw_pair(target, state, room, low)
+            for record in range(low, low if just_two else high):
                 if graph.leader[record] != record:
                     continue
                 doubt = _gibbs(target, state, room, record)
@@ -76,6 +83,9 @@ def run(
                     doubt += _swap(target, state, room, record, other)
                     doubt += _split_or_merge(target, state, room, record, graph.leader[other])
                 state.doubt[component] += doubt
+            for record in range(low, high if len(draws) else low):
+                draws[row + record - low, sweep - first_sweep] = state.entity[record]
+        row += high - low
 
 
 @inlined
@@ -144,8 +154,23 @@ def _odds(prior: PriorTables, k: int, history: int) -> float:
 
 
 @inlined
+def _draw_pair(target: TargetDensity, state: ChainState, room: Workspace, first: int) -> float:
+    """Draw a component of two records from its posterior. Return the chance of the other state."""
+    graph, second = target.graph, first + 1
+    ours, theirs, slot = graph.lists[first], graph.lists[second], graph.start[first]
+    odds = target.ratios[graph.edge[slot]] * _odds(target.prior, wide(ours), 1 << theirs)
+    chance = odds / (1 + odds)
+    state.together[slot] += chance
+    state.together[slot + 1] += chance
+    joined = _uniform(room) < chance
+    state.entity[second], state.following[first] = (first, second) if joined else (second, -1)
+    state.history[first], state.history[second] = 1 << ours | joined << theirs, 1 << theirs
+    return 1 - chance if joined else chance
+
+
+@inlined
 def _gibbs(target: TargetDensity, state: ChainState, room: Workspace, record: int) -> float:
-    """Draw a record's entity given all others. Return the chance that it moves."""
+    """Draw a record's entity given all others. Return how unlikely the old or new one is."""
     graph, expected, weights = target.graph, target.prior.histories, room.weights
     buffer, entities, none = room.rows[0], room.rows[2], wide(-1)
     own, k = wide(state.entity[record]), wide(graph.lists[record])
@@ -202,7 +227,7 @@ def _gibbs(target: TargetDensity, state: ChainState, room: Workspace, record: in
         chosen, left = chosen + 1, left - weights[chosen + 1]
     if chosen != current:
         _exchange(graph, state, room, own, wide(entities[chosen]), record, none)
-    return 1 - weights[current] / total
+    return 1 - min(weights[current], weights[chosen]) / total
 
 
 @subroutine

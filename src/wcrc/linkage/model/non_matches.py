@@ -8,14 +8,7 @@ import pandas as pd
 
 from wcrc.linkage.keys.comparators import EQUAL, LEVELS, MISSING
 from wcrc.linkage.keys.frequencies import INVERSE_FREQUENCY
-from wcrc.linkage.model.likelihood import (
-    COMMON,
-    SHARED,
-    Likelihood,
-    key_ratio,
-    match_ratio,
-    set_pair,
-)
+from wcrc.linkage.model.likelihood import BLOCK, BlockRatios, Likelihood, weigh_block
 from wcrc.runtime import threads
 from wcrc.runtime.kernels import kernel
 
@@ -100,11 +93,11 @@ class NonMatchModel:
         kinds = len(self.rates)
 
         def add_up(start: int) -> tuple[np.ndarray, ...]:
-            room = model.scratch(), np.empty(kinds), np.empty((kinds, keys))
-            sums = np.zeros((3, *self.u.shape)), np.zeros((pairs, kinds + 2)), 0 * self.relatives
-            chunk = sample.take(slice(start, start + _CHUNK))
-            _e_step(model, chunk, matches, *room, *sums)
-            return sums
+            chance, by_kind = np.zeros((3, *self.u.shape)), np.zeros((pairs, kinds + 2))
+            roles, chunk = np.zeros((kinds, keys, 3, BLOCK)), slice(start, start + _CHUNK)
+            room = model.block(), np.ones((6, BLOCK))
+            _e_step(model, sample.take(chunk), matches, *room, chance, by_kind, roles)
+            return chance, by_kind, roles.sum(axis=3) * self.relatives
 
         parts = threads.each(add_up, range(0, max(len(sample.cells), 1), _CHUNK))
         chance, by_kind, roles = (np.sum(own, axis=0) for own in zip(*parts, strict=True))
@@ -131,9 +124,10 @@ class NonMatchModel:
 
         `against` marks the levels, keys × levels, in which a key counts as differing.
         """
-        levels, keys = sample.cells >> 8, np.arange(sample.cells.shape[1])
+        keys = np.arange(sample.cells.shape[1])
         weights = sample.weights * sample.trust * (sample.together != 1)
-        place, sets = pd.factorize(against[keys, levels] @ (1 << keys), sort=True)
+        bits = sum((against[k] << k).take(sample.cells[:, k] >> 8) for k in keys)
+        place, sets = pd.factorize(bits, sort=True)
         differs = (sets[:, None] >> keys & 1).astype(bool)
         harm = np.bincount(place, weights * mistaken)
         # Two persons differ in something that identifies, not merely in their sex.
@@ -170,46 +164,60 @@ def _e_step(
     model: Likelihood,
     sample: ComparedPairs,
     matches: np.ndarray,
-    sums: np.ndarray,
-    terms: np.ndarray,
-    factors: np.ndarray,
+    block: BlockRatios,
+    room: np.ndarray,
     chance: np.ndarray,
     kinds: np.ndarray,
     roles: np.ndarray,
 ) -> None:
-    """Add up the comparisons that agree by `chance`, and within a list the `kinds` and `roles`."""
-    unrelated = 1.0
+    """Add up the comparisons that agree by `chance`, and with their trust the `kinds` and `roles`.
+
+    The roles are yet to be multiplied by their chances.
+    """
+    weight, different, trust, independent = room[0], room[1], room[2], room[3]
+    share, ones = room[4], room[5]
+    unrelated, chances = 1.0, model.relatives
     for rate in model.rates:
         unrelated -= rate
-    for row in range(len(sample.cells)):
-        pair = sample.pairs[row]
-        if sample.together[row] == 1:
-            continue
-        set_pair(model, pair, sample.cells, row, sums)
-        match = matches[pair] * match_ratio(model, pair, sample.gaps[row], sums)
-        match *= sample.together[row] != 0
-        total = unrelated + match
-        for kind in range(len(terms)):
-            terms[kind] = model.rates[kind]
-            for k in range(len(sums)):
-                factors[kind, k] = key_ratio(model, kind, k, sums)
-                terms[kind] *= factors[kind, k]
-            total += terms[kind]
-        weight, trust = sample.weights[row] / total, sample.trust[row]
-        kinds[pair, -2] += trust * weight * unrelated
-        kinds[pair, -1] += trust * weight * match
-        for kind in range(len(terms)):
-            kinds[pair, kind] += trust * weight * terms[kind]
-        different = weight * (total - match)
-        for k in range(len(sums)):
-            cell, free = sample.cells[row, k], weight * unrelated
-            for kind in range(len(terms) * (cell >> 8 != MISSING)):
-                share, chances = weight * terms[kind] / factors[kind, k], model.relatives
-                free += share * chances[kind, k, 0]
-                share *= trust
-                roles[kind, k, 0] += share * chances[kind, k, 0]
-                roles[kind, k, 1] += share * chances[kind, k, 1] * sums[k, SHARED]
-                roles[kind, k, 2] += share * chances[kind, k, 2] * sums[k, COMMON]
-            chance[0, pair, k, cell >> 8] += different
-            chance[1, pair, k, cell >> 8] += different * model.inverse[cell & 255]
-            chance[2, pair, k, cell >> 8] += free
+    for start in range(0, len(sample.cells), BLOCK):
+        size = weigh_block(model, sample.cells, sample.pairs, sample.gaps, start, block)
+        for at in range(size):
+            row, pair, others = start + at, sample.pairs[start + at], unrelated
+            match = matches[pair] * block.match[at] * (sample.together[row] != 0)
+            for kind in range(len(chances)):
+                others += model.rates[kind] * block.kinds[kind, at]
+            weight[at] = sample.weights[row] * (sample.together[row] != 1) / (others + match)
+            different[at], trusted = weight[at] * others, weight[at] * sample.trust[row]
+            kinds[pair, -2] += trusted * unrelated
+            kinds[pair, -1] += trusted * match
+            for kind in range(len(chances)):
+                block.kinds[kind, at] *= model.rates[kind] * weight[at]
+                kinds[pair, kind] += sample.trust[row] * block.kinds[kind, at]
+        for k in range(sample.cells.shape[1]):
+            for at in range(size):
+                independent[at] = weight[at] * unrelated
+                trust[at] = sample.trust[start + at] * (sample.cells[start + at, k] >> 8 != MISSING)
+            for kind in range(len(chances)):
+                free, shared, common = chances[kind, k, 0], chances[kind, k, 1], chances[kind, k, 2]
+                if_shared, if_common, term = block.shared[k], block.common[k], block.kinds[kind]
+                # One array is written in each loop, or the compiler won't use vector instructions.
+                if free == 1:
+                    for at in range(size):
+                        independent[at] += term[at]
+                    continue
+                for at in range(size):
+                    share[at] = term[at] / (free + shared * if_shared[at] + common * if_common[at])
+                for at in range(size):
+                    independent[at] += share[at] * free
+                for at in range(size):
+                    share[at] *= trust[at]
+                for role in range(3):
+                    sums = roles[kind, k, role]
+                    ratios = ones if role == 0 else if_shared if role == 1 else if_common
+                    for at in range(size):
+                        sums[at] += share[at] * ratios[at]
+            for at in range(size):
+                cell, pair = sample.cells[start + at, k], sample.pairs[start + at]
+                chance[0, pair, k, cell >> 8] += different[at]
+                chance[1, pair, k, cell >> 8] += different[at] * model.inverse[cell & 255]
+                chance[2, pair, k, cell >> 8] += independent[at]

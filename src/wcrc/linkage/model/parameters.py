@@ -48,10 +48,7 @@ class LinkageModel:
     @cached_property
     def weighted(self) -> np.ndarray:
         """As `Likelihood.weighted`."""
-        weighted = np.zeros((len(self.keys), LEVELS), bool)
-        for k, key in enumerate(self.keys):
-            weighted[k, list(key.levels)] = [level.weighted for level in key.levels.values()]
-        return weighted
+        return np.array([key.weighted for key in self.keys])
 
     @cached_property
     def similar(self) -> np.ndarray:

@@ -13,8 +13,9 @@ from wcrc.linkage.model.matches import GRADE
 from wcrc.linkage.model.parameters import LinkageModel
 from wcrc.linkage.search.pair_sample import PairSample
 from wcrc.linkage.search.rules import EITHER
+from wcrc.runtime.kernels import kernel
 
-_SIMULATED = 30_000
+_SIMULATED, _FOR_A_RECORD = 30_000, 8  # matches at most, and for each record of short lists
 _FEW = 10  # examples of a level, below which the sampled pairs add theirs
 # Lower shares of the matches than these would let a few links stand for any number of them.
 _LEAST_FOUND, _LEAST_COUNTED = 0.3, 0.05
@@ -57,13 +58,14 @@ class Examples:
         kept_cells, kept_bits, bounds = [], [], []
         for k in range(cells.shape[1]):
             few = np.bincount(cells[:, k] >> 8, minlength=LEVELS) < _FEW
-            rows = np.flatnonzero(few[sample.cells[:, k] >> 8])
+            rows = sample.of_each_level[k]
+            rows = rows[few[sample.cells[rows, k] >> 8]]
             own = np.r_[cells[:, k], sample.cells[rows, k], np.arange(LEVELS, dtype=np.uint16) << 8]
             bits = np.r_[agreement, sample.agreement[rows], np.zeros(LEVELS, np.int64)]
             bits &= sum(
                 1 << n for n, part in enumerate(sample.parts) if part[0] == k and part[1] != EITHER
             )
-            order = np.argsort(own >> 8, kind="stable")
+            order = np.argsort((own >> 8).astype(np.uint8), kind="stable")
             kept_cells.append(own[order])
             kept_bits.append(bits[order])
             bounds.append(np.searchsorted(own[order] >> 8, np.arange(LEVELS + 1)))
@@ -86,7 +88,7 @@ class SimulatedMatches:
     ) -> "SimulatedMatches":
         """Simulate, always with the same random numbers."""
         rng, records, shares = np.random.default_rng(0), sample.records, model.matches.shares
-        each = max(_SIMULATED // len(shares), 1000)
+        each = max(min(_SIMULATED, _FOR_A_RECORD * len(records)) // len(shares), 1000)
         pairs, ends = np.repeat(np.arange(len(shares)), each), np.empty((2, len(shares), each), int)
         rows = [np.flatnonzero(records.lists == k) for k in range(len(model.sizes))]
         for two in zip(*np.triu_indices(len(rows)), strict=True):
@@ -117,7 +119,8 @@ class SimulatedMatches:
                     level.OTHER_COLUMN,
                     level.SWAPPED,
                 )
-                agreement |= np.isin(both, shared).any(axis=1).astype(np.int64) << n
+                shares_word = np.isin(np.arange(LEVELS), shared)[both]
+                agreement |= (shares_word[:, 0] | shares_word[:, 1]).astype(np.int64) << n
         return cls(pairs, gaps, classes, cells, agreement)
 
     def passing(self, screen: Screen) -> np.ndarray:
@@ -154,6 +157,15 @@ class SimulatedMatches:
 
 def _choose(chances: np.ndarray, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Draw a column for each of `rows`, with that row's chances."""
-    ends = (chances.cumsum(axis=1) + np.arange(len(chances))[:, None]).ravel()
-    drawn = np.searchsorted(ends, rows + rng.uniform(1e-9, 1 - 1e-9, len(rows)))
-    return drawn - rows * chances.shape[1]
+    drawn = np.empty(len(rows), np.int64)
+    _invert(np.ascontiguousarray(chances), rows, rng.random(len(rows)), drawn)
+    return drawn
+
+
+@kernel
+def _invert(chances: np.ndarray, rows: np.ndarray, uniform: np.ndarray, drawn: np.ndarray) -> None:
+    for at in range(len(rows)):
+        column, left = 0, uniform[at] - chances[rows[at], 0]
+        while left >= 0 and column + 1 < chances.shape[1]:
+            column, left = column + 1, left - chances[rows[at], column + 1]
+        drawn[at] = column

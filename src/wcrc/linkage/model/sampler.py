@@ -28,34 +28,44 @@ class PartitionSampler:
             np.zeros(len(arrays.seeds)),
             np.zeros(len(arrays.lists), np.int32),
         )
-        self._sizes = np.diff(arrays.bounds)
+        self._sizes, self._slots = np.diff(arrays.bounds), np.diff(arrays.start[arrays.bounds])
+        self._gaps = arrays.gaps[graph.i] + arrays.gaps[graph.j]
         self._pairs = model.pair_of[arrays.lists[graph.i], arrays.lists[graph.j]]
         self.set_parameters(model, prior)
 
     def set_parameters(self, model: Likelihood, prior: PartitionPrior) -> None:
         """Continue under other parameters."""
-        graph, gaps = self.graph, self.graph.arrays.gaps
         self.model, self.prior = model, prior
-        self.ratios = model.of_cells(graph.arrays.cells, self._pairs, gaps[graph.i] + gaps[graph.j])
+        self.ratios = model.of_cells(self.graph.arrays.cells, self._pairs, self._gaps)
 
     def run(self, sweeps: int, components: np.ndarray | None = None) -> None:
         """Sweep through some components, by default all."""
         if components is None:
             components = np.flatnonzero(self._sizes > 1)
-        arrays = self.graph.arrays
-        work = np.cumsum(np.diff(arrays.start[arrays.bounds])[components])
-        total = int(work[-1]) if len(work) else 0
-        parts = min(total // _SHARE + 1, 4 * threads.count())
-        shares = np.split(components, np.searchsorted(work, np.arange(1, parts) * total / parts))
+        self._sweep(sweeps, components, np.empty((0, sweeps), np.int32))
 
-        def sweep(share: np.ndarray) -> None:
+    def draw(self, sweeps: int, components: np.ndarray) -> np.ndarray:
+        """Sweep through some components, and return their records' entities, records × sweeps."""
+        draws = np.empty((self._sizes[components].sum(), sweeps), np.int32)
+        self._sweep(sweeps, components, draws)
+        return draws
+
+    def _sweep(self, sweeps: int, components: np.ndarray, draws: np.ndarray) -> None:
+        work = np.append(0, self._slots[components].cumsum())
+        parts = min(work[-1] * sweeps // _SHARE + 1, 4 * threads.count() - 3)
+        cuts = [*np.searchsorted(work, np.arange(parts) * work[-1] / parts), len(components)]
+        rows = np.append(0, self._sizes[components].cumsum())
+
+        def sweep(part: int) -> None:
+            first, stop = cuts[part : part + 2]
+            share, own = components[first:stop], draws[rows[first] : rows[stop]]
             longest = self._sizes[share].max(initial=0) + 2
             room = moves.Workspace(
                 np.empty((5, longest), np.int32), np.empty(longest), np.zeros(1, np.uint64)
             )
-            moves.run(self._target(), self.state, room, share, self.sweeps, sweeps)
+            moves.run(self._target(), self.state, room, share, self.sweeps, sweeps, own)
 
-        threads.each(sweep, shares)
+        threads.each(sweep, range(parts))
         self.sweeps += sweeps
 
     def counts(self, weights: np.ndarray, emphasis: np.ndarray) -> MatchCounts:

@@ -68,13 +68,20 @@ class Blocks:
         packed = [_sort_rows(hashes, rows, bits) for hashes, rows in sides]
         spans, ends = np.empty((len(packed[-1]), 2), np.int32), np.empty(len(packed[-1]), np.int64)
         used = _merge(packed[0], packed[-1], np.uint64(bits), right is None, spans, ends)
-        rows = [side.astype(np.int32) & np.int32((1 << bits) - 1) for side in packed]
+        rows = [side.astype(np.int32) for side in packed]
+        for side in rows:
+            side &= (1 << bits) - 1
         return cls(rows[0], rows[-1], spans[:used], ends[:used])
 
     @property
     def size(self) -> int:
         """The number of pairs."""
         return int(self.ends[-1]) if len(self.ends) else 0
+
+    def count(self, lists: np.ndarray) -> tuple[int, int]:
+        """Count the pairs of a side with itself that lie within one of the rows' `lists`, and the rest."""
+        within = _count_within(self.left, self.spans, lists, np.zeros(128, np.int64))
+        return within, self.size - within
 
     def pairs(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the left and right rows of the pairs from `start` up to `stop`."""
@@ -179,6 +186,21 @@ def _merge(
         spans[used, 0], spans[used, 1], ends[used] = at, low, total
         used += partners > 0
     return used
+
+
+@kernel
+def _count_within(rows: np.ndarray, spans: np.ndarray, lists: np.ndarray, tally: np.ndarray) -> int:
+    within = first = last = 0
+    for span in range(len(spans)):
+        at, low = spans[span, 0], spans[span, 1]
+        if at == low + 1:  # the second row of a block
+            for earlier in range(first, last + 1):
+                tally[lists[rows[earlier]]] = 0
+            first, tally[lists[rows[low]]] = low, 1
+        within += tally[lists[rows[at]]]
+        tally[lists[rows[at]]] += 1
+        last = at
+    return within
 
 
 @kernel

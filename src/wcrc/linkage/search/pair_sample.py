@@ -6,6 +6,7 @@ drawn from the blocks of many rules, and each is weighted by one over its expect
 
 import itertools
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +20,9 @@ from wcrc.runtime import threads
 
 # The pairs to draw at random, among those equal on one key, and from any other rule.
 _AT_RANDOM, _ON_A_KEY, _ON_A_RULE = 40_000, 12_000, 2_000
+_SHORT = 3_000  # records, below which fewer pairs are drawn
 _CHAINS = 10
+_EXAMPLES = 500
 _MOST_KEYS = 8  # of which every two make a rule
 
 
@@ -68,14 +71,24 @@ class PairSample:
         found = np.concatenate([pairs for _, pairs in drawn.values()])
         pairs, times = np.unique(found, return_counts=True)
         i, j = (pairs >> 32).astype(np.int32), pairs.astype(np.int32)
-        shared = threads.each(lambda part: rules.shared_terms(records, i, j, part), parts)
+        shared = rules.shared_terms(records, i, j, parts)
         expected = np.zeros(len(i))
         for rule, (rate, _) in drawn.items():
-            expected += rate * np.prod([shared[parts.index(p)] for p in rule], 0, np.uint8)
+            expected += rate * shared[[parts.index(p) for p in rule]].prod(axis=0, dtype=np.uint8)
         # Identical records enter the sample of records together.
         together = np.where(records.digests[i] == records.digests[j], rates[records.lists[i]], 1)
         weights = together * times / expected
         return cls(records, i, j, weights, parts, rules.agreement(shared), compare(records, i, j))
+
+    @cached_property
+    def of_each_level(self) -> list[np.ndarray]:
+        """For each key, a few hundred of the pairs of each level."""
+        found = []
+        for levels in (self.cells >> 8).astype(np.uint8).T:
+            order, counts = np.argsort(levels, kind="stable"), np.bincount(levels)
+            own = np.split(order, counts.cumsum()[:-1])
+            found.append(np.concatenate([rows[:: len(rows) // _EXAMPLES + 1] for rows in own]))
+        return found
 
     def compared_again(self, records: Records) -> "PairSample":
         """Return the same pairs, compared under the vocabulary of `records`."""
@@ -86,7 +99,8 @@ def _draw(records: Records, rule: Rule) -> tuple[float, np.ndarray]:
     """Return the sampling rate, and a systematic sample of a rule's pairs as two rows in one."""
     blocks = Blocks.join(rules.block_hashes(records, rule), None)
     on_a_key = len(rule) == 1 and rule[0][1] == WHOLE
-    wanted = min(_ON_A_KEY if on_a_key else _ON_A_RULE if rule else _AT_RANDOM, blocks.size)
+    most = _ON_A_KEY if on_a_key else _ON_A_RULE if rule else _AT_RANDOM
+    wanted = min(int(most * np.clip(len(records) / _SHORT, 0.25, 1)), blocks.size)
     if not wanted:
         return 1.0, np.zeros(0, np.int64)
     offsets = np.random.default_rng([0, *itertools.chain(*rule)]).random(wanted)

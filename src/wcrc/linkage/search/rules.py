@@ -7,15 +7,17 @@ import numpy as np
 from wcrc.linkage.keys.comparators import Key
 from wcrc.linkage.keys.hashing import mix
 from wcrc.linkage.keys.records import Records
-from wcrc.linkage.keys.values import FIRST_WORD, HEAD, LENGTH, TAIL, WHOLE, WORD_COUNT
+from wcrc.linkage.keys.values import BLOCKED_WORDS, HEAD, TAIL, WHOLE, WORD_COUNT
 from wcrc.linkage.search.blocking import Blocks
+from wcrc.runtime.kernels import inlined, kernel
 
 # Besides the whole value, its head and its tail: any of its words, or of both name columns' words.
 WORD, EITHER = 3, 4
 Part = tuple[int, int]  # a key, and which part of it
 Rule = tuple[Part, ...]
 MOST_PARTS = 63  # so that a set of them fits an integer
-_MOST_WORDS = 4
+_MOST_TERMS = 2 * BLOCKED_WORDS
+_MOST_BLOCKS = 1024  # of one record under one rule
 _LABELS = {WHOLE: "{}", HEAD: "head of {}", TAIL: "tail of {}", WORD: "a word of {}"}
 
 
@@ -44,41 +46,22 @@ def describe(keys: Sequence[Key], rule: Rule) -> list[str]:
     ]
 
 
-def terms(records: Records, part: Part) -> np.ndarray:
-    """Return the hashes of a part, records × as many as one can have, padded with 0."""
-    k, which = part
-    if which == EITHER:
-        return np.hstack([terms(records, (key, WORD)) for key in (k, records.keys[k].partner)])
-    arrays, (first, stop) = records.table.arrays, records.table.first_value[k : k + 2]
-    values = arrays.values[first:stop]
-    if which == WORD:
-        width = min(values[:, WORD_COUNT].max(initial=1), _MOST_WORDS)
-        by_value = np.zeros((len(values) + 1, width), np.int32)
-        for n in range(width):
-            rows = np.flatnonzero(values[:, WORD_COUNT] > n)
-            words = arrays.words[arrays.words_of[values[rows, FIRST_WORD] + n]]
-            by_value[rows + 1, n] = words[:, WHOLE] * (words[:, LENGTH] > 1)
-    else:
-        by_value = np.append(np.int32(0), values[:, which])[:, None]
-    return by_value.take(np.maximum(records.codes[:, k] - (first - 1), 0), axis=0)
-
-
-def shared_terms(records: Records, i: np.ndarray, j: np.ndarray, part: Part) -> np.ndarray:
-    """Count the terms of a part that each pair has in common."""
-    held, shared = terms(records, part), np.zeros(len(i), np.uint8)
-    others = held.take(j, axis=0).T
-    for ours in held.take(i, axis=0).T:
-        for theirs in others:
-            shared += (ours == theirs) & (ours != 0)
+def shared_terms(
+    records: Records, i: np.ndarray, j: np.ndarray, parts: Sequence[Part]
+) -> np.ndarray:
+    """Count the terms of each part that each pair has in common, parts × pairs."""
+    shared, held = np.empty((len(parts), len(i)), np.uint8), np.empty((2, _MOST_TERMS), np.int32)
+    ours, theirs = records.codes.take(i, axis=0), records.codes.take(j, axis=0)
+    _count_shared(records.table.terms, ours, theirs, _places(records, parts), held, shared)
     return shared
 
 
-def agreement(shared: Sequence[np.ndarray]) -> np.ndarray:
+def agreement(shared: np.ndarray) -> np.ndarray:
     """Return for each pair a bit for each part that it agrees on, given their `shared_terms`."""
-    bits = np.zeros(len(shared[0]), np.int64)
+    bits = np.zeros((shared.shape[1], 8), np.uint8)
     for place, counts in enumerate(shared):
-        bits |= (counts > 0).astype(np.int64) << place
-    return bits
+        bits[:, place // 8] |= (counts > 0).view(np.uint8) << place % 8
+    return bits.view("<i8")[:, 0]
 
 
 def block_hashes(records: Records, rule: Rule) -> tuple[np.ndarray, np.ndarray]:
@@ -86,15 +69,97 @@ def block_hashes(records: Records, rule: Rule) -> tuple[np.ndarray, np.ndarray]:
 
     A record with a missing part falls in none. An empty rule puts all records in one block.
     """
-    rows, hashes = np.arange(len(records), dtype=np.int32), np.zeros(len(records), np.uint64)
-    for part in rule:
-        held = terms(records, part).take(rows, axis=0)
-        at, column = np.nonzero(held)
-        rows, hashes = rows[at], mix(hashes[at] + held[at, column].astype(np.uint64))
-    return hashes, rows
+    terms, places, held = (
+        records.table.terms,
+        _places(records, rule),
+        np.empty(_MOST_TERMS, np.int32),
+    )
+    found, row = [], 0
+    while row < len(records) or not found:
+        room = 2 * len(records) + _MOST_BLOCKS
+        hashes, rows = np.empty(room, np.uint64), np.empty(room, np.int32)
+        row, used = _hash_blocks(terms, records.codes, places, row, held, hashes, rows)
+        found.append((hashes[:used], rows[:used]))
+    if len(found) > 1:
+        return np.concatenate([own for own, _ in found]), np.concatenate([own for _, own in found])
+    return found[0]
 
 
 def count_pairs(hashes: np.ndarray, rows: np.ndarray, lists: np.ndarray) -> tuple[int, int]:
     """Count the pairs in some blocks that lie within a list, and those that lie across two."""
-    within = Blocks.join((mix(hashes + lists[rows].astype(np.uint64)), rows), None).size
-    return within, Blocks.join((hashes, rows), None).size - within
+    return Blocks.join((hashes, rows), None).count(lists)
+
+
+def _places(records: Records, parts: Sequence[Part]) -> np.ndarray:
+    """Return each part's key, any second key, and its columns of `ValueTable.terms`."""
+    places = [
+        (
+            k,
+            records.keys[k].partner if which == EITHER else -1,
+            min(which, WORD),
+            which + 1 if which < WORD else records.table.terms.shape[1],
+        )
+        for k, which in parts
+    ]
+    return np.array(places, np.int64).reshape(-1, 4)
+
+
+@inlined
+def _terms(
+    terms: np.ndarray, codes: np.ndarray, row: int, places: np.ndarray, part: int, held: np.ndarray
+) -> int:
+    """Put the hashes of a record's part in `held`, and count them."""
+    count = 0
+    for side in range(1 + (places[part, 1] >= 0)):
+        value = codes[row, places[part, side]]
+        for column in range(places[part, 2], places[part, 3] * (value >= 0)):
+            held[count] = terms[value, column]
+            count += terms[value, column] != 0
+    return count
+
+
+@kernel
+def _count_shared(
+    terms: np.ndarray,
+    ours: np.ndarray,
+    theirs: np.ndarray,
+    places: np.ndarray,
+    held: np.ndarray,
+    shared: np.ndarray,
+) -> None:
+    for pair in range(len(ours)):
+        for part in range(len(places)):
+            common, first = 0, _terms(terms, ours, pair, places, part, held[0])
+            for b in range(_terms(terms, theirs, pair, places, part, held[1])):
+                for a in range(first):
+                    common += held[0, a] == held[1, b]
+            shared[part, pair] = common
+
+
+@kernel
+def _hash_blocks(
+    terms: np.ndarray,
+    codes: np.ndarray,
+    places: np.ndarray,
+    row: int,
+    held: np.ndarray,
+    hashes: np.ndarray,
+    rows: np.ndarray,
+) -> tuple[int, int]:
+    """Hash the records from `row` on while there is room. Return the next row, and the hashes."""
+    used = 0
+    while row < len(codes) and used + _MOST_BLOCKS <= len(hashes):
+        hashes[used], blocks = 0, 1
+        for part in range(len(places)):
+            count = _terms(terms, codes, row, places, part, held)
+            if count * blocks > _MOST_BLOCKS:
+                count = 1
+            for at in range(used, used + blocks):
+                before = hashes[at]
+                for term in range(count):
+                    hashes[at + term * blocks] = mix(before + np.uint64(held[term]))
+            blocks *= count
+        for at in range(used, used + blocks):
+            rows[at] = row
+        row, used = row + 1, used + blocks
+    return row, used
