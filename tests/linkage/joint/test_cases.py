@@ -165,7 +165,12 @@ def test_agreement_on_a_rare_surname_weighs_more():
     linkage = wcrc.link(lists, KEYS)
     q = linkage.pairs.set_index(["other_row", "row"])["probability"]
     smith, zyla = (q.get((len(lists["a"]) - k, len(lists["b"]) - k), 0) for k in (2, 1))
-    assert zyla / (1 - zyla) > 100 * smith / (1 - smith)
+    assert zyla / (1 - zyla) > 10 * smith / (1 - smith)  # less than 100, as relatives share ZYLA
+    smith, zyla = (
+        linkage.explain("a", len(lists["a"]) - k, "b", len(lists["b"]) - k).loc["surname", "weight"]
+        for k in (2, 1)
+    )
+    assert zyla - smith > np.log2(100)
 
 
 def test_one_key_gives_a_result_with_a_warning(lists):

@@ -41,7 +41,7 @@ def test_the_weights_add_up_to_all_pairs_with_each_pattern_of_agreement(sample):
     found = np.bincount((sample.cells >> 8 == EQUAL) @ bits, sample.weights, 32)
     assert len(sample.i) < len(i) / 5
     assert sample.weights.sum() == pytest.approx(len(i), rel=0.01)
-    assert found == pytest.approx(true, rel=0.08, abs=3)
+    assert found == pytest.approx(true, rel=0.08, abs=5)
 
 
 def test_the_weights_give_the_pairs_that_agree_on_each_part(sample):

@@ -116,7 +116,7 @@ def components(digests: np.ndarray, i: np.ndarray, j: np.ndarray) -> tuple[np.nd
 def _union_find(
     i: np.ndarray, j: np.ndarray, digests: np.ndarray, parent: np.ndarray, sums: np.ndarray
 ) -> int:
-    """Number the components in `parent`, by their first rows. Add up their digests, and count them."""
+    """Number the components in `parent`, add up their digests, and count them."""
     for row in range(len(parent)):
         parent[row] = row
     for pair in range(len(i)):

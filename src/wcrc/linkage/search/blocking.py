@@ -79,7 +79,7 @@ class Blocks:
         return int(self.ends[-1]) if len(self.ends) else 0
 
     def count(self, lists: np.ndarray) -> tuple[int, int]:
-        """Count the pairs of a side with itself that lie within one of the rows' `lists`, and the rest."""
+        """Count a side's pairs with itself that lie within one of the `lists`, and across two."""
         within = _count_within(self.left, self.spans, lists, np.zeros(128, np.int64))
         return within, self.size - within
 
