@@ -74,7 +74,8 @@ def block_hashes(records: Records, rule: Rule) -> tuple[np.ndarray, np.ndarray]:
         _places(records, rule),
         np.empty(_MOST_TERMS, np.int32),
     )
-    found, row = [], 0
+    found: list[tuple[np.ndarray, np.ndarray]] = []
+    row = 0
     while row < len(records) or not found:
         room = 2 * len(records) + _MOST_BLOCKS
         hashes, rows = np.empty(room, np.uint64), np.empty(room, np.int32)
