@@ -8,8 +8,12 @@ import numpy as np
 import pandas as pd
 
 from wcrc.audit.design.design import SamplingDesign, Stratifier, check_linkage
-from wcrc.audit.design.frame import Unmatched, sampling_frame, sampling_frames
+from wcrc.audit.design.frame import Unmatched, count_unmatched, sampling_frame
 from wcrc.audit.inference import rates
+from wcrc.audit.inference.counts import AuditCounts, count_audit
+from wcrc.audit.inference.error_model import probabilities_of
+from wcrc.audit.inference.outcomes import ReviewerErrors
+from wcrc.audit.inference.sample import ValidationSample
 from wcrc.errors import check_level
 from wcrc.io.batches import sizes_of
 from wcrc.linkage.batches import AnyLinkage, Batch, DistributedLinkage, Together, batches
@@ -19,6 +23,8 @@ DISAGREEMENT_COLUMNS = [
     "question", "list", "row", "other_list", "file", "file_row", "answer", "taken"
 ]  # fmt: skip
 AGREEMENT_COLUMNS = ["question", "matched", "answers", "wrong"]
+# Counts the records and answers of a batch, given any covariate patterns.
+AuditCounter = Callable[[Batch, np.ndarray | None], AuditCounts]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -56,6 +62,8 @@ class Audit:
     sampled : {"records", "persons"}
         Whether records were drawn list by list, or persons with all their records, as an
         identifier does. With persons, the lists' samples are not independent.
+    random_groups : int array, by record, or None
+        For sampled persons, the groups in which they are resampled, each person in one.
     fingerprint : str
         That of the linkage which was audited.
     warnings : list of str
@@ -78,6 +86,7 @@ class Audit:
     agreement: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=AGREEMENT_COLUMNS))
     strata: dict[str, np.ndarray] | None = None
     sampled: str = "records"
+    random_groups: np.ndarray | None = None
     fingerprint: str = ""
     warnings: list[str] = field(default_factory=list)
     stratifier: Stratifier | None = None
@@ -110,9 +119,7 @@ class Audit:
             link" or "missed link"), its ``rate``, the ``lower`` and ``upper`` limit, and the
             estimated ``count`` of such pairs. NaN where the answers can't tell.
         """
-        check_linkage(linkage, self.fingerprint)
-        level = check_level(level)
-        return rates.error_rates(self.names, self.sampled, *self._counts(linkage), level)
+        return _error_rates(self, linkage, level)
 
     def summary(self, linkage: AnyLinkage | None = None) -> str:
         """Return the counts, disagreements and warnings as text; with `linkage`, error rates."""
@@ -134,26 +141,31 @@ class Audit:
                 for name, own in zip(self.names, batch.rows, strict=True)
             }
             records = self.records.assign(row=row)[row >= 0]
-            repeats, unshown, votes = (
+            repeats, unshown, votes, groups = (
                 None if own is None else own[row >= 0]
-                for own in (self.repeats, self.unshown, self.votes)
+                for own in (self.repeats, self.unshown, self.votes, self.random_groups)
             )
             audit = replace(self, records=records, matches=matches[row >= 0], strata=strata)
-            audit = replace(audit, repeats=repeats, unshown=unshown, votes=votes)
+            audit = replace(
+                audit, repeats=repeats, unshown=unshown, votes=votes, random_groups=groups
+            )
         if self.stratifier is None or self.strata is not None:
             return audit
         design = self.stratifier.design
-        frame = sampling_frame(batch.linkage, design.covariates, design.keys, unmatched)
+        frame = sampling_frame(
+            batch.linkage, design.covariates, design.keys, unmatched, design.repeats
+        )
         return replace(audit, strata=self.stratifier.by_row(frame, sizes_of(batch.linkage.lists)))
 
-    def _counts(self, linkage: AnyLinkage) -> tuple[np.ndarray, np.ndarray]:
-        if self.stratifier is None:
-            strata = self.strata and {name: self.strata[name] for name in self.names}
-            sizes = sampling_frames(linkage, (), ()).reduce(partial(rates.count_records, strata))
-        else:
-            sizes = rates.planned_records(self.stratifier.sums)
-        stratified = bool(self.strata or self.stratifier)
-        return sizes, rates.count_outcomes(linkage, self.records, self.matches, stratified)
+    @property
+    def _repeats(self) -> tuple[int, ...]:
+        """The lists on which every record was asked about its repeats."""
+        if self.design is not None:
+            return self.design.repeats
+        return tuple(range(len(self.names) * (self.repeats is not None)))
+
+    def _counter(self, linkage: AnyLinkage) -> AuditCounter:
+        return partial(_count, self._within, self._repeats, count_unmatched(linkage))
 
     def _rows(self, linkage: AnyLinkage | None = None) -> display.Rows:
         rows = summary_rows(self, linkage)
@@ -186,8 +198,10 @@ class DistributedAudit:
     warnings: list[str]
     _together: str
     _within: Callable[[Batch, Unmatched], Audit]
+    _repeats: tuple[int, ...] = ()
     sampled: str = "persons"
     design: None = None
+    agreement: None = None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -199,16 +213,14 @@ class DistributedAudit:
 
     def error_rates(self, linkage: AnyLinkage, level: float = 0.95) -> pd.DataFrame:
         """As `Audit.error_rates`."""
-        check_linkage(linkage, self.fingerprint)
-        level, within = check_level(level), self._within
-        sizes, found = batches(self.linkage, together=self._together).reduce(
-            lambda batch: within(batch, None)._counts(batch.linkage)
-        )
-        return rates.error_rates(self.names, self.sampled, sizes, found, level)
+        return _error_rates(self, linkage, level)
 
     def summary(self, linkage: AnyLinkage | None = None) -> str:
         """As `Audit.summary`."""
         return display.as_text("Audit", self._rows(linkage), self.warnings)
+
+    def _counter(self, linkage: AnyLinkage) -> AuditCounter:
+        return partial(_count, self._within, self._repeats, count_unmatched(linkage))
 
     def _rows(self, linkage: AnyLinkage | None = None) -> display.Rows:
         return summary_rows(self, linkage)
@@ -218,6 +230,34 @@ class DistributedAudit:
 
 
 AnyAudit = Audit | DistributedAudit
+
+
+def validation_sample(
+    audit: AnyAudit, linkage: AnyLinkage, counts: AuditCounts
+) -> ValidationSample:
+    """Return the audit as a weighted sample, given the counts of all batches."""
+    reviewers = ReviewerErrors.of(audit.agreement)
+    return ValidationSample(counts, probabilities_of(linkage), audit._repeats, reviewers)
+
+
+def _count(
+    within: Callable[[Batch, Unmatched], Audit],
+    repeats: tuple[int, ...],
+    unmatched: Unmatched,
+    batch: Batch,
+    patterns: np.ndarray | None,
+) -> AuditCounts:
+    frame = sampling_frame(batch.linkage, (), (), unmatched, repeats)
+    return count_audit(batch, frame, within(batch, unmatched), patterns)
+
+
+def _error_rates(audit: AnyAudit, linkage: AnyLinkage, level: float) -> pd.DataFrame:
+    check_linkage(linkage, audit.fingerprint)
+    level, count = check_level(level), audit._counter(linkage)
+    covariates = audit.design.covariates if audit.design else ()
+    parts = batches(linkage, covariates=covariates, together=audit._together)
+    sample = validation_sample(audit, linkage, parts.reduce(lambda batch: count(batch, None)))
+    return rates.error_rates(audit.names, audit.sampled, sample, level)
 
 
 def summary_rows(audit: AnyAudit, linkage: AnyLinkage | None = None) -> list[tuple[str, str]]:
@@ -238,6 +278,10 @@ def summary_rows(audit: AnyAudit, linkage: AnyLinkage | None = None) -> list[tup
         rows.append(("Out of scope", f"{outside:,}"))
     if len(audit.disagreements):
         rows.append(("Disagreements", f"{audit.disagreements['question'].nunique():,}"))
+    if len(audit.agreement):
+        agreed = (audit.agreement["wrong"] == 0).sum()
+        rows.append(("Answered twice", f"{len(audit.agreement):,}, of which {agreed:,} alike"))
+        rows.append(("Reviewers' errors", ReviewerErrors.of(audit.agreement).describe()))
     return rows + _rate_rows(audit, linkage)
 
 

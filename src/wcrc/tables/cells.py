@@ -43,7 +43,7 @@ class CellShares:
     @classmethod
     def of(cls, tally: Tally) -> "CellShares":
         keys, records = tally.records.keys, tally.records.sums[:, 0]
-        kinds, kind = distinct_rows(keys[:, [1, 4]])
+        kinds, kind = distinct_rows(keys[:, 1:])
         entities = np.bincount(kind, records) / bits(kinds[:, 0], len(tally.lists)).sum(axis=1)
         return cls(
             tally, kinds, entities, share_out(kinds, entities, tally.shape, len(tally.lists))
@@ -67,7 +67,7 @@ class CellShares:
         """The entities as linked, cells × histories."""
         keys, lists = self.tally.records.keys, len(self.tally.lists)
         table = self.add_up(
-            keys[:, [1, 4]], self.tally.records.sums[:, 0], keys[:, 1] - 1, (1 << lists) - 1
+            keys[:, 1:], self.tally.records.sums[:, 0], keys[:, 1] - 1, (1 << lists) - 1
         )
         return table / membership(lists).sum(axis=1)
 
@@ -76,25 +76,16 @@ class CellShares:
         """Each list's records by their own values, cells × lists."""
         keys = self.tally.records.keys
         records = self.tally.records.sums[:, 0]
-        return self.add_up(keys[:, [1, 4]], records, keys[:, 0], len(self.tally.lists))
+        return self.add_up(keys[:, 1:], records, keys[:, 0], len(self.tally.lists))
 
     @property
     def known_sizes(self) -> np.ndarray:
         """`list_sizes`, without the records that lack a value."""
         keys = self.tally.records.keys
-        known = self.tally.records.sums[:, 0] * (levels_of(keys[:, 4], self.tally.shape) >= 0).all(
+        known = self.tally.records.sums[:, 0] * (levels_of(keys[:, 2], self.tally.shape) >= 0).all(
             0
         )
-        return self.add_up(keys[:, [1, 4]], known, keys[:, 0], len(self.tally.lists))
-
-    def sizes(self, real_conflicts: float) -> np.ndarray:
-        """Return the lists' sizes in each cell, if this share of the conflicts lie on true links.
-
-        A true conflict splits a person between two cells, on all their lists. A false link moves
-        nobody.
-        """
-        as_linked = self.observed @ membership(len(self.tally.lists))
-        return self.list_sizes + real_conflicts * (as_linked - self.list_sizes)
+        return self.add_up(keys[:, 1:], known, keys[:, 0], len(self.tally.lists))
 
 
 def levels_of(patterns: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -25,7 +25,7 @@ def covariate_findings(cells: CellShares, table: CaptureTable) -> tuple[dict[str
     length = bits(keys[:, 1], len(tally.lists)).sum(axis=1)
     entities, conflicts = sums[:, 0] / length, (sums[:, 1] / length).sum()
     notes, warnings, gaps = {}, [], []
-    for name, level in zip(tally.covariates, levels_of(keys[:, 4], tally.shape), strict=True):
+    for name, level in zip(tally.covariates, levels_of(keys[:, 2], tally.shape), strict=True):
         missing = entities[level < 0].sum()
         if missing:
             gaps.append(f"{name} for {missing:,.0f} entities")
@@ -74,13 +74,20 @@ def audit_findings(
     direct: DirectEstimator, table: CaptureTable
 ) -> tuple[dict[str, str], list[str]]:
     """Return the notes on what the audit found, and the warnings about where it is too small."""
-    lists = direct.sample.lists
-    audited = sum(one.audited.sum() for one in lists)
-    outside = sum(one.counts[:, 0].sum() for one in lists)
-    wrong = audited - outside - sum((one.counts * one.unchanged).sum() for one in lists)
+    sample, outcomes = direct.sample, direct.sample.outcomes
+    audited, records, outside = (
+        sample.count.sum(),
+        sample.size.sum(),
+        sample.count @ ~outcomes.in_scope,
+    )
+    differs = (outcomes.found != sample.bits(sample.history)[sample.group]).any(axis=1)
+    wrong = sample.count @ differs - outside
     found = f"{audited:,.0f} records, of which {wrong:,.0f} had a wrong history"
     notes = {"Audit": found + (f" and {outside:,.0f} were out of scope" if outside else "")}
-    records = sum(one.size.sum() for one in lists)
+    if outcomes.unshown.any():
+        notes["Not shown"] = f"{direct.unshown:,.0f} matches beyond the candidates, by the model"
+    if outcomes.once.any():
+        notes["Reviewers' errors"] = sample.reviewers.describe()
     warnings = []
     if audited < min(_FEW_RECORDS, records / 2):
         warnings.append(
@@ -94,11 +101,12 @@ def sequential_findings(sequential: SequentialEstimator) -> tuple[dict[str, str]
     """Return a note on how the overlaps were estimated, and a warning if on few records."""
     if not sequential.by_ratio:
         return {"Overlaps": "from the direct estimate; the published ratio doesn't apply"}, []
-    sample = sequential.sample
+    sample = sequential.direct.sample
+    audited, size = (np.bincount(sample.position, own) for own in (sample.audited, sample.size))
     few = [
-        f"{one.audited.sum():,.0f} of {name!r}"
-        for name, one in zip(sample.cells.tally.lists[1:], sample.lists[1:], strict=True)
-        if one.audited.sum() < min(_FEW_RECORDS, one.size.sum() / 2)
+        f"{audited[k]:,.0f} of {name!r}"
+        for k, name in enumerate(sequential.direct.cells.tally.lists)
+        if k and audited[k] < min(_FEW_RECORDS, size[k] / 2)
     ]
     warning = (
         "The audit is small for the sequential weighting, each step of which uses the audited "
@@ -110,12 +118,14 @@ def sequential_findings(sequential: SequentialEstimator) -> tuple[dict[str, str]
 def _unaudited(direct: DirectEstimator, table: CaptureTable) -> list[str]:
     """Warn of the entities of which no record was audited."""
     covered = np.zeros(table.observed.shape[1], bool)
-    groups = []
-    for name, one in zip(table.lists, direct.sample.lists, strict=True):
-        covered[one.history[one.audited > 0] - 1] = True
-        unanswered = one.size[~np.isin(one.stratum, one.stratum[one.audited > 0])].sum()
-        if unanswered:
-            groups.append(f"{unanswered:,.0f} records of {name!r}")
+    sample = direct.sample
+    covered[sample.history[sample.audited > 0] - 1] = True
+    silent = np.bincount(
+        sample.position, sample.size * (sample.in_post_stratum(sample.audited) == 0)
+    )
+    groups = [
+        f"{n:,.0f} records of {name!r}" for name, n in zip(table.lists, silent, strict=False) if n
+    ]
     observed = table.observed.sum(axis=0)
     uncovered = np.flatnonzero(~covered & (observed >= max(10, 0.002 * observed.sum())))
     groups += [
@@ -125,7 +135,7 @@ def _unaudited(direct: DirectEstimator, table: CaptureTable) -> list[str]:
         return []
     return [
         f"No record was reviewed in these groups: {_first(groups)}. Their errors are predicted "
-        "from the rest of the audit. Audit some of those records."
+        "from the other lists' answers, or else by the linkage. Audit some of those records."
     ]
 
 

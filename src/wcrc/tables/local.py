@@ -8,20 +8,19 @@ import numpy as np
 import pandas as pd
 
 from wcrc import limits
-from wcrc.audit.audit import AnyAudit, Audit
-from wcrc.audit.design.frame import Unmatched, count_unmatched, sampling_frame
+from wcrc.audit.audit import AnyAudit, AuditCounter
 from wcrc.errors import InputError
 from wcrc.linkage.batches import AnyLinkage, Batch, batches
 from wcrc.linkage.entity_values import by_entity
 from wcrc.linkage.linkage import Linkage
 from wcrc.linkage.quality import pair_entities
-from wcrc.numerics.counts import Counts, distinct_rows, find_rows
+from wcrc.numerics.counts import find_rows
 from wcrc.numerics.ratios import divide
 from wcrc.tables.cells import CellShares
 from wcrc.tables.table import CaptureTable
-from wcrc.tables.tally import EntityArrays, Tally, count_answers, count_records
+from wcrc.tables.tally import EntityArrays, Tally, count_records
 from wcrc.tables.weightings.drawn import count_drawn
-from wcrc.tables.weightings.expected import count_expected
+from wcrc.tables.weightings.expected import count_errors, count_expected
 
 
 def tally(
@@ -33,14 +32,13 @@ def tally(
 ) -> Tally:
     """Count what the weighting `weights` needs. `audit` is None unless that weighting uses it."""
     coded = [name for name in covariates if name not in numeric]
-    together = within = unmatched = None
+    together = counter = None
     if audit is not None:
         coded += audit.design.covariates if audit.design else ()
-        together, within, unmatched = audit._together, audit._within, count_unmatched(linkage)
+        together, counter = audit._together, audit._counter(linkage)
 
     def count(batch: Batch) -> Tally:
-        answers = None if within is None else within(batch, unmatched)
-        own = tally_of(batch.linkage, covariates, answers, weights, unmatched, numeric)
+        own = tally_of(batch, covariates, counter, weights, numeric)
         return replace(own, warnings=[*own.warnings, *batch.warnings * (weights != "none")])
 
     whole = batches(linkage, covariates=coded, numeric=numeric, together=together).reduce(count)
@@ -48,23 +46,17 @@ def tally(
 
 
 def tally_of(
-    linkage: Linkage,
+    batch: Batch,
     covariates: Sequence[str],
-    audit: Audit | None,
+    counter: AuditCounter | None,
     weights: str,
-    unmatched: Unmatched = None,
     numeric: Sequence[str] = (),
 ) -> Tally:
     """Return the `tally` of one batch."""
+    linkage = batch.linkage
     part, levels, notes = part_of(linkage, covariates, numeric)
-    answers = shifts = doubts = None
-    if audit is not None:
-        if audit.strata is not None:
-            part = replace(part, strata=by_entity(linkage, audit.strata))
-        if linkage.pairs is not None:
-            part = replace(part, chances=sampling_frame(linkage, (), (), unmatched).chance)
-        answers = _answers(linkage, part, audit)
-    elif weights == "posterior" and linkage.draws is not None:
+    shifts = doubts = None
+    if weights == "posterior" and linkage.draws is not None:
         shifts = count_drawn(part, linkage, linkage.draws)
     elif weights == "posterior":
         shifts, doubts = count_expected(part, *pair_entities(linkage))
@@ -72,9 +64,10 @@ def tally_of(
         lists=linkage.names,
         covariates=levels,
         records=count_records(part),
-        answers=answers,
+        audit=None if counter is None else counter(batch, part.patterns),
         shifts=shifts,
         doubts=doubts,
+        errors=None if shifts is None else count_errors(linkage),
         unsearched=linkage.unsearched,
         unsearched_repeats={
             k: own["unsearched"] for k, own in linkage.model.get("repeats", {}).items()
@@ -118,7 +111,7 @@ def record_weights(
         shares.row, shares.data * ratio[shares.col, cells.kinds[shares.row, 0] - 1]
     )
     weight = np.zeros(part.present.T.shape)
-    weight[part.records] = by_kind[find_rows(cells.kinds, part.groups[:, [1, 4]])]
+    weight[part.records] = by_kind[find_rows(cells.kinds, part.groups[:, 1:])]
     weights = [
         own[linkage.entity_of[name]] for name, own in zip(linkage.names, weight, strict=True)
     ]
@@ -128,39 +121,4 @@ def record_weights(
             "row": np.concatenate([np.arange(len(own)) for own in weights]),
             "weight": np.concatenate(weights),
         }
-    )
-
-
-def _answers(linkage: Linkage, part: EntityArrays, audit: Audit) -> Counts:
-    lists = len(linkage.names)
-    position = pd.Index(linkage.names).get_indexer(audit.records["list"])
-    # The entity of each true match, so that a merged duplicate stands for its original.
-    matched = np.column_stack(
-        [
-            np.append(linkage.entity_of[name], -1)[rows]
-            for name, rows in zip(linkage.names, audit.matches.T, strict=True)
-        ]
-    )
-    entity = matched[np.arange(len(position)), position]
-    truth = (matched >= 0) @ (1 << np.arange(lists)) * audit.records["in_scope"].to_numpy(bool)
-    unit = distinct_rows(matched)[1] if audit.sampled == "persons" else np.arange(len(entity))
-    record = np.empty(part.present.T.shape, np.int64)
-    record[part.records] = np.arange(len(part.groups))
-    conflicts = _conflicts(part, position, entity, matched)
-    return count_answers(part.groups[record[position, entity]], truth, unit, conflicts, lists)
-
-
-def _conflicts(
-    part: EntityArrays, position: np.ndarray, entity: np.ndarray, matched: np.ndarray
-) -> np.ndarray:
-    """Return what `count_answers` needs to know of the audited records' covariates."""
-    together = matched == entity[:, None]
-    confirmed = (together | ~part.present[entity]).all(axis=1)
-    missed = (matched >= 0) & ~together
-    mine = part.values[:, entity, position, None]
-    theirs = part.values[:, matched, np.arange(matched.shape[1])]
-    differs = ((mine != theirs) & (mine >= 0) & (theirs >= 0)).any(axis=0)
-    conflicted = part.conflicted[entity]
-    return np.column_stack(
-        [conflicted, conflicted & confirmed, missed.any(axis=1), (missed & differs).any(axis=1)]
     )

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from wcrc.audit.audit import AnyAudit
+import numpy as np
+
+from wcrc.audit.audit import AnyAudit, validation_sample
 from wcrc.errors import InputError, check_choice, warn
 from wcrc.io.count_columns import listed
 from wcrc.linkage.batches import AnyLinkage
@@ -12,16 +14,13 @@ from wcrc.linkage.linkage import Linkage
 from wcrc.numerics.counts import Counts
 from wcrc.runtime import display
 from wcrc.tables import diagnostics, incomplete, local
-from wcrc.tables.bands import BandedReplicates, in_bands
 from wcrc.tables.cells import CellShares
 from wcrc.tables.histories import calibrate
 from wcrc.tables.table import CaptureTable
-from wcrc.tables.weightings.bootstrap import AuditBootstrap, TableEstimator
 from wcrc.tables.weightings.direct import DirectEstimator
-from wcrc.tables.weightings.error_model import fit_error_model
 from wcrc.tables.weightings.posterior import posterior
-from wcrc.tables.weightings.sample import ValidationSample
 from wcrc.tables.weightings.sequential import SequentialEstimator
+from wcrc.tables.weightings.small_areas import domains_of
 
 WEIGHTS = ("direct", "sequential", "posterior", "none")
 _BY_AUDIT = WEIGHTS[:2]
@@ -95,7 +94,7 @@ def tabulate(
     marked = incomplete.absent_cells(table, absent)
     table = incomplete.with_absent(replace(table, missing=missing), marked, cells.known_sizes)
     if used is not None:
-        table = _by_audit(table, cells, planned=used.sampled == "records")
+        table = _by_audit(table, cells, used, linkage)
     elif tally.shifts is not None:
         table = _by_probabilities(table, cells, tally.shifts, tally.doubts)
 
@@ -109,25 +108,19 @@ def tabulate(
     return replace(table, notes=table.notes | notes, warnings=[*dict.fromkeys(earlier), *own])
 
 
-def _by_audit(table: CaptureTable, cells: CellShares, planned: bool) -> CaptureTable:
-    if table.numeric:
-        tally, band = in_bands(cells.tally, table)
-        cells = CellShares.of(tally)
-    answers = cells.tally.answers
-    if answers is None or not len(answers.keys):
+def _by_audit(
+    table: CaptureTable, cells: CellShares, audit: AnyAudit, linkage: AnyLinkage
+) -> CaptureTable:
+    counts = cells.tally.audit
+    if counts is None or not len(counts.answers.keys):
         raise InputError(
             "The audit has no audited record. Fill in the review sheet, or leave the audit out."
         )
-    sample = ValidationSample.of(cells, answers, planned)
-    direct = DirectEstimator(sample, fit_error_model(sample))
-    estimator: TableEstimator = (
-        direct if table.weights == "direct" else SequentialEstimator(sample, direct)
-    )
-    bootstrap = AuditBootstrap(sample, direct.models, estimator)
-    table = replace(table, frequency=calibrate(bootstrap.estimate), noise=bootstrap)
-    if table.numeric:
-        banded = BandedReplicates(bootstrap, band, table.observed, cells.observed)
-        table = replace(table, frequency=banded.spread(table.frequency), noise=banded)
+    numeric = [name in table.numeric for name in table.covariates]
+    domains = domains_of(table.codes, numeric, table.observed.sum(axis=1))
+    direct = DirectEstimator(cells, validation_sample(audit, linkage, counts), domains)
+    estimator = direct if table.weights == "direct" else SequentialEstimator(direct)
+    table = replace(table, frequency=calibrate(estimator.estimate), noise=estimator)
     notes, warnings = diagnostics.audit_findings(direct, table)
     if isinstance(estimator, SequentialEstimator):
         more_notes, more_warnings = diagnostics.sequential_findings(estimator)
@@ -141,9 +134,17 @@ def _by_probabilities(
     replicates = posterior(cells, shifts, doubts)
     hidden = round(sum(cells.tally.unsearched.values()), 1)
     notes = {"Unsearched": f"{display.count(hidden)} matches outside the pairs"} if hidden else {}
+    false, missed, merged, repeats = np.abs(replicates.errors.sum(axis=(1, 2)))
+    shared = replicates.table.sum(axis=0) @ (table.membership.sum(axis=1) - 1)
+    doubtful = (false + missed + merged + repeats) / max(shared, 1)
+    notes["Rests on the model"] = f"{false:,.0f} false and {missed:,.0f} missed links" + (
+        f"; {merged:,.0f} false and {repeats:,.0f} missed repeats" * (merged + repeats >= 1)
+    )
     warning = (
         "The table is corrected by the match probabilities and not by an audit, so it is only as "
-        "right as the linkage model. An audit (plan_audit or audit_from_id) would check it."
+        f"right as the linkage model. The errors that the model expects come to {doubtful:.1%} of "
+        "the overlap, and the interval allows for its being wrong about them. It can't allow for "
+        "errors that the model doesn't suspect: an audit (plan_audit or audit_from_id) can."
     )
     return replace(
         table,

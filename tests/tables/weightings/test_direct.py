@@ -67,16 +67,6 @@ def test_the_table_is_unbiased_and_its_standard_errors_are_right():
     assert 0.92 < coverage < 0.99
 
 
-def test_a_table_too_large_to_redraw_often_keeps_its_spread(monkeypatch):
-    linkage = spoilt(2_000, [0.7, 0.5, 0.3])
-    noise = wcrc.tabulate(linkage, "x", audit_of(linkage, 0.2)).noise
-    redrawn = noise.draw(np.random.default_rng(0), 1_000)
-    monkeypatch.setattr("wcrc.tables.weightings.bootstrap._NUMBERS_IN_ALL", 1)
-    mixed = noise.draw(np.random.default_rng(0), 1_000)
-    assert np.mean(mixed.std(axis=0) / redrawn.std(axis=0)) == pytest.approx(1, abs=0.1)
-    assert mixed.mean(axis=0) == pytest.approx(redrawn.mean(axis=0), abs=2)
-
-
 def test_the_sequential_standard_errors_are_right():
     errors, spreads, coverage = repeat(spoilt(3_000, [0.7, 0.5]), 0.2, weights="sequential")
     assert spreads.mean() / errors.std() == pytest.approx(1, abs=0.25)

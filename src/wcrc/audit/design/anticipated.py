@@ -6,24 +6,10 @@ import numpy as np
 
 from wcrc.audit.design import variance
 from wcrc.audit.design.classes import Sums, add_by
+from wcrc.audit.inference import error_model
 
-# The weight of the match probabilities against the rough model. Only the joint model's allow for
-# one record ruling out another; the others are far off where the keys are weak.
-_MODEL_WEIGHT = {"joint": 0.9, "other": 0.5, "none": 0.0}
-# Keys that leave many matches in doubt also leave the joint model ill determined. At this variance
-# for each match, its weight is halfway down to that of the others.
-_WEAK_KEYS = 0.02
-# The rough model: the share of those without a match who get a false link, and the missed links as
-# a share of the links and of the fewer unlinked records.
-_FALSE_LINKS = 0.1
-_MISSED_OF_LINKS = 0.15
-_MISSED_OF_UNLINKED = 0.5
-# Two records that tie for one partner: one is its match, and the other may have a match elsewhere.
-_TIED = 2 / 3
 # The earlier waves' answers weigh against the expectation as against this many records.
 _PRIOR_RECORDS = 40
-# An interval allows for about this many errors where the audit showed none.
-_UNSEEN_ERRORS = 0.5
 # With more lists than this, only the histories near the commonest observed ones are followed.
 _ENUMERATED_LISTS = 8
 _COMMON_HISTORIES = 20
@@ -62,7 +48,7 @@ class Anticipated:
         """Expect in every group at least the errors that so many `answers` can't rule out."""
         size, inside = self.sums.size[:, None], self.expected.sum(axis=1, keepdims=True)
         usual = self.expected.max(axis=1, keepdims=True)
-        lacking = np.maximum(_UNSEEN_ERRORS / answers * size - (inside - usual), 0)
+        lacking = np.maximum(error_model.PRIOR_ERRORS / answers * size - (inside - usual), 0)
         one_off = (self.histories[:, None] != self.histories).sum(axis=2) == 1
         slips = self.expected @ one_off * self.histories.T[self.sums.position]
         slips *= lacking / np.maximum(slips.sum(axis=1, keepdims=True), 1e-300)
@@ -71,8 +57,9 @@ class Anticipated:
 
     def estimate(self) -> variance.Independence:
         """Return the estimate that the expected table gives."""
-        sizes = add_by(self.sums.position, self.expected.sum(axis=1))
-        persons = self.expected.sum(axis=0) @ (1 / self.histories.sum(axis=1))
+        expected = self.expected * (self.sums.persons / self.sums.size)[:, None]
+        sizes = add_by(self.sums.position, expected.sum(axis=1))
+        persons = expected.sum(axis=0) @ (1 / self.histories.sum(axis=1))
         return variance.independence(sizes[None], np.array([persons]))
 
     def gradient(self) -> np.ndarray:
@@ -96,47 +83,23 @@ class Anticipated:
         return max(float(self.sums.leverage * (size / drawn - 1) @ unbiased), 0.0)
 
 
-def anticipate(sums: Sums, probabilities: str, out_of_scope: np.ndarray) -> Anticipated:
-    """Mix the match probabilities with a rough model, under which any record may be wrong.
+def anticipate(
+    sums: Sums, probabilities: str, out_of_scope: np.ndarray, repeats: np.ndarray
+) -> Anticipated:
+    """Return what the working model expects.
 
-    `probabilities` says where they come from: "joint", "other" or "none". `out_of_scope` is the
-    share of each list that is no member of the population.
+    `out_of_scope` is the share of each list that is no member of the population, and `repeats`
+    marks the lists that are asked about repeats.
     """
-    size, position = sums.size, sums.position
-    histories, trust = _histories(sums), _model_weight(sums, probabilities)
-    rough = _with_errors(sums, sums.chance if probabilities == "joint" else sums.linked)
-    shares = sum(
-        weight * _independent(chance / size[:, None], histories, position)
-        for weight, chance in ((trust, sums.chance), (1 - trust, rough))
-    )
+    size, position, histories = sums.size, sums.position, _histories(sums)
+    chance = error_model.expected_matches(sums, probabilities) / size[:, None]
     # Erroneous captures mostly have no partner, so they gather among the unlinked records.
     prone = sums.alone + 0.02 * size
-    outside = out_of_scope * sums.on_list.sum(axis=0) / add_by(position, prone)
-    inside = np.maximum(size - outside[position] * prone, 0.2 * size)
-    return Anticipated(sums, histories, inside[:, None] * shares)
-
-
-def _model_weight(sums: Sums, probabilities: str) -> float:
-    if probabilities != "joint":
-        return _MODEL_WEIGHT[probabilities]
-    matches = np.where(sums.on_list > 0, 0, sums.chance)
-    doubt = (matches * (1 - matches / sums.size[:, None])).sum() / max(matches.sum(), 1)
-    return _MODEL_WEIGHT["other"] + (_MODEL_WEIGHT["joint"] - _MODEL_WEIGHT["other"]) / (
-        1 + (doubt / _WEAK_KEYS) ** 2
-    )
-
-
-def _with_errors(sums: Sums, linked: np.ndarray) -> np.ndarray:
-    """Return the expected matches, groups × lists, once the rough model has blurred `linked`."""
-    position = sums.position
-    unlinked_here = sums.size[:, None] - linked
-    links = np.maximum(add_by(position, linked), 1)
-    unlinked = np.maximum(add_by(position, unlinked_here), 1)
-    fewer = np.minimum(unlinked, unlinked.T)
-    missed = np.minimum(_MISSED_OF_UNLINKED * fewer, _MISSED_OF_LINKS * links) / unlinked
-    false = np.minimum(_FALSE_LINKS * np.minimum(unlinked, 2 * fewer) / links, _FALSE_LINKS)
-    chances = linked * (1 - false[position]) + unlinked_here * missed[position]
-    return chances * (1 - sums.tied / sums.size[:, None]) + _TIED * sums.tied
+    outside = (out_of_scope * sums.on_list.sum(axis=0) / add_by(position, prone))[position] * prone
+    # Doubt about a repeat has the variance of so many more records out of scope.
+    outside += error_model.share_variance(sums, probabilities, repeats)
+    inside = np.maximum(size - outside, 0.2 * size)
+    return Anticipated(sums, histories, inside[:, None] * _independent(chance, histories, position))
 
 
 def _histories(sums: Sums) -> np.ndarray:

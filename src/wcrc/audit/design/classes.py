@@ -35,7 +35,9 @@ class Sums:
     alone : float array
         The records that are linked to nothing.
     leverage : float array
-        The sum of the squares.
+        The sum of the squares, each record's being that of its cell times its `expected` share.
+    persons, unsure : float arrays
+        The sums of `SamplingFrame.expected` and `unsure`.
     """
 
     on_list: np.ndarray
@@ -44,6 +46,8 @@ class Sums:
     tied: np.ndarray
     alone: np.ndarray
     leverage: np.ndarray
+    persons: np.ndarray
+    unsure: np.ndarray
 
     @property
     def size(self) -> np.ndarray:
@@ -86,8 +90,8 @@ class Classes:
                 leverage = pd.Series(by_cell, cells[known])
         count = partial(_count_classes, leverage=leverage)
         codes, sums = frames.reduce(count, _added)
-        on_list, linked, chance, tied = np.split(sums[:, 2:], 4, axis=1)
-        return cls(codes, Sums(on_list, linked, chance, tied, sums[:, 0], sums[:, 1]), leverage)
+        on_list, linked, chance, tied = np.split(sums[:, 4:], 4, axis=1)
+        return cls(codes, Sums(on_list, linked, chance, tied, *sums[:, :4].T), leverage)
 
     @property
     def families(self) -> np.ndarray:
@@ -112,16 +116,15 @@ def add_by(group: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def _classify(frame: SamplingFrame, leverage: np.ndarray) -> np.ndarray:
-    """Return each record's class: its list, history, leverage, ties, missing keys and doubt."""
+    """Return each record's class: its list, history, leverage, ties or repeats, gaps and doubt."""
     lists = frame.linked.shape[1]
     family = frame.position.astype(np.int64) << lists
-    gap, tied = np.zeros(len(leverage)), np.zeros(len(leverage), bool)
+    tied = frame.share < 1
     for k in range(lists):
         family |= frame.linked[:, k].astype(np.int64) << k
-        gap = np.maximum(gap, np.abs(frame.linked[:, k] - frame.chance[:, k]))
         tied |= frame.tied[:, k]
     detail = np.searchsorted(_LEVERAGE_EDGES, leverage) << 6 | tied << 5 | frame.incomplete << 4
-    return family << _DETAIL_BITS | detail | np.searchsorted(_DOUBT_EDGES, gap)
+    return family << _DETAIL_BITS | detail | np.searchsorted(_DOUBT_EDGES, frame.doubt)
 
 
 def _leverage(frame: SamplingFrame, by_cell: pd.Series) -> np.ndarray:
@@ -133,17 +136,20 @@ def _leverage(frame: SamplingFrame, by_cell: pd.Series) -> np.ndarray:
 
 def _count_cells(frame: SamplingFrame) -> Keyed:
     """Count each covariate cell's persons, and its records on each list."""
-    return _summed(frame.cell, 1 / frame.linked.sum(axis=1), *_on_list(frame))
+    return _summed(
+        frame.cell, frame.share / frame.linked.sum(axis=1), *frame.share * _on_list(frame)
+    )
 
 
 def _count_classes(frame: SamplingFrame, leverage: pd.Series) -> Keyed:
     own, alone = _leverage(frame, leverage), frame.linked.sum(axis=1) == 1
     by_list = (*_on_list(frame), *frame.linked.T, *frame.chance.T, *frame.tied.T)
-    return _summed(_classify(frame, own), alone, own**2, *by_list)
+    totals = alone, (own * frame.expected) ** 2, frame.expected, frame.unsure
+    return _summed(_classify(frame, own), *totals, *by_list)
 
 
-def _on_list(frame: SamplingFrame) -> list[np.ndarray]:
-    return [frame.position == k for k in range(frame.linked.shape[1])]
+def _on_list(frame: SamplingFrame) -> np.ndarray:
+    return frame.position == np.arange(frame.linked.shape[1])[:, None]
 
 
 def _summed(key: np.ndarray, *columns: np.ndarray) -> Keyed:

@@ -59,13 +59,15 @@ class Forecast:
         Where the match probabilities come from.
     out_of_scope : float array
         The share of each list that is expected to be out of scope.
-    simple : bool
+    repeats, simple
+        As in `SamplingDesign`.
     earlier : EarlierWaves or None
     """
 
     classes: Classes
     probabilities: str
     out_of_scope: np.ndarray
+    repeats: tuple[int, ...]
     simple: bool
     earlier: EarlierWaves | None = None
 
@@ -130,7 +132,9 @@ class Forecast:
     @cached_property
     def _groups(self) -> tuple[np.ndarray, Anticipated]:
         group = allocation.first_groups(self.classes.families, self.sums.position, self.sums.size)
-        return group, anticipate(self.sums.merged(group), self.probabilities, self.out_of_scope)
+        asked = np.isin(np.arange(len(self.out_of_scope)), self.repeats)
+        sums = self.sums.merged(group)
+        return group, anticipate(sums, self.probabilities, self.out_of_scope, asked)
 
     def _merged(self, label: np.ndarray) -> Anticipated:
         """Return the anticipated for any labels of the classes that keep the first groups whole."""

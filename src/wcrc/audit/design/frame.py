@@ -17,12 +17,16 @@ from wcrc.linkage.quality import pair_entities
 
 @dataclass(frozen=True, eq=False)
 class SamplingFrame:
-    """The records that can be drawn, or any part of them. Merged duplicates are not among them.
+    """The records that can be drawn, or any part of them.
+
+    Merged duplicates are among them only on the lists where repeats are asked about.
 
     Attributes
     ----------
     position, row : int arrays
         Each record's list, and its row there.
+    entity : int array
+        Its entity's number in the batch.
     linked : bool array, records × lists
         The lists that its entity is on.
     chance : float array, records × lists
@@ -34,15 +38,30 @@ class SamplingFrame:
         whose probabilities don't already allow for that.
     cell : int array
         The number of its own combination of covariates; -1 if it lacks one of them.
+    share, expected : float arrays
+        One over the number of its entity's records on its list: as linked, and in the mean of the
+        linkage's draws.
+    unsure : float array
+        The variance of that share, over the square of its mean.
     """
 
     position: np.ndarray
     row: np.ndarray
+    entity: np.ndarray
     linked: np.ndarray
     chance: np.ndarray
     incomplete: np.ndarray
     tied: np.ndarray
     cell: np.ndarray
+    share: np.ndarray
+    expected: np.ndarray
+    unsure: np.ndarray
+
+    @property
+    def doubt(self) -> np.ndarray:
+        """The highest of its chances to be wrongly linked or unlinked, on its own list too."""
+        repeat = np.minimum(2 * np.abs(self.share - self.expected) + self.unsure, 1)
+        return np.maximum(np.abs(self.linked - self.chance).max(axis=1), repeat)
 
 
 # For each list after the first: its records without a match, the earlier entities without one, and
@@ -51,15 +70,15 @@ Unmatched = list[tuple[float, float, np.ndarray]] | None
 
 
 def sampling_frames(
-    linkage: AnyLinkage, covariates: Sequence[str], keys: Sequence[str]
+    linkage: AnyLinkage, covariates: Sequence[str], keys: Sequence[str], repeats: Sequence[int] = ()
 ) -> Batches[SamplingFrame]:
-    """Return the sampling frame of a linkage, in batches."""
+    """Return the sampling frame of a linkage, in batches. `repeats` is as in `SamplingDesign`."""
     if keys and linkage.method != "joint" and not isinstance(linkage, Linkage):
         raise InputError(
             f"On Spark, an audit can use the keys only of a linkage that `link` made, and this "
             f"one is {linkage.method!r}. Open it with wcrc.load, on one machine."
         )
-    describe = partial(_describe, covariates, keys, count_unmatched(linkage))
+    describe = partial(_describe, covariates, keys, count_unmatched(linkage), repeats)
     return batches(linkage, covariates=covariates).map(describe)
 
 
@@ -71,14 +90,22 @@ def count_unmatched(linkage: AnyLinkage) -> Unmatched:
 
 
 def _describe(
-    covariates: Sequence[str], keys: Sequence[str], unmatched: Unmatched, batch: Batch
+    covariates: Sequence[str],
+    keys: Sequence[str],
+    unmatched: Unmatched,
+    repeats: Sequence[int],
+    batch: Batch,
 ) -> SamplingFrame:
-    frame = sampling_frame(batch.linkage, covariates, keys, unmatched)
+    frame = sampling_frame(batch.linkage, covariates, keys, unmatched, repeats)
     return replace(frame, row=batch.whole_rows(frame.position, frame.row))
 
 
 def sampling_frame(
-    linkage: Linkage, covariates: Sequence[str], keys: Sequence[str], unmatched: Unmatched = None
+    linkage: Linkage,
+    covariates: Sequence[str],
+    keys: Sequence[str],
+    unmatched: Unmatched = None,
+    repeats: Sequence[int] = (),
 ) -> SamplingFrame:
     """Describe every record of a linkage, or of one batch of it."""
     present = linkage.members >= 0
@@ -107,7 +134,50 @@ def sampling_frame(
         level = codes(coded)
         cell = np.where((cell >= 0) & (level >= 0), cell * len(coded.values) + level, -1)
     chance = _chances(linkage, position, entity, unmatched)
-    return SamplingFrame(position, row, linked, chance, incomplete, tied, cell)
+    whole = np.ones(len(row))
+    frame = SamplingFrame(
+        position, row, entity, linked, chance, incomplete, tied, cell, whole, whole, 0 * whole
+    )
+    return _with_repeats(linkage, frame, repeats) if len(repeats) else frame
+
+
+def _with_repeats(linkage: Linkage, frame: SamplingFrame, lists: Sequence[int]) -> SamplingFrame:
+    """Add the merged duplicates of some lists, each described as its original is."""
+    sizes = list(map(len, linkage.lists.values()))
+    start, position = np.cumsum([0, *sizes]), np.repeat(np.arange(len(sizes)), sizes)
+    entity = np.concatenate(list(linkage.entity_of.values()))
+    original = np.empty(linkage.members.shape, np.int64)
+    original[frame.entity, frame.position] = np.arange(len(frame.row))
+    original, row = original[entity, position], np.arange(start[-1]) - start[position]
+    share = 1 / np.bincount(original)[original]
+    expected, variance = share.copy(), np.zeros(len(share))
+
+    def places(records: pd.DataFrame, column: str) -> np.ndarray:
+        own = pd.Index(linkage.names).get_indexer(records["list"])
+        return start[own] + records[column].to_numpy(np.int64)
+
+    if linkage.draws is not None and len(linkage.draws):
+        at = places(linkage.draws, "row")
+        family = pd.factorize(linkage.draws["component"])[0] * len(sizes) + position[at]
+        numbers = linkage.draws.filter(like="draw_").to_numpy().T
+        persons = (pd.factorize(family << 32 | own)[0] for own in numbers)
+        drawn = np.array([1 / np.bincount(person)[person] for person in persons])
+        expected[at], variance[at] = drawn.mean(axis=0), drawn.var(axis=0)
+    if linkage.duplicates is not None:
+        # A duplicate that was only reported is taken to be a repeat with probability one half.
+        reported = linkage.duplicates[~linkage.duplicates["merged"].to_numpy(bool)]
+        at = np.r_[places(reported, "row"), places(reported, "duplicate_of")]
+        expected[at], variance[at] = share[at] * 3 / 4, (share[at] / 4) ** 2
+
+    asked = np.isin(position, lists)
+    kept = asked | (frame.row[original] == row)
+    return replace(
+        SamplingFrame(*(values[original[kept]] for values in vars(frame).values())),
+        row=row[kept],
+        share=np.where(asked, share, 1)[kept],
+        expected=np.where(asked, expected, 1)[kept],
+        unsure=(asked * variance / expected**2)[kept],
+    )
 
 
 def _steps(linkage: Linkage) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:

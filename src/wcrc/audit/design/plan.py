@@ -14,6 +14,7 @@ from wcrc.audit.design.forecast import EarlierWaves, Forecast
 from wcrc.audit.design.frame import sampling_frames
 from wcrc.audit.design.sample import AuditSample
 from wcrc.audit.identifier.values import column_names
+from wcrc.audit.inference.error_model import probabilities_of
 from wcrc.errors import InputError, check_choice, check_count, warn
 from wcrc.io.batches import sizes_of
 from wcrc.linkage.batches import AnyLinkage, Batch, batches
@@ -84,7 +85,7 @@ def plan_audit(
     if after is None:
         names, keys = column_names(covariates), column_names(on) or tuple(linkage.keys)
         asked = _lists_with_repeats(linkage, repeats)
-        frames = sampling_frames(linkage, names, keys)
+        frames = sampling_frames(linkage, names, keys, asked)
         classes, earlier = Classes.survey(frames, names), None
         number = int(generator(seed).integers(2**32))
         base = SamplingDesign(
@@ -93,7 +94,7 @@ def plan_audit(
     else:
         base = _first_design(after, covariates, on, simple)
         check_linkage(linkage, base.fingerprint)
-        frames = sampling_frames(linkage, base.covariates, base.keys)
+        frames = sampling_frames(linkage, base.covariates, base.keys, base.repeats)
         classes = Stratifier.rebuild(frames, base, "The audit").classes
         earlier = _earlier(after, base)
 
@@ -101,8 +102,9 @@ def plan_audit(
         outside = earlier.out_of_scope(classes.sums)
     else:
         outside = _shares(out_of_scope or 0.0, linkage.names)
-    source = "none" if linkage.pairs is None else "joint" if linkage.method == "joint" else "other"
-    forecast = Forecast(classes, source, outside, base.simple, earlier)
+    forecast = Forecast(
+        classes, probabilities_of(linkage), outside, base.repeats, base.simple, earlier
+    )
     if not forecast.largest:
         raise InputError("The earlier waves hold every record, so none is left to draw.")
 

@@ -1,15 +1,18 @@
 """`audit_from_id`: an audit from a trusted identifier that some persons have."""
 
 import itertools
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import overload
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from wcrc.audit.audit import AnyAudit, Audit, DistributedAudit
 from wcrc.audit.identifier.gaps import count_gaps, fill_gaps, judge_gaps
+from wcrc.audit.identifier.truth import MOST_ENTITIES, matching_rows
 from wcrc.errors import InputError, warn
 from wcrc.io.lists import Coded
 from wcrc.io.values.text import find_name
@@ -17,6 +20,8 @@ from wcrc.linkage.batches import AnyLinkage, Batch, batches
 from wcrc.linkage.entity_values import by_entity
 from wcrc.linkage.linkage import Linkage
 
+RANDOM_GROUPS = 256
+_PLACEHOLDER = re.compile(r"0|-[19]+|(\w)(?:\W?\1){3,}|0?12345\d*")
 _TELLING_LINKS = 10
 _LEAST_AGREEMENT = 0.02  # of the links that have the identifier on both sides
 
@@ -41,9 +46,10 @@ def audit_from_id(linkage: AnyLinkage, column: str) -> AnyAudit:
 
     Notes
     -----
-    An identifier that stands on several records of one list is left out, with a warning. One that
-    is missing record by record is allowed for if the gaps can hide only a few missed links, and is
-    refused otherwise.
+    Records of one list that share an identifier are one person. A placeholder is left out, with a
+    warning: that is a value such as 999999 on several entities of a list, or any value on more
+    than ten. An identifier that is missing record by record is allowed for if the gaps can hide
+    only a few missed links, and is refused otherwise.
 
     Examples
     --------
@@ -76,23 +82,30 @@ def audit_from_id(linkage: AnyLinkage, column: str) -> AnyAudit:
     if isinstance(linkage, Linkage):
         return identified.reduce(lambda whole: whole.audit(distrust, notes))
     return DistributedAudit(
-        linkage, notes, column, lambda batch, _: _Identified.of(column, batch).audit(distrust, [])
+        linkage,
+        notes,
+        column,
+        lambda batch, _: _Identified.of(column, batch).audit(distrust, []),
+        tuple(range(len(linkage.names))),
     )
 
 
 @dataclass(frozen=True, eq=False)
 class _Identified:
-    """A batch with the results of `_without_repeats`."""
+    """A batch with its identifiers, entities × lists, and the results of `_placeholders`."""
 
     linkage: Linkage
     coded: Coded
     ids: np.ndarray
+    placeholder: np.ndarray
     usage: np.ndarray
 
     @classmethod
     def of(cls, column: str, batch: Batch) -> "_Identified":
         coded = batch.linkage.lists.encode(column, fold=True)
-        return cls(batch.linkage, coded, *_without_repeats(by_entity(batch.linkage, coded.codes)))
+        ids = by_entity(batch.linkage, coded.codes)
+        placeholder, usage = _placeholders(ids, coded.values)
+        return cls(batch.linkage, coded, np.where(placeholder[ids], -1, ids), placeholder, usage)
 
     def counts(self) -> tuple:
         lacking = np.count_nonzero((self.ids < 0) & (self.linkage.members >= 0))
@@ -101,46 +114,63 @@ class _Identified:
 
     def audit(self, distrust: dict[int, np.ndarray], warnings: list[str]) -> Audit:
         linkage, values = self.linkage, self.coded.values
-        ids = fill_gaps(linkage, self.ids, values, distrust)
-        matches = np.full((len(values), len(linkage.names)), -1, np.int32)
-        entity, position = np.nonzero(ids >= 0)
-        matches[ids[entity, position], position] = linkage.members[entity, position]
-        return audit_of_persons(linkage, matches, warnings)
+        ids, found = fill_gaps(linkage, self.ids, values, distrust), []
+        for k, (name, codes) in enumerate(self.coded.codes.items()):
+            entity, person = linkage.entity_of[name], np.where(self.placeholder[codes], -1, codes)
+            # Without gaps, a record that lacks its entity's identifier was wrongly merged into it.
+            if k in distrust or linkage.method != "joint":
+                person = np.where(person >= 0, person, ids[entity, k])
+            row = np.flatnonzero(person >= 0)
+            found.append(np.array([np.full(len(row), k), row, entity[row], person[row]], np.int64))
+        position, row, entity, person = np.hstack(found)
+        matches = np.column_stack([matching_rows(person, entity, *own[1:]) for own in found])
+        matches[np.arange(len(row)), position] = row
+        on_list = person * len(found) + position
+        group = pd.util.hash_array(values.to_numpy(False))[person] % RANDOM_GROUPS
+        audit = _audit(linkage, position, row, group.astype(np.int64), matches, warnings)
+        return replace(audit, repeats=np.bincount(on_list)[on_list])
 
 
 def audit_of_persons(linkage: Linkage, matches: np.ndarray, warnings: list[str]) -> Audit:
-    """Return the audit of all records of some persons, given each one's row on each list or -1."""
+    """Return the audit of some persons without repeats, given each one's row on each list or -1."""
     position, person = np.nonzero(matches.T >= 0)
-    records = pd.DataFrame(
-        {
-            "list": pd.Categorical.from_codes(position, list(linkage.names)),
-            "row": matches[person, position],
-            "stratum": 0,
-            "in_scope": True,
-        }
-    )
+    row, group = matches[person, position], person % RANDOM_GROUPS
+    return _audit(linkage, position, row, group, matches[person], warnings)
+
+
+def _audit(
+    linkage: Linkage,
+    position: np.ndarray,
+    row: np.ndarray,
+    group: np.ndarray,
+    matches: np.ndarray,
+    warnings: list[str],
+) -> Audit:
+    lists = pd.Categorical.from_codes(position, list(linkage.names))
     return Audit(
         names=linkage.names,
-        records=records,
-        matches=matches[person],
+        records=pd.DataFrame({"list": lists, "row": row, "stratum": 0, "in_scope": True}),
+        matches=matches.astype(np.int32),
+        random_groups=group,
         sampled="persons",
         fingerprint=linkage.fingerprint,
         warnings=warnings,
     )
 
 
-def _without_repeats(ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Blank, on every list, the identifiers that stand twice on any: they don't name one record.
+def _placeholders(ids: np.ndarray, values: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the values that name nobody, with a last False for no value.
 
-    Also return, for each list, its identifiers, the repeated ones, and the records that those have.
+    Also return, for each list, its identifiers, those on several entities, the placeholders among
+    them, and the entities that those have.
     """
-    repeated = np.zeros(ids.max(initial=-1) + 2, bool)
-    usage = []
-    for on_list in ids.T:
-        times = np.bincount(on_list[on_list >= 0], minlength=len(repeated))
-        repeated |= times > 1
-        usage.append([(times > 0).sum(), (times > 1).sum(), times[times > 1].sum()])
-    return np.where(repeated[ids], -1, ids), np.transpose(usage)
+    times = np.array([np.bincount(own[own >= 0], minlength=len(values) + 1) for own in ids.T])
+    placeholder = times.max(axis=0) > MOST_ENTITIES
+    spread = np.flatnonzero(times.max(axis=0) > 1)
+    texts = values.take(spread).to_pylist()
+    placeholder[spread] |= np.array([bool(_PLACEHOLDER.fullmatch(text)) for text in texts], bool)
+    idle = times * (placeholder & (times > 1))
+    return placeholder, np.array([times > 0, times > 1, idle > 0, idle]).sum(axis=2)
 
 
 def _agreement(ids: np.ndarray) -> np.ndarray:
@@ -167,22 +197,22 @@ def _require_everywhere(names: tuple[str, ...], identifiers: np.ndarray, column:
 
 
 def _repeats(names: tuple[str, ...], usage: np.ndarray, column: str) -> list[str]:
-    """Return the warning about repeated identifiers, or refuse a column that is mostly those."""
+    """Return the warning about placeholders, or refuse a column whose values mostly recur."""
     found = []
-    for name, (identifiers, repeated, records) in zip(names, usage.T, strict=True):
+    for name, (identifiers, repeated, placeholders, records) in zip(names, usage.T, strict=True):
         if 2 * repeated > identifiers:
             raise InputError(
-                f"{column!r} doesn't identify persons: most of its values stand on several records "
-                f"of list {name!r}. Name another column, or merge the list's duplicates first."
+                f"{column!r} doesn't identify persons: most of its values stand on several "
+                f"entities of list {name!r}. Name another column, or let link merge the repeats."
             )
-        if repeated:
-            found.append(f"{repeated:,} on {records:,} records of {name!r}")
+        if placeholders:
+            found.append(f"{placeholders:,} on {records:,} records of {name!r}")
     if not found:
         return []
     return [
-        f"Some values of {column!r} are repeated within a list ({'; '.join(found)}), and the audit "
-        "leaves them out. If they are placeholders, nothing is lost. If those records are "
-        "duplicates, they still count as separate persons: merge them when linking."
+        f"Some values of {column!r} look like placeholders ({'; '.join(found)}), and the audit "
+        "leaves them out. If they are persons with many records, give the column to link as "
+        "same_person."
     ]
 
 

@@ -117,5 +117,5 @@ def _sample(sheets: list[Sheet], linkage: AnyLinkage) -> AuditSample:
                 f"{where} and {source} come from different plans, whose samples can't be joined. "
                 "Read one plan's sheets, and enlarge an audit by a further wave."
             )
-    frames = sampling_frames(linkage, latest.covariates, latest.keys)
+    frames = sampling_frames(linkage, latest.covariates, latest.keys, latest.repeats)
     return AuditSample.draw(linkage, frames, Stratifier.rebuild(frames, latest, source))

@@ -10,15 +10,16 @@ from wcrc.numerics.ratios import divide
 from wcrc.tables.cells import CellShares
 from wcrc.tables.histories import calibrate
 
-_UNSEARCHED_CV = 0.5  # the unsearched matches are an extrapolation, good to about this share
-_MOST_FEEDBACK = 0.9
+# A linkage model's expected number of errors of a kind is right to within this coefficient of
+# variation. docs/methods/weighting.md has the evidence.
+MODEL_ERROR = 0.5
 _MOST_TAKEN = 0.95
 _ROUNDS = 10
 
 
 @dataclass(frozen=True, eq=False)
 class PosteriorReplicates:
-    """Normal draws of the numbers of links that the match probabilities leave open.
+    """Draws of the links that the match probabilities leave open, and of those being wrong.
 
     Attributes
     ----------
@@ -29,18 +30,22 @@ class PosteriorReplicates:
         What one more such link does.
     shared : float array, sources × cells × histories
         One standard deviation of each error that moves all cells together.
+    errors : float array, kinds × cells × histories
+        What the model's false and missed links and repeats come to.
     """
 
     table: np.ndarray
     std_error: np.ndarray
     joins: sparse.csr_array
     shared: np.ndarray
+    errors: np.ndarray
 
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         """Return `size` tables that the true matching might give."""
         links = self.std_error * rng.standard_normal((size, *self.std_error.shape))
         apart = links.reshape(size * len(self.table), len(self.std_error.T)) @ self.joins
         together = np.tensordot(rng.standard_normal((size, len(self.shared))), self.shared, 1)
+        together += np.tensordot(model_errors(rng, (size, len(self.errors))), self.errors, 1)
         return calibrate(self.table + apart.reshape(together.shape) + together)
 
 
@@ -57,33 +62,41 @@ def posterior(cells: CellShares, shifts: Counts, doubts: Counts | None) -> Poste
         ]
     )
     table = calibrate(cells.observed + changes.mean(axis=0))
+    shared = np.zeros((0, *table.shape))
     if doubts is None:
-        deviations = (changes - changes.mean(axis=0)) / np.sqrt(len(changes) - 1)
-        feedback = _feedback(table, len(tally.lists) - 1, (deviations.sum(axis=(1, 2)) ** 2).sum())
-        shared = list(deviations / np.sqrt(1 - feedback))
+        shared = (changes - changes.mean(axis=0)) / np.sqrt(len(changes) - 1)
         doubts = Counts(np.zeros((0, 5), int), np.zeros((0, 1)))
-    else:
-        shared = []
     moves, move = distinct_rows(doubts.keys[:, 2:])
     variance = cells.add_up(doubts.keys[:, :2], doubts.sums[:, 0], move, len(moves))
-    joins = _joins(moves[:, 1], moves[:, 2], histories)
 
-    for k, name in enumerate(tally.lists):
-        for hidden, change in (
-            (tally.unsearched_repeats, _repeats),
-            (tally.unsearched, _unsearched),
+    assert tally.errors is not None
+    errors, counted = np.zeros((4, *table.shape)), []
+    for k, (name, expected) in enumerate(zip(tally.lists, tally.errors.sums, strict=True)):
+        for kind, change, hidden in (
+            (2, _repeats, tally.unsearched_repeats.get(name, 0.0)),
+            (0, _unsearched, tally.unsearched.get(name, 0.0)),
         ):
-            if count := hidden.get(name, 0.0):
-                found = change(table, k, count)
+            if hidden:
+                found = change(table, k, hidden)
                 table = calibrate(table + found)
-                shared.append(found * np.sqrt(1 / count + _UNSEARCHED_CV**2))
-        if k:
-            own = variance * (moves[:, 0] == k)
-            feedback = _feedback(table, k, own.sum())
-            shared.append(
-                divide(own, np.sqrt(own.sum())) * np.sqrt(feedback / (1 - feedback)) @ joins
-            )
-    return PosteriorReplicates(table, np.sqrt(variance), joins, np.array(shared))
+                errors[kind + 1] += found
+                counted.append(found / np.sqrt(hidden))
+            if k or change is _repeats:
+                errors[kind] -= change(table, k, expected[kind])
+                errors[kind + 1] += change(table, k, expected[kind + 1])
+    joins = _joins(moves[:, 1], moves[:, 2], histories)
+    return PosteriorReplicates(
+        table,
+        np.sqrt(variance),
+        joins,
+        np.array([*shared, *counted]).reshape(-1, *table.shape),
+        errors,
+    )
+
+
+def model_errors(rng: np.random.Generator, size: int | tuple[int, ...]) -> np.ndarray:
+    """Return relative errors in a number that a linkage model expects: gamma, less its mean."""
+    return rng.gamma(MODEL_ERROR**-2, MODEL_ERROR**2, size) - 1
 
 
 def _repeats(table: np.ndarray, k: int, repeats: float) -> np.ndarray:
@@ -126,14 +139,3 @@ def _unsearched(table: np.ndarray, k: int, matches: float) -> np.ndarray:
         room = np.minimum(divide(free, by_history(more, mine, theirs)), 1)
         joined += more * np.minimum(room[:, mine - 1], room[:, theirs - 1])
     return by_history(joined, whole) - by_history(joined, mine, theirs)
-
-
-def _feedback(table: np.ndarray, k: int, variance: float) -> float:
-    """Return the share of the uncertainty in list k's links that comes from their prior odds.
-
-    The odds of a match rest on the number of matches, so an error in that number feeds on itself.
-    `variance` is that of the number when the odds are known.
-    """
-    totals = np.r_[0, table.sum(axis=0)].reshape(-1, 2, 1 << k).sum(axis=0)
-    margins = np.array([totals[0, 1:].sum(), totals[1, 0], totals[1, 1:].sum()])
-    return min(variance * (1 / (margins + 1)).sum(), _MOST_FEEDBACK)

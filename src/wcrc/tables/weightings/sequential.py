@@ -4,51 +4,56 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
+from wcrc.audit.inference.sample import MIN_ANSWERS
 from wcrc.numerics.ratios import divide, normalise
 from wcrc.tables.histories import calibrate, membership
 from wcrc.tables.weightings.direct import DirectEstimator
-from wcrc.tables.weightings.sample import MIN_ANSWERS, ListSample, ValidationSample
 
 
 @dataclass(frozen=True, eq=False)
 class SequentialEstimator:
-    """The estimator of the table, as a function of the audit's answers.
+    """The corrected table, and the source of its replicates.
 
     Each step needs the number of the next list's records that truly are on an earlier list. The
     published ratio gives it for a simple random audit. For any other, `direct` does.
     """
 
-    sample: ValidationSample
     direct: DirectEstimator
 
     @cached_property
     def by_ratio(self) -> bool:
-        """Whether the audit is simple, holds a link of every step, and keeps persons in cells."""
-        if self.sample.out_of_scope or self.sample.hidden_conflicts == 1:
+        """Whether the audit is simple, holds a link of every step, and has only plain answers."""
+        sample = self.direct.sample
+        outcomes, rates = sample.outcomes, sample.reviewers.rates
+        if (outcomes.share(rates) != 1).any() or (outcomes.matched(rates) != outcomes.found).any():
             return False
         return all(
-            len(np.unique(one.stratum)) == 1 and one.audited[_earlier(one) > 0].any()
-            for one in self.sample.lists[1:]
+            len(np.unique(sample.groups.keys[here, 2])) == 1
+            and sample.audited[here & (sample.history % (1 << k) > 0)].any()
+            for k in range(1, sample.lists)
+            for here in [sample.position == k]
         )
 
-    @property
-    def pseudo_counts(self) -> list[np.ndarray]:
-        """What the error model adds to each list's answers: nothing under the published ratio."""
-        return [answers * (not self.by_ratio) for answers in self.direct.pseudo_counts]
+    @cached_property
+    def estimate(self) -> np.ndarray:
+        """The table, cells × histories."""
+        sample = self.direct.sample
+        unchanged = np.zeros((len(sample.count), 1)), np.zeros((sample.prior.size, 1))
+        return self._tables(self.direct.estimate[None], *unchanged)[0]
 
-    def __call__(
-        self, units: np.ndarray, added: list[np.ndarray], rng: np.random.Generator | None = None
-    ) -> np.ndarray:
-        """Return draws × cells × histories."""
-        cells, lists = self.sample.cells, len(self.sample.lists)
-        on = membership(lists)
-        ratio_alone = self.by_ratio and not any(lacking.any() for lacking in self._lacking[1:])
-        by_direct = (
-            cells.observed[None] if ratio_alone else calibrate(self.direct(units, added, rng))
-        )
-        sizes = cells.sizes(self.sample.real_conflicts) if self.by_ratio else by_direct @ on
-        sizes = np.broadcast_to(sizes, (len(units), len(cells.observed), lists))
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        """Return `size` tables that another audit of the same linkage might have given."""
+        draws = (self.direct.sample.draw(rng, part) for part in self.direct.chunks(size))
+        parts = [self._tables(self.direct.replicates(*drawn, rng), *drawn) for drawn in draws]
+        return calibrate(np.concatenate(parts))
+
+    def _tables(self, by_direct: np.ndarray, answers: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """Return draws × cells × histories, for the changes of weight that gave `by_direct`."""
+        cells, lists = self.direct.cells, self.direct.sample.lists
+        on, by_direct = membership(lists), calibrate(by_direct)
+        sizes = by_direct @ on
         observed = np.pad(cells.observed, ((0, 0), (1, 0)))
 
         # The weight of the entities so far with each history, the empty one first.
@@ -63,43 +68,43 @@ class SequentialEstimator:
                 links = (weight * linked).sum(axis=-1)
                 usual = divide(matches.sum(axis=1), links.sum(axis=1), 1.0)[:, None]
                 relative = divide(matches, usual * links, 1.0)
-                matches = links * self._ratio(k, units, added[k], weight, relative)
+                matches = links * self._ratio(k, answers, errors, weight, relative)
             total = _step(total, weight * linked, matches, sizes[..., k])
         return total[..., 1:]
 
     def _ratio(
-        self, k: int, units: np.ndarray, added: np.ndarray, weight: np.ndarray, relative: np.ndarray
+        self,
+        k: int,
+        answers: np.ndarray,
+        errors: np.ndarray,
+        weight: np.ndarray,
+        relative: np.ndarray,
     ) -> np.ndarray:
         """Return m* / n* in each cell.
 
         A cell with few audited links borrows the overall ratio, times `relative`: how the direct
         estimate finds that cell to differ from the whole.
         """
-        one, lacking = self.sample.lists[k], self._lacking[k]
-        earlier = _earlier(one)
-        added = added * (one.audited > 0)[:, None]
-        answers = one.answers(units) + (one.sizes / one.size)[..., None] * added[:, None]
-        matches = answers.sum(axis=2) @ (one.outcomes & ((1 << one.position) - 1) > 0)
-        links = (answers.sum(axis=3) * weight[..., earlier]).sum(axis=2)
+        sample, sizes = self.direct.sample, self.direct.cells.list_sizes[:, k]
+        rows = np.flatnonzero(sample.position[sample.group] == k)
+        group, count, placed = sample.group[rows], sample.count[rows], self.direct.placement[rows]
+        counts = count[:, None] + answers[rows] / sample.weight[group, None]
+        earlier = sample.history % (1 << k)
+        matches = (placed.T @ (sample.outcomes.found[rows, :k].any(axis=1)[:, None] * counts)).T
+        # What the prior's errors about the earlier lists add to the audited matches.
+        gained = 1.0 * (earlier[:, None] != 1 << np.arange(k)) - (earlier > 0)[:, None]
+        gained *= ((sample.position == k) / sample.weight)[:, None]
+        prior = np.tensordot(gained, errors.reshape(*sample.prior.shape, -1)[:, :k], 2)
+        matches += np.outer(prior, normalise(sizes))
+        links = np.zeros_like(matches)
+        for history in np.unique(earlier[group]):
+            own = sparse.diags_array(1.0 * (earlier[group] == history)) @ placed
+            links += (own.T @ counts).T * weight[..., history]
+
+        audited = placed.T @ (count * (earlier[group] > 0))
+        lacking = np.clip(MIN_ANSWERS - audited, 0, (sizes - placed.T @ count).round(6).clip(0))
         overall = divide(matches.sum(axis=1), links.sum(axis=1), 1.0)[:, None]
-        return divide(matches + lacking * overall * relative, links + lacking, 1.0)
-
-    @cached_property
-    def _lacking(self) -> list[np.ndarray]:
-        """For each list and cell, the audited links that it is short of, if it has any others."""
-        lacking = []
-        for one in self.sample.lists:
-            audited = one.answers(self.sample.units[None])[0].sum(axis=2)
-            unaudited = (one.sizes - audited).sum(axis=1).round(6)
-            lacking.append(
-                np.minimum(np.maximum(MIN_ANSWERS - audited @ (_earlier(one) > 0), 0), unaudited)
-            )
-        return lacking
-
-
-def _earlier(one: ListSample) -> np.ndarray:
-    """Return each group's observed history on the lists before its own."""
-    return one.history & ((1 << one.position) - 1)
+        return divide(matches + lacking * overall * relative, links + lacking, 1.0).clip(0)
 
 
 def _step(
