@@ -1,17 +1,15 @@
-"""What a planned audit achieves: precision, bias, coverage, and the candidate search's recall.
+"""What a planned audit achieves: precision, bias and coverage, with answers from the truth.
 
     python benchmarks/audit.py weak --linker joint --linkages 25
     python benchmarks/audit.py good
     python benchmarks/audit.py wrong
     python benchmarks/audit.py scope
-    python benchmarks/audit.py search
 
 Each linkage is audited afresh `--replications` / `--linkages` times.
 """
 
 import argparse
 import dataclasses
-import time
 import warnings
 from collections import defaultdict
 
@@ -20,9 +18,6 @@ import pandas as pd
 
 import outside
 import wcrc
-from wcrc.audit.identifier.values import titles_of
-from wcrc.audit.review.candidates import CandidateSearch
-from wcrc.io.batches import columns_of
 from wcrc.simulate.studies.de_wolf_setting import KEYS, POPULATION, TRUTH, load_setting
 
 SEVEN_KEYS = ["pername1", "pername2", "sex", "dob_day", "dob_mon", "dob_year", "enumpc"]
@@ -178,34 +173,8 @@ def scope(args, rng):
         report(label, results)
 
 
-def search(args, rng):
-    """How often the true match is among four candidates, for matches that the linker missed."""
-    dblp = outside.files("dblp_acm", "dblp", "acm")
-    cases = (
-        (essnet(args, "cis", "prd"), TRUTH, KEYS, SEVEN_KEYS),
-        (essnet(args, "cis", "prd"), TRUTH, SEVEN_KEYS, SEVEN_KEYS),
-        (dblp, "true_id", ["title"], ["title", "authors", "venue", "year"]),
-    )
-    for lists, truth, keys, shown in cases:
-        linkage = wcrc.link(lists, on=keys)
-        first, second = linkage.lists.encode(truth).codes.values()
-        match = pd.Index(first).get_indexer(second)
-        linked = linkage.members[linkage.entity_of[linkage.names[1]], 0]
-        rows = rng.permutation(np.flatnonzero((match >= 0) & (match != linked)))[:1000]
-        start, (other, own) = time.process_time(), linkage.names
-        searcher = CandidateSearch.of(
-            linkage, [titles_of(columns_of(linkage.lists), name) for name in shown]
-        )
-        best = searcher.candidates([searcher.records(own, rows)], other, 4)
-        found = (np.array(best) == match[rows, None]).any(axis=1)
-        print(
-            f"{', '.join(linkage.names)} on {len(keys)} keys: {found.sum()} of {len(rows)} missed "
-            f"matches offered, in {time.process_time() - start:.1f} s"
-        )
-
-
 def main():
-    parts = {part.__name__: part for part in (weak, good, wrong, scope, search)}
+    parts = {part.__name__: part for part in (weak, good, wrong, scope)}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("part", choices=parts)
     parser.add_argument("--replications", type=int, default=400)

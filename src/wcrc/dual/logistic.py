@@ -43,6 +43,7 @@ def predicted_totals(
     errors, linked = 0.0, np.arange(len(everything)) >= len(everything) // 2
     for own in np.flatnonzero(answered).tolist():
         here = (audit.records["list"] == linkage.names[own]).to_numpy()
+        here = here & np.isin(audit.records["row"], rows[own])  # not the merged duplicates
         row, in_scope = audit.records["row"].to_numpy()[here], audit.records["in_scope"][here]
         unit, weights = _weights(linkage, audit, own, row, draws, rng)
         sizes[:, own] -= weights @ np.bincount(unit, ~in_scope.to_numpy(bool))
@@ -80,7 +81,7 @@ def _weights(
     if size[answers == 0].any():
         raise EstimationError(
             f"{size[answers == 0].sum():,} records of list {name!r} are in strata with no answer. "
-            "Audit some of them, or use source='sample', which borrows from other strata."
+            "Audit some of them, or use source='sample', which predicts them."
         )
     unit = np.empty(len(row), int)
     weights: list[np.ndarray] = []

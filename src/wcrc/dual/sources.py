@@ -108,6 +108,12 @@ def from_model(
             f"The audit shows fewer than {_FEW_ERRORS} linkage errors, too few to fit a model to, "
             "so the interval is too narrow. Use source='sample', which allows for unseen errors."
         )
+    repeats = audit.repeats is not None and (audit.repeats > 1).any()
+    if repeats or (audit.unshown is not None and audit.unshown.any()) or len(audit.agreement):
+        notes.append(
+            "source='model' takes the answers as they stand. It doesn't allow for repeats, for "
+            "matches beyond the candidates or for reviewers' mistakes, as source='sample' does."
+        )
     n1, n2, matches, correct = totals[0].tolist()
     shares = totals[1:, 2] / np.maximum(totals[1:, 0] * totals[1:, 1], 1)
     links = quality.count_links(linkage)

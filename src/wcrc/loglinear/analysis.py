@@ -16,6 +16,7 @@ from wcrc.tables.table import CaptureTable
 
 _DRAWN_CELLS = 20_000_000  # replications × cells held at once
 _FEWEST_REPLICATIONS = 40
+_COMPONENTS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +103,33 @@ class Analysis:
             return self.y[None]
         draws = self.table.noise.draw(self.stream(0), self.replications)
         return draws.reshape(self.replications, -1)
+
+    def error_parameters(self, design: Design) -> float:
+        """Return the deviance that a model is expected to take from the error of the correction.
+
+        It is the sum of the design effects of its parameters, less their number. A criterion
+        charges for that as for so many further parameters (after Lumley and Scott 2015), so that
+        a term must stand out from the correction's error as well as from chance. The Gamma
+        family's dispersion already holds that error.
+        """
+        if self.table.noise is None or self.family.gamma:
+            return 0.0
+        if design.terms not in self._error_parameters:
+            factor = design.factorise(self.y + 0.5)
+            scores = self._error_components @ design.matrix[: len(self.y)]
+            found = sum(float(score @ design.solve(factor, score)) for score in scores)
+            self._error_parameters[design.terms] = found / self.family.inflation
+        return self._error_parameters[design.terms]
+
+    @cached_property
+    def _error_parameters(self) -> dict[tuple, float]:
+        return {}
+
+    @cached_property
+    def _error_components(self) -> np.ndarray:
+        """Rows whose cross product is the covariance of the replicates."""
+        drawn = self.replicates if len(self.y) < _COMPONENTS else self.replicates[:_COMPONENTS]
+        return np.linalg.qr((drawn - drawn.mean(axis=0)) / np.sqrt(len(drawn) - 1), mode="r")
 
     @property
     def replicates_by_cell(self) -> np.ndarray:

@@ -101,7 +101,7 @@ class Family:
             return 2 * float(np.log(y).sum())
         return 2 * float(self.saturated_loss(y) + _lgamma(y[y > 0] + 1).sum()) / self.inflation
 
-    def penalty(self, criterion: str, parameters: int, persons: float) -> float:
+    def penalty(self, criterion: str, parameters: float, persons: float) -> float:
         """Return what a criterion charges for the parameters, Gamma's dispersion among them."""
         each = 2 if criterion == "aic" else math.log(max(persons, 1))
         return each * (parameters + self.gamma)

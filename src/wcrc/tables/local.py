@@ -20,7 +20,7 @@ from wcrc.tables.cells import CellShares
 from wcrc.tables.table import CaptureTable
 from wcrc.tables.tally import EntityArrays, Tally, count_records
 from wcrc.tables.weightings.drawn import count_drawn
-from wcrc.tables.weightings.expected import count_errors, count_expected
+from wcrc.tables.weightings.expected import count_expected
 
 
 def tally(
@@ -67,7 +67,6 @@ def tally_of(
         audit=None if counter is None else counter(batch, part.patterns),
         shifts=shifts,
         doubts=doubts,
-        errors=None if shifts is None else count_errors(linkage),
         unsearched=linkage.unsearched,
         unsearched_repeats={
             k: own["unsearched"] for k, own in linkage.model.get("repeats", {}).items()

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from wcrc.audit.audit import AnyAudit, validation_sample
+from wcrc.audit.audit import AnyAudit, Audit, validation_sample
 from wcrc.errors import InputError, check_choice, warn
 from wcrc.io.count_columns import listed
 from wcrc.linkage.batches import AnyLinkage
@@ -112,10 +112,7 @@ def _by_audit(
     table: CaptureTable, cells: CellShares, audit: AnyAudit, linkage: AnyLinkage
 ) -> CaptureTable:
     counts = cells.tally.audit
-    if counts is None or not len(counts.answers.keys):
-        raise InputError(
-            "The audit has no audited record. Fill in the review sheet, or leave the audit out."
-        )
+    assert counts is not None
     numeric = [name in table.numeric for name in table.covariates]
     domains = domains_of(table.codes, numeric, table.observed.sum(axis=1))
     direct = DirectEstimator(cells, validation_sample(audit, linkage, counts), domains)
@@ -134,17 +131,14 @@ def _by_probabilities(
     replicates = posterior(cells, shifts, doubts)
     hidden = round(sum(cells.tally.unsearched.values()), 1)
     notes = {"Unsearched": f"{display.count(hidden)} matches outside the pairs"} if hidden else {}
-    false, missed, merged, repeats = np.abs(replicates.errors.sum(axis=(1, 2)))
-    shared = replicates.table.sum(axis=0) @ (table.membership.sum(axis=1) - 1)
-    doubtful = (false + missed + merged + repeats) / max(shared, 1)
-    notes["Rests on the model"] = f"{false:,.0f} false and {missed:,.0f} missed links" + (
-        f"; {merged:,.0f} false and {repeats:,.0f} missed repeats" * (merged + repeats >= 1)
-    )
+    links = max(replicates.table.sum(axis=0) @ (table.membership.sum(axis=1) - 1), 1)
+    doubtful = max(-replicates.slope.sum() * np.log(2) - replicates.unsearched.sum(), 0) / links
     warning = (
         "The table is corrected by the match probabilities and not by an audit, so it is only as "
-        f"right as the linkage model. The errors that the model expects come to {doubtful:.1%} of "
-        "the overlap, and the interval allows for its being wrong about them. It can't allow for "
-        "errors that the model doesn't suspect: an audit (plan_audit or audit_from_id) can."
+        "right as the linkage model. Were its odds of a match twice as high, and the matches that "
+        f"its search missed twice as many, the overlap would grow by {doubtful:.1%}. The interval "
+        "allows for errors of about that size. Only an audit (plan_audit or audit_from_id) finds "
+        "those that the model doesn't suspect."
     )
     return replace(
         table,
@@ -204,6 +198,10 @@ def _check_audit(audit: object, linkage: AnyLinkage) -> AnyAudit:
         raise InputError(
             f"audit must be an Audit, not {type(audit).__name__}. "
             "Make one with audit_from_id, read_audit or a plan's resolve."
+        )
+    if isinstance(audit, Audit) and audit.records.empty:
+        raise InputError(
+            "The audit has no audited record. Fill in the review sheet, or leave the audit out."
         )
     if audit.names != linkage.names or audit.fingerprint not in ("", linkage.fingerprint):
         raise InputError(

@@ -28,8 +28,6 @@ class Tally:
     shifts, doubts : Counts or None
         What the match probabilities change in the table, and how surely, from `count_expected`.
         For a linkage with draws, just the shifts from `count_drawn`.
-    errors : Counts or None
-        By list, the errors that the linkage expects of itself, from `count_errors`.
     unsearched, unsearched_repeats : dict
         For each list, the matches with earlier lists and the repeats that `shifts` leaves out.
     sources : dict
@@ -44,7 +42,6 @@ class Tally:
     audit: AuditCounts | None = None
     shifts: Counts | None = None
     doubts: Counts | None = None
-    errors: Counts | None = None
     unsearched: dict[str, float] = field(default_factory=dict)
     unsearched_repeats: dict[str, float] = field(default_factory=dict)
     sources: dict[str, dict[str, str]] = field(default_factory=dict)
@@ -57,7 +54,7 @@ class Tally:
 
     def __add__(self, other: "Tally") -> "Tally":
         sums = {}
-        for name in ("records", "audit", "shifts", "doubts", "errors"):
+        for name in ("records", "audit", "shifts", "doubts"):
             mine, theirs = getattr(self, name), getattr(other, name)
             sums[name] = mine + theirs if mine and theirs else mine or theirs
         return replace(self, **sums)

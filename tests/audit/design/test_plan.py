@@ -96,7 +96,7 @@ def test_a_model_in_much_doubt_is_not_trusted_on_the_records_that_it_is_sure_of(
 
 
 def test_expected_precision_is_that_of_a_stratified_total(monkeypatch):
-    monkeypatch.setattr("wcrc.audit.design.anticipated._model_weight", lambda *_: 1.0)
+    monkeypatch.setattr("wcrc.audit.inference.error_model._weight", lambda *_: 1.0)
     linkage = with_probabilities([0.6] * 1000 + [0.9] * 2000, alone=(9000, 0))
     plan = wcrc.plan_audit(linkage, 400)
     size, drawn, p = plan.strata.query("list == 'b'")[
@@ -183,13 +183,14 @@ def test_resolve_finds_the_true_matches(linkage):
             assert np.flatnonzero(frame["person_id"] == person).tolist() == [row] * int(row >= 0)
 
 
-def test_resolve_takes_blanks_as_non_response_and_repeats_as_out_of_scope():
+def test_resolve_takes_blanks_as_non_response_and_repeats_as_one_person():
     a = pd.DataFrame({"link": [1, 2, 3, 4], "truth": ["p", "p", None, "q"]})
     b = pd.DataFrame({"link": [2, 4, 5], "truth": ["p", "q", "r"]})
     linkage = wcrc.Linkage.from_entities({"a": a, "b": b}, "link")
     audit = wcrc.plan_audit(linkage, 7).resolve("truth")
     assert audit.unanswered[["list", "row"]].values.tolist() == [["a", 2]]
-    assert audit.records.query("not in_scope")[["list", "row"]].values.tolist() == [["a", 0]]
+    twice = audit.records[audit.repeats == 2]
+    assert sorted(twice[["list", "row"]].values.tolist()) == [["a", 0], ["a", 1]]
     assert audit.matches[audit.records.eval("list == 'b' and row == 0")].tolist() == [[1, 0]]
 
 
@@ -205,9 +206,11 @@ def test_sure_links_are_forecast_no_surer_than_an_audit_can_show():
     assert 0.5 < plan.precision([200])["std_error"][0] / reported < 2
 
 
-def test_merged_duplicates_are_never_drawn():
+def test_merged_duplicates_are_drawn_only_where_repeats_are_asked_about():
     frames = {"a": pd.DataFrame({"id": [1, 1, 2, 3]}), "b": pd.DataFrame({"id": [1, 2, 4]})}
-    plan = wcrc.plan_audit(wcrc.Linkage.from_entities(frames, "id"), 100)
+    linkage = wcrc.Linkage.from_entities(frames, "id")
+    assert sorted(wcrc.plan_audit(linkage, 100).records.query("list == 'a'")["row"]) == [0, 1, 2, 3]
+    plan = wcrc.plan_audit(linkage, 100, repeats=False)
     assert sorted(plan.records.query("list == 'a'")["row"]) == [0, 2, 3]
     assert "takes them all" in plan.warnings[-1]
 

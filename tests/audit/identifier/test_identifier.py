@@ -70,7 +70,8 @@ def test_a_placeholder_is_left_out_and_not_shown():
 
 def test_a_merged_duplicate_lends_its_identifier():
     audit = wcrc.audit_from_id(by_hand(a=["1 - F", "1 p F"], b=["2 p F"]), "person")
-    assert audit.matches.tolist() == [[0, 0], [0, 0]]
+    assert audit.matches.tolist() == [[0, 0], [1, 0], [0, 0]]
+    assert audit.repeats.tolist() == [2, 2, 1]
 
 
 def test_an_identifier_that_is_a_key_is_reported():

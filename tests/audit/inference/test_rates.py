@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import wcrc
 from audit.clerk import linked_on, people, with_probabilities
@@ -34,9 +35,9 @@ def test_seeing_no_error_is_not_certainty():
     records = pd.DataFrame({"list": "b", "row": rows, "stratum": 0, "in_scope": True})
     audit = wcrc.Audit(names=("a", "b"), records=records, matches=np.c_[rows, rows])
     false = audit.error_rates(linkage).iloc[0]
-    # The mid-p limit for no event in 100 trials.
+    # Jeffreys's limit for no event in 100 trials.
     assert (false.rate, false.lower) == (0, 0)
-    assert false.upper == pytest.approx(1 - 0.05 ** (1 / 100), rel=0.1)
+    assert false.upper == pytest.approx(stats.beta.ppf(0.975, 0.5, 100.5), rel=0.1)
     assert "0.00% of links" in audit.summary(linkage)
 
 

@@ -56,13 +56,14 @@ def test_the_table_is_the_mean_of_the_draws(linkage):
     assert np.abs(table.frequency - table.observed).sum() > 2
 
 
-def test_the_replicates_vary_as_the_draws_do_with_one_factor_for_the_prior_odds(linkage):
+def test_the_replicates_vary_as_the_draws_do_and_with_the_odds_of_a_match(linkage):
     counts = direct_counts(linkage, lambda *_: 0)[:, 0]
     replicates = wcrc.tabulate(linkage).noise.draw(np.random.default_rng(0), 4000)[:, 0]
-    ratios = replicates.std(axis=0) / counts.std(axis=0)
-    assert ratios.min() > 1
-    assert ratios == pytest.approx(ratios.mean(), rel=0.05)
-    assert np.corrcoef(replicates.T) == pytest.approx(np.corrcoef(counts.T), abs=0.06)
+    # Weighing each draw by its odds to the power of its links gives the table under other odds.
+    weights = np.exp(-0.001 * (counts.sum(axis=1) - counts.sum(axis=1).mean()))
+    slope = (np.average(counts, axis=0, weights=weights) - counts.mean(axis=0)) / 0.001
+    expected = np.cov(counts.T) + np.outer(slope, slope) / 4
+    assert np.cov(replicates.T) == pytest.approx(expected, abs=0.08 * expected.max())
 
 
 def test_each_cell_of_a_covariate_is_counted(linkage):

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special
 
 import wcrc
 from persons import registers
@@ -55,16 +56,16 @@ def test_a_third_list_does_not_reach_a_doubtful_pair_twice(chance):
     assert table.frequency[0, [2, 4, 5, 6]] == pytest.approx(true, abs=45)
 
 
-def test_the_variance_is_that_of_independent_pairs():
+def test_the_variance_is_that_of_independent_pairs_whose_odds_may_all_be_wrong():
     chance = np.random.default_rng(0).uniform(size=400)
     pairs = [("b", i, "a", i, p) for i, p in enumerate(chance)]
     table = wcrc.tabulate(with_pairs(blank(a=5_000, b=5_000), pairs), "x")
     matches = table.noise.draw(np.random.default_rng(0), 4_000)[..., 2].sum(axis=1)
     variance = chance @ (1 - chance)
-    # The prior odds rest on the number of matches, which feeds its error back.
-    feedback = variance * (1 / chance.sum() + 2 / (5_000 - chance.sum()))
-    assert matches.mean() == pytest.approx(chance.sum(), abs=0.5)
-    assert matches.var() == pytest.approx(variance / (1 - feedback), rel=0.1)
+    # The model's log odds may be off with a standard deviation of one half.
+    shifted = [special.expit(special.logit(chance) + step).sum() for step in (-0.5, 0.5)]
+    assert matches.mean() == pytest.approx(chance.sum(), abs=2)
+    assert matches.var() == pytest.approx(variance + (np.ptp(shifted) / 2) ** 2, rel=0.1)
 
 
 def test_unsearched_matches_join_the_overlap():
@@ -87,7 +88,7 @@ def test_certain_links_have_weights_of_one():
 
 def test_the_joint_model_on_weak_keys_expects_the_true_table():
     lists = registers(4_000, (0.7, 0.6, 0.5))
-    table = wcrc.tabulate(wcrc.link(lists, on=["forename", "surname", "year"]))
+    table = wcrc.tabulate(wcrc.link(lists, on=["forename", "surname", "year"], duplicates="report"))
     true = wcrc.tabulate(wcrc.Linkage.from_entities(lists, "person")).frequency
     assert table.frequency.sum(axis=0) @ table.membership == pytest.approx(
         [len(frame) for frame in lists.values()]

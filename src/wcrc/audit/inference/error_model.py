@@ -13,6 +13,9 @@ from wcrc.linkage.batches import AnyLinkage
 # The weight of the match probabilities in the mixture, by where they come from. Only the joint
 # model's allow for one record ruling out another; the others are far off where the keys are weak.
 _WEIGHT = {"joint": 0.97, "other": 0.5, "none": 0.0}
+# Keys that leave many matches in doubt also leave the joint model ill determined. At this variance
+# for each match, its weight is halfway down to that of the others.
+_WEAK_KEYS = 0.02
 # The rough model: the share of those without a match who get a false link, and the missed links as
 # a share of the links and of the fewer unlinked records.
 _FALSE_LINKS, _MISSED_OF_LINKS, _MISSED_OF_UNLINKED = 0.1, 0.15, 0.5
@@ -22,6 +25,8 @@ _TIED = 2 / 3
 REPEAT_VARIANCE = 0.25
 # An audit that shows no error of a kind is as uncertain as if it had shown this many (Jeffreys).
 PRIOR_ERRORS = 0.5
+# A rate that would rest on fewer answers than this is pooled with others.
+MIN_ANSWERS = 10
 
 
 def probabilities_of(linkage: AnyLinkage) -> str:
@@ -40,7 +45,7 @@ def expected_matches(sums: Sums, probabilities: str) -> np.ndarray:
     false = np.minimum(_FALSE_LINKS * np.minimum(unlinked, 2 * fewer) / links, _FALSE_LINKS)
     rough = linked * (1 - false[position]) + (size - linked) * missed[position]
     rough = rough * (1 - sums.tied / size) + _TIED * sums.tied
-    mixed = rough + _WEIGHT[probabilities] * (sums.chance - rough)
+    mixed = rough + _weight(sums, probabilities) * (sums.chance - rough)
     return np.where(sums.on_list > 0, size, mixed)
 
 
@@ -49,5 +54,15 @@ def share_variance(sums: Sums, probabilities: str, asked: np.ndarray) -> np.ndar
 
     It is zero but on the lists that are `asked` about repeats.
     """
-    rough = (1 - _WEIGHT[probabilities]) * _FALSE_LINKS * REPEAT_VARIANCE * sums.size
+    rough = (1 - _weight(sums, probabilities)) * _FALSE_LINKS * REPEAT_VARIANCE * sums.size
     return asked[sums.position] * (sums.unsure + rough)
+
+
+def _weight(sums: Sums, probabilities: str) -> float:
+    if probabilities != "joint":
+        return _WEIGHT[probabilities]
+    matches = np.where(sums.on_list > 0, 0, sums.chance)
+    doubt = (matches * (1 - matches / sums.size[:, None])).sum() / max(matches.sum(), 1)
+    return _WEIGHT["other"] + (_WEIGHT["joint"] - _WEIGHT["other"]) / (
+        1 + (doubt / _WEAK_KEYS) ** 2
+    )

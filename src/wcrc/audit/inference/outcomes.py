@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from wcrc.audit.inference.error_model import PRIOR_ERRORS
+from wcrc.audit.inference.error_model import MIN_ANSWERS, PRIOR_ERRORS
 from wcrc.errors import EstimationError
 
 
@@ -59,9 +59,9 @@ class ReviewerErrors:
         return self._shrunk(rng.standard_gamma(shape, (size, 2)) - shape)
 
     def _shrunk(self, wrong: np.ndarray) -> np.ndarray:
-        """Each rate is shrunk towards the pooled one, which has the weight of all the answers."""
-        total = max(self.answers.sum(), 1)
-        return (wrong + wrong.sum(axis=-1, keepdims=True)) / (self.answers + total)
+        """Each rate is shrunk towards the pooled one, for a kind that has few answers."""
+        pooled = wrong.sum(axis=-1, keepdims=True) / max(self.answers.sum(), 1)
+        return (wrong + MIN_ANSWERS * pooled) / (self.answers + MIN_ANSWERS)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,10 @@ from scipy import sparse
 from wcrc.audit.design.classes import Sums, add_by
 from wcrc.audit.inference import error_model
 from wcrc.audit.inference.counts import AuditCounts
+from wcrc.audit.inference.error_model import MIN_ANSWERS
 from wcrc.audit.inference.outcomes import Outcomes, ReviewerErrors
 from wcrc.numerics.counts import Counts, distinct_rows, find_rows
 from wcrc.numerics.ratios import divide
-
-MIN_ANSWERS = 10  # to be expected in a post-stratum
 
 
 @dataclass(frozen=True, eq=False)

@@ -81,7 +81,7 @@ class IncompleteBootstrap:
         """Return candidates × draws of weights, from a quadratic around each one's maximum."""
         scores = np.empty((len(candidates), len(redrawn)))
         for solution, out in zip(candidates, scores, strict=True):
-            penalty = solution.criterion(self.criterion) + 2 * solution.log_likelihood
+            penalty = solution.score(self.criterion) + 2 * solution.log_likelihood
             for chunk in solution.likelihood.chunks(len(redrawn)):
                 out[chunk] = penalty - 2 * _one_step(solution, redrawn[chunk])[1]
         if not self.average:

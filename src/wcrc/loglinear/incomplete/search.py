@@ -59,7 +59,8 @@ class IncompleteRanking(Ranking):
             }
             for each in self.solutions
         ]
-        return ResultTable(rows).assign(delta=self.delta, weight=model_weights(self.delta))
+        table = ResultTable(rows).assign(delta=self.delta, weight=model_weights(self.delta))
+        return self._with_error_parameters(table)
 
     @property
     def mean_uncorrected(self) -> float:
@@ -79,12 +80,12 @@ def rank(
     least = maximise(data, space.design(space.least))
     space, completed = _without_unidentified(data, space), least.analysis
     usable = usability(completed)
-    proposals = ModelSearch(space, completed.y, completed.family, criterion, keep, usable)
+    proposals = ModelSearch.of(completed, space, criterion, keep, usable)
     proposals.run(advance)
     ranked, fitted, work = {space.least: least}, {space.least}, 0.0
 
     def score(model: Model) -> tuple[float, int]:
-        return round(ranked[model].criterion(criterion), 5), len(ranked[model].columns)
+        return round(ranked[model].score(criterion), 5), len(ranked[model].columns)
 
     def attempt(model: Model) -> None:
         nonlocal work

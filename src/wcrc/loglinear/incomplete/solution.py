@@ -157,6 +157,14 @@ class IncompleteSolution:
     def df(self) -> int:
         return self.data.possible.dimension - len(self.columns)
 
+    def score(self, criterion: str) -> float:
+        """Return the criterion, with its charge for `Analysis.error_parameters`."""
+        analysis = self.data.analysis
+        extra = analysis.error_parameters(self.design)
+        return self.criterion(criterion) + analysis.family.penalty(
+            criterion, extra, analysis.observed
+        )
+
     def criterion(self, name: str) -> float:
         """Return AIC or BIC."""
         each = 2 if name == "aic" else math.log(max(self.counts.sum(), 1))

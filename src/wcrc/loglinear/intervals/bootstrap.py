@@ -127,6 +127,8 @@ class Bootstrap:
             return np.ones((1, len(tables)))
         family, persons = self.analysis.family, self.analysis.observed
         starts = [family.estimate(design, centre, _TOLERANCE) for design in self.candidates]
+        parameters = (each.rank + self.analysis.error_parameters(each) for each in self.candidates)
+        penalties = [family.penalty(self.criterion, count, persons) for count in parameters]
         size = max(_CHUNK_TABLES, _CHUNK_CELLS // len(centre))
         chunks = [tables[at : at + size] for at in range(0, len(tables), size)]
         with progress.task("Bootstrap", len(chunks) * len(self.candidates)) as advance:
@@ -134,8 +136,9 @@ class Bootstrap:
             def score(chunk: np.ndarray) -> np.ndarray:
                 least, best = family.saturated_loss(chunk), np.full(len(chunk), np.inf)
                 scores = np.full((len(self.candidates), len(chunk)), np.inf)
-                for design, start, out in zip(self.candidates, starts, scores, strict=True):
-                    penalty = family.penalty(self.criterion, design.rank, persons)
+                for design, start, penalty, out in zip(
+                    self.candidates, starts, penalties, scores, strict=True
+                ):
                     room = best + (_NO_WEIGHT if self.average else 0) - penalty
                     if family.gamma or room.max() > 0:
                         _, losses = family.fit(

@@ -25,7 +25,7 @@ def review(search: ModelSearch, usable: Callable[[Design], bool], population: fl
         return []
 
     def bic(model: Model) -> float:
-        return search.deviance(model) + search.family.penalty("bic", space.parameters(model), seen)
+        return search.deviance(model) + search.family.penalty("bic", search.parameters(model), seen)
 
     def estimate(model: Model) -> float | None:
         candidate = search.candidate(model)

@@ -127,7 +127,7 @@ class Ranking:
         ranked_by = fits = [self.figures(rank) for rank in ranks]
         if analysis.reduce_bias:
             ranked_by = [solve(design, analysis.y, analysis.family) for design in self.designs]
-        return ResultTable(
+        table = ResultTable(
             {
                 "formula": [terms.write(design.terms) for design in self.designs],
                 "population": [analysis.population(each.unseen) for each in fits],
@@ -140,6 +140,15 @@ class Ranking:
                 "delta": self.delta,
                 "weight": model_weights(self.delta),
             }
+        )
+        return self._with_error_parameters(table)
+
+    def _with_error_parameters(self, table: ResultTable) -> ResultTable:
+        """Add what `delta` charges a model of a corrected table for, beyond its own parameters."""
+        if self.analysis.table.noise is None:
+            return table
+        return table.assign(
+            error_parameters=list(map(self.analysis.error_parameters, self.designs))
         )
 
     @property

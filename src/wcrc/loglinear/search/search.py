@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from wcrc.loglinear.analysis import Analysis
 from wcrc.loglinear.family import Family
 from wcrc.loglinear.formula.design import Design
 from wcrc.loglinear.search.space import Model, ModelSpace
@@ -44,7 +45,10 @@ class ModelSearch:
         criterion: str,
         keep: int,
         usable: Callable[[Design], bool],
+        error_parameters: Callable[[Design], float] | None = None,
     ) -> None:
+        self._error_parameters = error_parameters
+        self._parameters: dict[Model, float] = {}
         self.space, self.y, self.family = space, y, family
         self.most_kept = max(_KEPT_ENTRIES // (len(y) * len(space.mains)), 2)
         self.keep = min(keep, self.most_kept)
@@ -57,6 +61,18 @@ class ModelSearch:
         self.exact = False
         self._work = 0.0
         self._advance: Callable[[], None] = lambda: None
+
+    @staticmethod
+    def of(
+        analysis: Analysis,
+        space: ModelSpace,
+        criterion: str,
+        keep: int,
+        usable: Callable[[Design], bool],
+    ) -> "ModelSearch":
+        """Return the search of an analysis's table, allowing for the error of any correction."""
+        errors = None if analysis.table.noise is None else analysis.error_parameters
+        return ModelSearch(space, analysis.y, analysis.family, criterion, keep, usable, errors)
 
     def run(self, advance: Callable[[], None]) -> None:
         """Search stepwise, which sets a bound that lets the exact search prune."""
@@ -136,8 +152,18 @@ class ModelSearch:
     def _bound(self) -> float:
         return self.ranked[-1][0] if len(self.ranked) == self.keep else math.inf
 
-    def _penalty(self, model: Model) -> float:
-        return self.family.penalty(self._criterion, self.space.parameters(model), self._persons)
+    def parameters(self, model: Model, candidate: Design | None = None) -> float:
+        """Return the parameters that a criterion charges for. They never fall as a model grows."""
+        if self._error_parameters is None:
+            return self.space.parameters(model)
+        if model not in self._parameters:
+            extra = self._error_parameters(candidate or self.candidate(model))
+            self._parameters[model] = self.space.parameters(model) + extra
+        return self._parameters[model]
+
+    def _penalty(self, model: Model, candidate: Design | None = None) -> float:
+        parameters = self.parameters(model, candidate)
+        return self.family.penalty(self._criterion, parameters, self._persons)
 
     def _try(self, model: Model) -> float:
         """Fit a model once, rank it if it earns that, and return its scaled deviance."""
@@ -148,7 +174,7 @@ class ModelSearch:
         self._work += _WORK_PER_FIT + design.work
         self._advance()
         # Rounding lets models that tie be ranked by size, not by rounding error.
-        score = round(deviance + self._penalty(model), 5)
+        score = round(deviance + self._penalty(model, design), 5)
         if score <= self._bound and self.admits(model):
             if model == self.space.least or self._usable(design):
                 bisect.insort(self.ranked, (score, design.width, tuple(sorted(model))))

@@ -47,7 +47,8 @@ def select(
 
     Every model has the main effects of all lists and covariates. Models with no finite estimate
     are left out. A numeric covariate enters an interaction as a line or a natural spline.
-    The search is exact where it can be, and else stepwise; the result says which.
+    The search is exact where it can be, and else stepwise; the result says which. On a corrected
+    table, the criterion also charges for the correction's error that a model would fit.
 
     Parameters
     ----------
@@ -138,8 +139,7 @@ class _Selector:
             usable = search.has_estimate
         else:
             usable = usability(analysis)
-            family = analysis.family
-            search = ModelSearch(space, analysis.y, family, self.criterion, self.keep, usable)
+            search = ModelSearch.of(analysis, space, self.criterion, self.keep, usable)
         with progress.task("Searching models") as advance:
             search.run(advance)
         kind = many_lists.MarginalRanking if many else Ranking

@@ -97,8 +97,17 @@ class DirectEstimator:
 
     @cached_property
     def placement(self) -> sparse.csr_array:
-        """Each kind of answer's shares of the covariate cells."""
-        return self._cells_of(self.sample.counts.answers.keys)
+        """Each kind of answer's shares of the covariate cells.
+
+        A record that lacks a value leans to the cells in which its true history is common.
+        """
+        keys, observed = self.sample.counts.answers.keys, self.cells.observed
+        shares = self._cells_of(keys).tocoo()
+        persons = observed + normalise(observed.sum(axis=0) + 1)
+        linked, true = keys[shares.row, 1], np.where(keys[:, 6] > 0, keys[:, 6], keys[:, 1])
+        shares.data *= persons[shares.col, true[shares.row] - 1] / persons[shares.col, linked - 1]
+        shares.data /= np.bincount(shares.row, shares.data)[shares.row]
+        return shares.tocsr()
 
     def _cells_of(self, keys: np.ndarray) -> sparse.csr_array:
         return self.cells.of_records(keys[:, 1], keys[:, 4])

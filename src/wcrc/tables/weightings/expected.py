@@ -11,9 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from wcrc.audit.design.frame import sampling_frame
-from wcrc.linkage.linkage import Linkage
-from wcrc.linkage.quality import pair_entities
 from wcrc.numerics.counts import Counts, distinct_rows
 from wcrc.numerics.ratios import divide
 from wcrc.tables.cells import levels_of
@@ -73,20 +70,6 @@ def count_expected(
     keys = np.column_stack([kinds[change.row], change.col])
     doubts = [_doubts(part, one) for one in expected]
     return Counts.of(keys[kept], change.data[kept, None]), sum(doubts[1:], doubts[0])
-
-
-def count_errors(linkage: Linkage) -> Counts:
-    """Return `Tally.errors`: the false links, missed links, false repeats and missed repeats."""
-    lists = len(linkage.names)
-    step, own, other, probability = pair_entities(linkage)
-    errors = [
-        np.bincount(step, (1 - probability) * (own == other), lists),
-        np.bincount(step, probability * (own != other), lists),
-    ]
-    frame = sampling_frame(linkage, (), (), repeats=range(lists * (linkage.draws is not None)))
-    surplus = frame.expected - frame.share
-    errors += [np.bincount(frame.position, gap.clip(0), lists) for gap in (surplus, -surplus)]
-    return Counts(np.arange(lists)[:, None], np.column_stack(errors).astype(float))
 
 
 def _steps(

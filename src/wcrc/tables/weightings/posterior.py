@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from wcrc.numerics.counts import Counts, distinct_rows
-from wcrc.numerics.ratios import divide
+from wcrc.numerics.ratios import divide, normalise
 from wcrc.tables.cells import CellShares
 from wcrc.tables.histories import calibrate
 
-# A linkage model's expected number of errors of a kind is right to within this coefficient of
-# variation. docs/methods/weighting.md has the evidence.
+# How far a linkage model may be off: the standard deviation of its log odds of a match, and the
+# coefficient of variation of the matches that it expects outside the pairs or the sheets.
 MODEL_ERROR = 0.5
 _MOST_TAKEN = 0.95
 _ROUNDS = 10
@@ -30,22 +30,26 @@ class PosteriorReplicates:
         What one more such link does.
     shared : float array, sources × cells × histories
         One standard deviation of each error that moves all cells together.
-    errors : float array, kinds × cells × histories
-        What the model's false and missed links and repeats come to.
+    slope : float array, cells × histories
+        The table's derivative by the log odds of all doubtful pairs.
+    unsearched : float array, cells × histories
+        What the matches and repeats outside the pairs change in it.
     """
 
     table: np.ndarray
     std_error: np.ndarray
     joins: sparse.csr_array
     shared: np.ndarray
-    errors: np.ndarray
+    slope: np.ndarray
+    unsearched: np.ndarray
 
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         """Return `size` tables that the true matching might give."""
         links = self.std_error * rng.standard_normal((size, *self.std_error.shape))
         apart = links.reshape(size * len(self.table), len(self.std_error.T)) @ self.joins
         together = np.tensordot(rng.standard_normal((size, len(self.shared))), self.shared, 1)
-        together += np.tensordot(model_errors(rng, (size, len(self.errors))), self.errors, 1)
+        together += np.multiply.outer(rng.normal(0, MODEL_ERROR, size), self.slope)
+        together += np.multiply.outer(model_errors(rng, size), self.unsearched)
         return calibrate(self.table + apart.reshape(together.shape) + together)
 
 
@@ -62,39 +66,34 @@ def posterior(cells: CellShares, shifts: Counts, doubts: Counts | None) -> Poste
         ]
     )
     table = calibrate(cells.observed + changes.mean(axis=0))
-    shared = np.zeros((0, *table.shape))
+    shared, slope = [], np.zeros_like(table)
     if doubts is None:
-        shared = (changes - changes.mean(axis=0)) / np.sqrt(len(changes) - 1)
-        doubts = Counts(np.zeros((0, 5), int), np.zeros((0, 1)))
+        deviations = (changes - changes.mean(axis=0)) / np.sqrt(len(changes) - 1)
+        # That derivative is the covariance with the number of links. A cell has too few draws for
+        # its own, and takes its share of the history's variance.
+        totals = deviations.sum(axis=1)
+        slope = -totals.sum(axis=1) @ totals * normalise((deviations**2).sum(axis=0).T).T
+        shared, doubts = list(deviations), Counts(np.zeros((0, 5), int), np.zeros((0, 1)))
     moves, move = distinct_rows(doubts.keys[:, 2:])
     variance = cells.add_up(doubts.keys[:, :2], doubts.sums[:, 0], move, len(moves))
+    joins, searched = _joins(moves[:, 1], moves[:, 2], histories), table
 
-    assert tally.errors is not None
-    errors, counted = np.zeros((4, *table.shape)), []
-    for k, (name, expected) in enumerate(zip(tally.lists, tally.errors.sums, strict=True)):
-        for kind, change, hidden in (
-            (2, _repeats, tally.unsearched_repeats.get(name, 0.0)),
-            (0, _unsearched, tally.unsearched.get(name, 0.0)),
+    for k, name in enumerate(tally.lists):
+        for hidden, change in (
+            (tally.unsearched_repeats, _repeats),
+            (tally.unsearched, _unsearched),
         ):
-            if hidden:
-                found = change(table, k, hidden)
+            if count := hidden.get(name, 0.0):
+                found = change(table, k, count)
                 table = calibrate(table + found)
-                errors[kind + 1] += found
-                counted.append(found / np.sqrt(hidden))
-            if k or change is _repeats:
-                errors[kind] -= change(table, k, expected[kind])
-                errors[kind + 1] += change(table, k, expected[kind + 1])
-    joins = _joins(moves[:, 1], moves[:, 2], histories)
+                shared.append(found / np.sqrt(count))
+    together = np.reshape(shared, (-1, *table.shape))
     return PosteriorReplicates(
-        table,
-        np.sqrt(variance),
-        joins,
-        np.array([*shared, *counted]).reshape(-1, *table.shape),
-        errors,
+        table, np.sqrt(variance), joins, together, slope + variance @ joins, table - searched
     )
 
 
-def model_errors(rng: np.random.Generator, size: int | tuple[int, ...]) -> np.ndarray:
+def model_errors(rng: np.random.Generator, size: int) -> np.ndarray:
     """Return relative errors in a number that a linkage model expects: gamma, less its mean."""
     return rng.gamma(MODEL_ERROR**-2, MODEL_ERROR**2, size) - 1
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from wcrc.audit.inference.sample import MIN_ANSWERS
+from wcrc.audit.inference.error_model import MIN_ANSWERS
 from wcrc.numerics.ratios import divide, normalise
 from wcrc.tables.histories import calibrate, membership
 from wcrc.tables.weightings.direct import DirectEstimator
