@@ -139,7 +139,7 @@ def test_match_probabilities_are_the_default_source():
     assert result.matches == pytest.approx(48)
     assert result.parameters == pytest.approx((36 / 48, 4 / 152, 0))
     variance = 48 * (1 - 48 / 200) * (1 - 48 / 100) + chance @ (1 - chance)
-    # The table's noise adds a little to that of independent pairs, for the linkage model.
+    variance += (chance @ (1 - chance) / 2) ** 2  # the model's log odds may be off by a half
     assert 0.95 < result.std_error / (20_000 / 48**2 * np.sqrt(variance)) < 1.3
 
 

@@ -129,7 +129,8 @@ class Analysis:
     def _error_components(self) -> np.ndarray:
         """Rows whose cross product is the covariance of the replicates."""
         drawn = self.replicates if len(self.y) < _COMPONENTS else self.replicates[:_COMPONENTS]
-        return np.linalg.qr((drawn - drawn.mean(axis=0)) / np.sqrt(len(drawn) - 1), mode="r")
+        centred = (drawn - drawn.mean(axis=0)) / np.sqrt(len(drawn) - 1)
+        return np.linalg.qr(centred).R
 
     @property
     def replicates_by_cell(self) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from wcrc.audit.inference.error_model import MIN_ANSWERS, PRIOR_ERRORS
+from wcrc.audit.inference.error_model import PRIOR_ERRORS
 from wcrc.errors import EstimationError
 
 
@@ -59,9 +59,9 @@ class ReviewerErrors:
         return self._shrunk(rng.standard_gamma(shape, (size, 2)) - shape)
 
     def _shrunk(self, wrong: np.ndarray) -> np.ndarray:
-        """Each rate is shrunk towards the pooled one, for a kind that has few answers."""
+        """Each rate is shrunk towards the pooled one, with the weight of one question."""
         pooled = wrong.sum(axis=-1, keepdims=True) / max(self.answers.sum(), 1)
-        return (wrong + MIN_ANSWERS * pooled) / (self.answers + MIN_ANSWERS)
+        return (wrong + 2 * pooled) / (self.answers + 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ class Outcomes:
 
     @property
     def in_scope(self) -> np.ndarray:
-        return self.found.any(axis=1)
+        return self.found.sum(axis=1) > 0
 
     def matched(self, rates: np.ndarray, unshown: bool = True) -> np.ndarray:
         """Return an estimate of whether the person is on each list.

@@ -113,7 +113,7 @@ class ValidationSample:
         size, own, linked = self.size, self.bits(1 << self.position), self.bits(self.history)
         by_list = (size[:, None] * part for part in (own, linked, self.chance, 0 * own))
         alone = size * (linked.sum(axis=1) == 1)
-        sums = Sums(*by_list, alone, size, *self.groups.sums[:, 2:4].T)
+        sums = Sums(*[*by_list, alone, size, *self.groups.sums[:, 2:4].T])
         chance = error_model.expected_matches(sums, self.probabilities) / size[:, None]
         outcomes, position = self.outcomes, self.position[self.group]
         asked = np.isin(np.arange(self.lists), [*self.repeats, *position[outcomes.repeats > 1]])

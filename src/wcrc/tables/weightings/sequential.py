@@ -90,7 +90,8 @@ class SequentialEstimator:
         group, count, placed = sample.group[rows], sample.count[rows], self.direct.placement[rows]
         counts = count[:, None] + answers[rows] / sample.weight[group, None]
         earlier = sample.history % (1 << k)
-        matches = (placed.T @ (sample.outcomes.found[rows, :k].any(axis=1)[:, None] * counts)).T
+        found = sample.outcomes.found[rows, :k].sum(axis=1, keepdims=True) > 0
+        matches = (placed.T @ (found * counts)).T
         # What the prior's errors about the earlier lists add to the audited matches.
         gained = 1.0 * (earlier[:, None] != 1 << np.arange(k)) - (earlier > 0)[:, None]
         gained *= ((sample.position == k) / sample.weight)[:, None]

@@ -43,7 +43,7 @@ class CompositeEstimator:
 
         def shrunk(gap: np.ndarray, weight: np.ndarray, share: np.ndarray) -> np.ndarray:
             misfit = divide(gap[..., 0] ** 2, share * variance).sum(axis=0)
-            kept = 1 - divide(np.count_nonzero(weight) - 3.0, misfit).clip(0, 1)
+            kept = 1 - divide(np.array(np.count_nonzero(weight) - 3.0), misfit).clip(0, 1)
             return np.outer(weight, kept)[..., None] * gap
 
         return self._composite(direct[..., None], shrunk)[..., 0]
