@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from wcrc.audit.review.layout import LETTERS
 from wcrc.audit.review.partners import Unsearched, partners_of, unsearched_of
@@ -15,11 +16,11 @@ from wcrc.audit.review.weights import STEPS_A_UNIT, Evidence, ReviewRecords
 from wcrc.io.batches import sizes_of
 
 _FEWEST, _ON_AVERAGE = 3, 8  # candidates a question
-_WORTH_SHOWING = 5e-4  # the least probability of a further candidate
-_LEAST_DOUBT = 0.01  # for choosing candidates: no linker is surer of a match, or of its absence
-_DOUBT_OF_LINKS_ALONE = 0.1
+_WORTH_SHOWING = 2e-4  # the least probability of a further candidate
+_LEAST_DOUBT = 0.005  # for choosing candidates: no linker is surer of a match, or of its absence
+_DOUBT_OF_LINKS_ALONE, _DOUBT_OF_MERGERS = 0.1, 0.01
 _LEAST_FREE = 1e-3  # the probability that none of a record's partners is its match
-_SIMULATED, _FEWEST_WEAK = 40_000, 100  # matches
+_SIMULATED = 200  # matches of each record
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +41,11 @@ class Shortlist:
         Whether it is a duplicate that was merged with the record.
     weight : float array
         The records that each sampled one stands for.
-    weak : int array
-        The scores of simulated matches that the linker would miss, in ascending order.
+    simulated : int array, records × matches
+        Their scores on the columns that the match probabilities don't allow for.
+    zipf : float array
+        For 0, 1, 2, … of the records beyond its partners, the chance that those don't hold a match
+        that the linker missed. Its rank in the search is taken to follow Zipf's law.
     """
 
     found: Found
@@ -50,7 +54,8 @@ class Shortlist:
     gain: np.ndarray
     merged: np.ndarray
     weight: np.ndarray
-    weak: np.ndarray
+    simulated: np.ndarray
+    zipf: np.ndarray
     unsearched: Unsearched
     own_list: bool
     has_probabilities: bool
@@ -90,31 +95,32 @@ class Shortlist:
         unsearched = unsearched_of(linkage, own, other)
         doubt = _DOUBT_OF_LINKS_ALONE if linkage.pairs is None else _LEAST_DOUBT
         outside = np.maximum(free, doubt) * max(unsearched.rate, doubt)
-        # The rank of a match that the linker didn't find is taken to follow Zipf's law.
-        rank = 1 + turns(2 * found.place + (probability > 0))
-        gain = outside[found.place] / (rank * np.log1p(sizes_of(linkage.lists)[name]))
+        zipf = _zipf(sizes_of(linkage.lists)[name])
+        rank = np.minimum(turns(2 * found.place + (probability > 0)), len(zipf) - 2)
+        gain = outside[found.place] * (zipf[rank] - zipf[rank + 1])
         gain = np.where(stands, np.maximum(gain * (probability == 0), probability), 0.0)
         # A merger may be wrong, and a reviewer may know the person by another of their records.
         second = turns(found.place << 32 | found.original) == 1
-        gain[second & ~stands] = _LEAST_DOUBT * _first_of(found, gain)[second & ~stands]
+        gain[second & ~stands] = _DOUBT_OF_MERGERS * _first_of(found, gain)[second & ~stands]
         gain[stands & (turns(2 * found.place + stands) == 0)] = 2.0
         gain[linked & stands & (own != other)] = np.inf
 
-        share = unsearched.share if linkage.pairs is not None else 1.0
-        weak = _weak_matches(evidence, search.weights.is_key, weight, share)
-        merged = linked & (own == other)
-        known_odds = linkage.pairs is not None
+        has_probabilities = linkage.pairs is not None
+        unused = [
+            e for e in evidence if not (has_probabilities and search.weights.is_key[e.target])
+        ]
         return cls(
-            found,
-            probability,
-            free,
-            gain,
-            merged,
-            weight,
-            weak,
-            unsearched,
-            own == other,
-            known_odds,
+            found=found,
+            probability=probability,
+            free=free,
+            gain=gain,
+            merged=linked & (own == other),
+            weight=weight,
+            simulated=_simulated(unused, size),
+            zipf=zipf,
+            unsearched=unsearched,
+            own_list=own == other,
+            has_probabilities=has_probabilities,
         )
 
     def unshown(self, shown: np.ndarray) -> np.ndarray:
@@ -122,22 +128,33 @@ class Shortlist:
         found, size, rate = self.found, len(self.free), self.unsearched.rate
         # A merged duplicate that isn't shown is counted with its entity.
         left_out = np.bincount(found.place, self.probability * ~(shown | self.merged), size)
-        # A match outside the partners is shown if it beats the best such record that is not.
-        to_beat, rivals = np.full(size, -np.inf), ~shown & (self.probability == 0)
-        rivals &= turns(found.place << 32 | found.original) == 0
-        np.maximum.at(to_beat, found.place[rivals], found.rank[rivals])
-        missed = np.searchsorted(self.weak, to_beat, side="right") / len(self.weak)
+        others = self.probability == 0
+        if not self.own_list:
+            others &= turns(found.place << 32 | found.original) == 0
+        # The further columns bring a match onto the sheet if it beats the best that is left off.
+        to_beat = np.zeros(size)
+        np.maximum.at(to_beat, found.place[others & ~shown], found.rank[others & ~shown])
+        missed = (self.simulated <= to_beat[:, None]).mean(axis=1)
+        missed *= np.bincount(found.place[others & ~shown], minlength=size) > 0
+        if not self.has_probabilities:
+            linked = self.unsearched.linked
+            return linked * missed / np.maximum(linked * missed + 1 - linked, 1e-12)
+        missed *= self.zipf[np.bincount(found.place[others & shown], minlength=size)]
         if self.own_list:
-            return np.minimum(left_out + rate * missed, 1)
-        if self.has_probabilities:
-            match, no_match = left_out + self.free * rate * missed, self.free * (1 - rate)
-        else:
-            match, no_match = self.unsearched.linked * missed, 1 - self.unsearched.linked
-        return match / np.maximum(match + no_match, 1e-12)
+            # One more record makes a person of r records count for 1 / (r + 1) less.
+            records = 1 + np.bincount(found.place[self.merged], minlength=size)
+            return np.minimum(left_out + rate * (records + 1) * missed, 1)
+        match = left_out + self.free * rate * missed
+        return match / np.maximum(match + self.free * (1 - rate), 1e-12)
 
 
-def choose(shortlists: Sequence[Shortlist], count: int | None) -> list[np.ndarray]:
-    """Return which of each shortlist to show: `count` a question, or by default as doubt asks."""
+def choose(
+    shortlists: Sequence[Shortlist], times: Sequence[np.ndarray], count: int | None
+) -> list[np.ndarray]:
+    """Return which of each shortlist to show: `count` a question, or by default as doubt asks.
+
+    `times` tells how often each question is asked.
+    """
     places = []
     for one in shortlists:
         order = np.lexsort((-one.gain, one.found.place))
@@ -151,8 +168,12 @@ def choose(shortlists: Sequence[Shortlist], count: int | None) -> list[np.ndarra
     worth = gain * np.concatenate([one.weight[one.found.place] for one in shortlists])
     shown = place < _FEWEST
     further = np.flatnonzero(~shown & (place < len(LETTERS)) & (gain >= _WORTH_SHOWING))
-    room = _ON_AVERAGE * sum(len(one.free) for one in shortlists) - shown.sum()
-    shown[further[np.argsort(-worth[further], kind="stable")[:room]]] = True
+    further = further[np.argsort(-worth[further], kind="stable")]
+    lines = np.concatenate(
+        [own[one.found.place] for one, own in zip(shortlists, times, strict=True)]
+    )
+    room = _ON_AVERAGE * sum(own.sum() for own in times) - lines[shown].sum()
+    shown[further[lines[further].cumsum() <= room]] = True
     return np.split(shown, np.cumsum([len(own) for own in places])[:-1])
 
 
@@ -170,32 +191,22 @@ def _updated(found: Found, probability: np.ndarray, size: int) -> tuple[np.ndarr
     return odds / total[found.place], free / total
 
 
-def _weak_matches(
-    evidence: list[Evidence], is_key: np.ndarray, weight: np.ndarray, share: float
-) -> np.ndarray:
-    """Simulate the records' matches, and return the scores of the `share` weakest on the keys.
+def _zipf(records: int) -> np.ndarray:
+    """Return `Shortlist.zipf` for a list of so many records."""
+    harmonic = (
+        special.digamma(np.minimum(np.arange(2 * len(LETTERS)), records) + 1) + np.euler_gamma
+    )
+    return np.maximum(1 - harmonic / (special.digamma(records + 1) + np.euler_gamma), 0)
 
-    A match has the gaps of the other list's records, and the errors of its links.
-    """
-    rng, each = np.random.default_rng(0), -(-_SIMULATED // len(weight))
-    scores = np.zeros((2, len(weight), each), np.int16)
+
+def _simulated(evidence: list[Evidence], records: int) -> np.ndarray:
+    """Score made-up matches, with the gaps of the other list's records and the errors of links."""
+    rng, scores = np.random.default_rng(0), np.zeros((records, _SIMULATED), np.int16)
     held = {one.target: one.held for one in evidence}
-    present = {at: rng.random(scores.shape[1:], np.float32) < own for at, own in held.items()}
+    present = {at: rng.random(scores.shape) < share for at, share in held.items()}
     for one in evidence:
         words = one.words
-        chance = rng.random((len(words.word), each), np.float32)
-        drawn = np.repeat(one.weights[words.word, :1], each, axis=1)
-        for step, below in zip(np.diff(one.weights[words.word]).T, one.m.cumsum(), strict=False):
-            drawn += step[:, None] * (chance > np.float32(below))
-        drawn *= present[one.target][words.value]
-        for turn in range(words.turn.max(initial=-1) + 1):
-            now = words.turn == turn
-            scores[int(is_key[one.target]), words.value[now]] += drawn[now]
-    order = np.argsort(scores[1].ravel(), kind="stable")
-    below = np.repeat(weight, each)[order].cumsum()
-    # Evenly spaced among the weakest, so that each stands for as many matches.
-    last = max(share * below[-1], below[min(_FEWEST_WEAK, len(below) - 1)])
-    taken = order[
-        np.searchsorted(below, (np.arange(_SIMULATED // 10) + 0.5) * last / (_SIMULATED // 10))
-    ]
-    return np.sort(scores.sum(axis=0).ravel()[taken])
+        levels = rng.choice(len(one.m), (len(words.word), _SIMULATED), p=one.m)
+        drawn = one.weights[words.word[:, None], levels] * present[one.target][words.value]
+        np.add.at(scores, words.value, drawn)
+    return scores

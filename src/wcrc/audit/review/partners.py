@@ -33,15 +33,13 @@ class Unsearched(NamedTuple):
     Attributes
     ----------
     rate : float
-        The chance of one, for a record that none of its partners matches.
-    share : float
-        Their share of all matches between the lists.
+        The chance of one, for a record that none of its partners matches. On the record's own
+        list, their number for each person.
     linked : float
         The share of the records that have a partner.
     """
 
     rate: float
-    share: float
     linked: float
 
 
@@ -67,10 +65,8 @@ def unsearched_of(linkage: AnyLinkage, own: int, other: int) -> Unsearched:
     name = linkage.names[max(own, other)]
     if own == other:
         repeats = linkage.model.get("repeats", {}).get(name, {})
-        missed = repeats.get("unsearched", 0.0)
-        # A repeat involves two records.
-        rate = min(2 * missed / sizes_of(linkage.lists)[name], 1)
-        return Unsearched(rate, missed / max(repeats.get("expected", 0), missed, 1e-9), 0.0)
+        persons = sizes_of(linkage.lists)[name] - repeats.get("expected", 0.0)
+        return Unsearched(repeats.get("unsearched", 0.0) / max(persons, 1), 0.0)
     entities, matched, vacant, all_vacant, missed = prepared(
         linkage,
         ("unsearched", own, other),
@@ -80,7 +76,7 @@ def unsearched_of(linkage: AnyLinkage, own: int, other: int) -> Unsearched:
     # The later list's missed partners are entities of all the lists before it.
     missed *= vacant / max(all_vacant, 1e-9)
     rate = missed / max(entities - matched, missed, 1e-9)
-    return Unsearched(rate, missed / max(matched + missed, 1e-9), matched / entities)
+    return Unsearched(rate, matched / entities)
 
 
 def _stacked(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -154,28 +150,33 @@ def _partners(own: int, rows: np.ndarray, other: int, batch: Batch) -> np.ndarra
     return np.array([found["place"], row, found["probability"]], float)
 
 
+def _draws(linkage: Linkage, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the rows, the components in ascending order, and the draws of one list."""
+    assert linkage.draws is not None
+    draws = linkage.draws[linkage.draws["list"] == name].sort_values("component")
+    labels = np.ascontiguousarray(draws.filter(like="draw_"))
+    return draws["row"].to_numpy(), draws["component"].to_numpy(), labels
+
+
 def _repeats(linkage: Linkage, own: int, wanted: pd.DataFrame) -> pd.DataFrame:
     """Return the records that the draws put with each wanted one, or else the linker does."""
     name, parts = linkage.names[own], []
     merged = _records(linkage, own, wanted).assign(probability=1.0)
     if linkage.draws is not None:
-        draws = linkage.draws[linkage.draws["list"] == name]
-        labels = draws.filter(like="draw_").to_numpy()
-        row, component = draws["row"].to_numpy(), draws["component"].to_numpy()
-        for place, at in zip(
-            wanted["place"], pd.Index(row).get_indexer(wanted["own"]), strict=True
-        ):
-            if at >= 0:
-                near = np.flatnonzero(component == component[at])
-                share = (labels[near] == labels[at]).mean(axis=1)
-                parts += [
-                    (place, row[at], *two)
-                    for two in zip(row[near][share > 0], share[share > 0], strict=True)
-                ]
-    found = [
-        pd.DataFrame(parts, columns=["place", "own", "row", "probability"], dtype=float),
-        merged,
-    ]
+        row, component, labels = prepared(
+            linkage, ("draws", own), None, partial(_draws, linkage, name)
+        )
+        at = pd.Index(row).get_indexer(wanted["own"])
+        place, at = wanted["place"].to_numpy()[at >= 0], at[at >= 0]
+        for one, its in zip(place, at, strict=True):
+            near = slice(*np.searchsorted(component, [component[its], component[its] + 1]))
+            share = (labels[near] == labels[its]).mean(axis=1)
+            parts += [
+                (one, row[its], *two)
+                for two in zip(row[near][share > 0], share[share > 0], strict=True)
+            ]
+    drawn = pd.DataFrame(parts, columns=["place", "own", "row", "probability"], dtype=float)
+    found = [drawn, merged]
     if linkage.duplicates is not None:
         # Repeats that were only reported have no probability, but are worth showing.
         listed = linkage.duplicates[linkage.duplicates["list"] == name]

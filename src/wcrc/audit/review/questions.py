@@ -146,9 +146,11 @@ def review_of(
             groups.append((records, other, own[numbering.other[own] == other] + 1, members))
             shortlists.append(Shortlist.of(search, records, members, weight[places], other))
 
+    again = np.argsort(numbering.again[latest])[: round(twice * len(latest))]
+    times = [1 + np.isin(numbers, latest[again] + 1) for _, _, numbers, _ in groups]
     questions = []
     for (records, other, numbers, members), shortlist, shown in zip(
-        groups, shortlists, choose(shortlists, count), strict=True
+        groups, shortlists, choose(shortlists, times, count), strict=True
     ):
         place, row, original = (part[shown] for part in shortlist.found[:3])
         # Their order tells nothing.
@@ -163,7 +165,6 @@ def review_of(
             )
         ]
     questions.sort(key=lambda question: question.number)
-    again = np.argsort(numbering.again[latest])[: round(twice * len(latest))]
     questions += [_again(questions[at], int(numbering.again[latest[at]]), seed) for at in again]
     return Review(sample.design.code(), titles, tuple(questions), show_decision)
 

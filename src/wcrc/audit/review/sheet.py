@@ -2,6 +2,7 @@
 
 import csv
 import datetime
+import functools
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -89,6 +90,7 @@ def _values(review: Review, question: Question, line: Line) -> list[str | int]:
     ]
 
 
+@functools.lru_cache(maxsize=4096)
 def _defused(value: str | int) -> str | int:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value):
