@@ -8,7 +8,6 @@ import numpy as np
 from wcrc.linkage.joint import diagnosis
 from wcrc.linkage.joint.linker import FittedLinkage
 from wcrc.linkage.joint.store import RecordStore
-from wcrc.linkage.keys.comparators import DEFAULT
 from wcrc.linkage.model.parameters import LinkageModel
 from wcrc.linkage.search import rules
 from wcrc.results import plain
@@ -120,7 +119,9 @@ def _step(fitted: FittedLinkage, name: str, k: int, own: list[int]) -> dict[str,
 
 def _dependent(model: LinkageModel, pair: int) -> list[list[str]]:
     """Return for each class of matches the keys that mostly differ in it, though not overall."""
-    by_class = model.matches.by_class[pair, :, DEFAULT:].sum(axis=1)
-    together = (by_class > 0.5) & (model.matches.m[pair, :, DEFAULT:].sum(axis=1) < 0.5)[:, None]
+    m = model.matches.m[pair]
+    differs = m < model.non_matches.u[pair]
+    by_class = (model.matches.by_class[pair] * differs[..., None]).sum(axis=1)
+    together = (by_class > 0.5) & ((m * differs).sum(axis=1) < 0.5)[:, None]
     groups = [[model.keys[k].name for k in np.flatnonzero(own)] for own in together.T]
     return [group for group in groups if len(group) > 1]

@@ -120,10 +120,10 @@ class Estimation:
         refits the model to it. EM has converged when the number of entities has stopped drifting,
         and the model is then fitted to the mean statistics of the later iterations.
         """
-        # Where non-matches abound, a small error in u outnumbers the matches. So such pairs across
-        # lists count for little, as if the search had missed them.
-        across = _CLEAR_ODDS / self.model.prior.odds() * (1 - np.eye(len(screen.floors)))
-        clear = Screen([0], screen.model, np.maximum(screen.floors, across))
+        # Where non-matches abound, a small error in u outnumbers the matches. So such pairs
+        # count for little, as if the search had missed them.
+        least = np.maximum(screen.floors, _CLEAR_ODDS / self.model.prior.odds())
+        clear = Screen([0], screen.model, least)
         lists = graph.records.lists[graph.i], graph.records.lists[graph.j]
         ratios = screen.model.of_pairs(graph.records, graph.i, graph.j, graph.arrays.cells)
         emphasis = np.where(ratios >= clear.floors[lists], 1, _UNCLEAR)
