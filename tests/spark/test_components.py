@@ -1,5 +1,7 @@
 """Connected components on real Spark, against scipy's."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -10,18 +12,21 @@ from scipy.sparse.csgraph import connected_components
 from wcrc.errors import LimitError
 from wcrc.spark.batches import SparkBatches
 from wcrc.spark.cluster import Cluster
-from wcrc.spark.components import PRUNED, Pruning, components
+from wcrc.spark.components import Pruning, components
 
-PRUNING = Pruning("pairs", "weight", (0.5, 0.9, 1))
+PRUNING = Pruning(
+    "pairs", "weight", (0.5, 0.9, 1), lambda lost: Counter(map(tuple, lost.to_pandas().values))
+)
 
 
 def placed(spark, edges, table="pairs"):
     """Return the cluster, the edges with their batches, and those that were pruned."""
     cluster = Cluster.of(spark, 3 * int(spark.conf.get("spark.wcrc.partitionRows")))
     graph = SparkBatches.of(spark, [{table: pa.Table.from_pandas(edges, preserve_index=False)}])
-    found = components(cluster, [graph], PRUNING).collect(lambda own: own)
+    batches, lost = components(cluster, [graph], PRUNING)
+    found = batches.collect(lambda own: own)
     kept = pd.concat(own[table].to_pandas().assign(batch=at) for at, own in enumerate(found))
-    pruned = pd.concat([edges[:0], *(own[PRUNED].to_pandas() for own in found if PRUNED in own)])
+    pruned = pd.DataFrame(Counter(lost).elements(), columns=["i", "j", "weight"])
     return cluster, kept, pruned
 
 

@@ -91,7 +91,8 @@ def test_the_summary(local, classic):
     assert classic._rows("id") == local._rows("id")
     assert classic.fingerprint == local.fingerprint and classic.pairs == len(local.pairs)
     assert "on Spark" in repr(classic)
-    assert len(classic.plot().patches) == len(local.plot().patches) > 0
+    here, there = (own.plot().collections[-1].get_offsets() for own in (local, classic))
+    assert len(here) > len(KEYS) and there.tolist() == here.tolist()
 
 
 def test_a_numeric_covariate(local, classic):

@@ -19,22 +19,24 @@ import pyarrow as pa
 from wcrc import __version__
 from wcrc.engine.protocol import Batches, add
 from wcrc.errors import DependencyError
-from wcrc.spark import session
+from wcrc.spark import packing, session
 
 T = TypeVar("T")
 R = TypeVar("R")
 Items = Iterable[tuple[Any, Any]]  # batches, each after a label by which they can be sorted
-Packed = Iterable[tuple[int, Any]]  # values, each after the key by which Spark shuffles it
+Packed = Iterable[tuple[int, int, Any]]  # values, each after its part and its key
 
 FAN_IN = 64  # the most results that the driver takes at once
-_SCHEMA = "key long, data binary"
+
+
+def itself(batch: T) -> T:
+    """The kernel that changes nothing."""
+    return batch
 
 
 def unpack(rows: Iterator[pa.RecordBatch]) -> Iterator[Any]:
     """Yield the values that `SparkBatches.pack` made rows of."""
-    for some in rows:
-        for data in some["data"]:
-            yield pickle.loads(data.as_buffer())
+    return (value for _, _, value in packing.from_rows(rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +59,16 @@ class SparkBatches(Batches[T]):
     @classmethod
     def of(cls, spark: Any, values: Sequence[T]) -> "SparkBatches[T]":
         """Hand some batches from the driver to the executors."""
-        data = pa.array([pickle.dumps(item, 5) for item in enumerate(values)], pa.binary())
-        with session.calling():
-            return cls(spark.createDataFrame(pa.table({"data": data})), len(values))
+        rows = [row for item in enumerate(values) for row in packing.to_rows(0, item[0], item)]
+        with session.calling():  # a shuffle, as Spark may have parted the rows of a value
+            frame = spark.createDataFrame(pa.Table.from_batches(rows))
+            frame = frame.repartition(min(len(values), FAN_IN), "key")
+        return cls(frame, len(values))
+
+    @property
+    def is_packed(self) -> bool:
+        """Whether the frame's rows are these very batches, so that no kernel has yet to run."""
+        return self.read is unpack
 
     def map(self, kernel: Callable[[T], R]) -> "SparkBatches[R]":
         return self.flat_map(lambda label, batch: [(label, kernel(batch))])
@@ -70,36 +79,41 @@ class SparkBatches(Batches[T]):
         return replace(self, read=lambda rows: (new for old in read(rows) for new in kernel(*old)))
 
     def cache(self) -> "SparkBatches[T]":
-        """Return these batches, held on two executors each until nothing refers to them.
+        """Return these batches, held on two executors each until nothing refers to them."""
+        return SparkBatches(_held(self.packed()), self.count)
 
-        A checkpoint, unlike a cache, ends the plan. Spark would else go through the whole history
-        of a step once for each way that leads to it, which doubles in every round of a linkage.
-        """
-        from pyspark import StorageLevel
+    def cache_parts(self, *kernels: Callable[[T], Any]) -> list["SparkBatches[Any]"]:
+        """Cache what each kernel makes of the batches, in one pass. Each can be read alone."""
 
+        def parts(label: Any, batch: T) -> Packed:
+            return [(n, _key(label), (label, kernel(batch))) for n, kernel in enumerate(kernels)]
+
+        held = _held(self.pack(parts))
         with session.calling():
-            frame = self.pack(lambda *item: [(0, item)])
-            held = frame.localCheckpoint(eager=False, storageLevel=StorageLevel.MEMORY_AND_DISK_2)
-        return SparkBatches(held, self.count)
+            frames = [held.where(f"part = {n}") for n in range(len(kernels))]
+        return [SparkBatches(frame, self.count) for frame in frames]
 
     def reduce(self, kernel: Callable[[T], R], combine: Callable[[R, R], R] = add) -> R:
-        def fold(items: Items) -> R:  # in the labels' order, so that rounding is always the same
+        return self.map(kernel).total(combine)
+
+    def total(self, combine: Callable[[T, T], T] = add) -> T:
+        """Return the batches themselves, combined. If they are cached, no kernel need run."""
+
+        def fold(items: Items) -> T:  # in the labels' order, so that rounding is always the same
             ordered = sorted(items, key=operator.itemgetter(0))
             return functools.reduce(combine, [result for _, result in ordered])
 
         def fold_groups(rows: Iterator[pa.RecordBatch]) -> Items:
             groups: dict[int, list[Any]] = {}
             for item in unpack(rows):
-                groups.setdefault(_group(item[0]), []).append(item)
+                groups.setdefault(_key(item[0]) % FAN_IN, []).append(item)
             return [(group, fold(items)) for group, items in groups.items()]
 
         with session.calling():
-            frame = self.map(kernel).pack(lambda *item: [(_group(item[0]), item)])
+            frame = self.packed()
             if self.count > FAN_IN:
-                groups: SparkBatches[R] = SparkBatches(
-                    frame.repartition(FAN_IN, "key"), FAN_IN, fold_groups
-                )
-                frame = groups.pack(lambda *item: [(0, item)])
+                frame = frame.repartition(FAN_IN, frame["key"] % FAN_IN)
+                frame = SparkBatches(frame, FAN_IN, fold_groups).packed()
             results = frame.toArrow()
         return fold(unpack(iter(results.to_batches())))
 
@@ -109,15 +123,20 @@ class SparkBatches(Batches[T]):
         items = found.reduce(list, operator.add)
         return [result for _, result in sorted(items, key=operator.itemgetter(0))]
 
+    def packed(self) -> Any:
+        """Return a DataFrame with a row for each batch. A label that is a number is its key."""
+        if self.is_packed:
+            return self.frame
+        return self.pack(lambda label, batch: [(0, _key(label), (label, batch))])
+
     def pack(self, kernel: Callable[[Any, T], Packed]) -> Any:
         """Return a DataFrame with a row for each value that the kernel makes of a batch."""
 
         def rows(label: Any, batch: T) -> Iterator[pa.RecordBatch]:
-            for key, value in kernel(label, batch):
-                data = pa.array([pickle.dumps(value, 5)], pa.binary())
-                yield pa.record_batch({"key": pa.array([key], pa.int64()), "data": data})
+            for packed in kernel(label, batch):
+                yield from packing.to_rows(*packed)
 
-        return self._frame(rows, _SCHEMA)
+        return self._frame(rows, packing.SCHEMA)
 
     def data_frame(self, kernel: Callable[[T], pa.Table], schema: str) -> Any:
         """Return an ordinary DataFrame of the tables that the kernel makes."""
@@ -134,6 +153,14 @@ class SparkBatches(Batches[T]):
         raise TypeError("What is held on a Spark cluster can't be pickled. Save the linkage.")
 
 
+def compute_together(cached: Sequence[SparkBatches[Any]]) -> None:
+    """Fill some caches in one job, so that their tasks run side by side."""
+    if len(cached) > 1:
+        with session.calling():
+            keys = [own.frame.select("key") for own in cached]
+            functools.reduce(lambda first, second: first.union(second), keys).toArrow()
+
+
 def _task(version: str, work: bytes, rows: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     if version != __version__:
         raise DependencyError(
@@ -147,5 +174,13 @@ def _task(version: str, work: bytes, rows: Iterator[pa.RecordBatch]) -> Iterator
         gc.freeze()  # workers collect after each task: spare them the libraries' many objects
 
 
-def _group(label: Any) -> int:
-    return zlib.crc32(repr(label).encode()) % FAN_IN
+def _held(frame: Any) -> Any:
+    """Checkpoint a frame. Unlike a cache, that ends the plan, which would double in every round."""
+    from pyspark import StorageLevel
+
+    with session.calling():
+        return frame.localCheckpoint(eager=False, storageLevel=StorageLevel.MEMORY_AND_DISK_2)
+
+
+def _key(label: Any) -> int:
+    return label if isinstance(label, int) else zlib.crc32(repr(label).encode())

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -13,15 +12,16 @@ import pyarrow as pa
 
 from wcrc.errors import InputError
 from wcrc.linkage.keys.hashing import mix
-from wcrc.spark import session
-from wcrc.spark.batches import Items, Packed, SparkBatches, unpack
+from wcrc.spark import packing, session
+from wcrc.spark.batches import Items, Packed, SparkBatches
 
 T = TypeVar("T")
 Parcels = Iterable[tuple[int, Any]]  # values, each after the partition that it goes to
+Sender = SparkBatches[Any] | tuple[SparkBatches[Any], Callable[[Any, Any], Parcels]]
 Keyed = tuple[np.ndarray, np.ndarray]  # 64-bit keys, and a row of counts for each
 
 SETTING = "spark.wcrc.partitionRows"
-_LEAST_ROWS = 250_000
+_LEAST_ROWS = 500_000
 _PAIRS_A_RECORD = 8
 _LEAST_CAPACITY = _PAIRS_A_RECORD * _LEAST_ROWS
 
@@ -33,7 +33,7 @@ def partition_rows(spark: Any, records: int = 0) -> int:
     if rows is None:  # a shuffle has a parcel for every two partitions, so those grow too
         return max(_LEAST_ROWS, 80 * math.isqrt(records))
     if not (rows.isdecimal() and int(rows)):
-        raise InputError(f"{SETTING} must be a whole number such as 250000, not {rows!r}.")
+        raise InputError(f"{SETTING} must be a whole number such as 500000, not {rows!r}.")
     return int(rows)
 
 
@@ -82,33 +82,38 @@ class Cluster:
             if len(own):
                 yield place, own
 
-    def exchange(
-        self, *senders: tuple[SparkBatches[Any], Callable[[Any, Any], Parcels]]
-    ) -> SparkBatches[list[list[Any]]]:
+    def exchange(self, *senders: Sender) -> SparkBatches[list[list[Any]]]:
         """Shuffle the parcels that each sender's kernel makes of a label and a batch.
 
-        A partition that gets any has a batch, labelled with its number: for each sender, the list
-        of its parcels, in the order of the labels that they came from.
+        Batches without a kernel go whole to the partitions that they are labelled with. A partition
+        that gets anything has a batch, labelled with its number: for each sender, the list of its
+        parcels, in the order of the labels that they came from.
         """
-        keys, count = self.keys, len(senders)
+        count = len(senders)
 
-        def send(sender: int, kernel: Callable[..., Parcels], label: Any, batch: Any) -> Packed:
+        def send(kernel: Callable[..., Parcels], label: Any, batch: Any) -> Packed:
             for order, (place, parcel) in enumerate(kernel(label, batch)):
-                yield keys[place], ((sender, label, order), place, parcel)
+                yield 0, place, ((label, order), parcel)
 
         def receive(rows: Iterator[pa.RecordBatch]) -> Items:
+            items = packing.from_rows(rows)
             found: dict[int, list[list[Any]]] = {}
-            for (sender, *_), place, parcel in sorted(unpack(rows), key=operator.itemgetter(0)):
+            for sender, place, (_, parcel) in sorted(items, key=lambda own: (own[0], own[2][0])):
                 found.setdefault(place, [[] for _ in range(count)])[sender].append(parcel)
             return found.items()
 
         frames = [
-            batches.pack(functools.partial(send, sender, kernel))
-            for sender, (batches, kernel) in enumerate(senders)
+            own[0].pack(functools.partial(send, own[1])) if isinstance(own, tuple) else own.packed()
+            for own in senders
         ]
+        route = f"array({', '.join(f'{key}L' for key in self.keys)})[key] as route"
         with session.calling():
+            frames = [
+                own.selectExpr(f"{n}L as part", *packing.COLUMNS[1:], route)
+                for n, own in enumerate(frames)
+            ]
             frame = functools.reduce(lambda first, second: first.union(second), frames)
-            frame = frame.repartition(self.partitions, "key")
+            frame = frame.repartition(self.partitions, "route")
         return SparkBatches(frame, self.partitions, receive)
 
     def request(
@@ -120,12 +125,15 @@ class Cluster:
     ) -> SparkBatches[tuple[T, dict[int, Any]]]:
         """Have each batch, which is labelled with its partition, put questions to any partitions.
 
-        `answer` gets all of one partition's questions, and its own batch of each of `held`. The
-        askers travel along with the questions, so they need not be cached.
+        `answer` gets all of one partition's questions, and its own batch of each of `held`. Askers
+        that are not cached travel along with their questions.
         """
 
+        cached = batches.is_packed
+
         def questions(place: int, batch: T) -> Parcels:
-            yield place, (None, batch)
+            if not cached:
+                yield place, (None, batch)
             for to, question in ask(batch).items():
                 yield to, (place, question)
 
@@ -138,10 +146,10 @@ class Cluster:
 
         def together(received: list[list[Any]]) -> tuple[T, dict[int, Any]]:
             replies = dict(received[0])
-            return replies.pop(None), replies
+            return received[1][0] if cached else replies.pop(None), replies
 
-        sent = self.exchange((batches, questions), *((own, stay) for own in held))
-        return self.exchange((sent, answers)).map(together)
+        sent = self.exchange((batches, questions), *held)
+        return self.exchange((sent, answers), *[batches] * cached).map(together)
 
     def sum_by_key(self, batches: SparkBatches[list[Keyed]]) -> SparkBatches[list[Keyed]]:
         """Add up each of the batches' tables of counts. A key's total lies on one partition."""
@@ -192,11 +200,6 @@ class Cluster:
             return batch, ordered
 
         return self.request(batches.map(prepared), questions, answers).map(in_order)
-
-
-def stay(place: int, batch: Any) -> Parcels:
-    """Send a batch to the partition that it is labelled with."""
-    return [(place, batch)]
 
 
 def add_by_key(keys: np.ndarray, counts: np.ndarray) -> Keyed:

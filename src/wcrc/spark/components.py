@@ -6,9 +6,11 @@ of the least label that it meets, so their number falls by a constant factor in 
 """
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+import operator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,16 +18,18 @@ import pyarrow as pa
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from wcrc.engine.protocol import add
 from wcrc.errors import LimitError
 from wcrc.linkage.keys.hashing import mix
+from wcrc.linkage.keys.values import short_hash
 from wcrc.spark.batches import SparkBatches
 from wcrc.spark.cluster import SETTING, Cluster, Parcels
 
 # Tables whose rows are edges between the 64-bit nodes ``i`` and ``j``. All batches have each table.
 Graph = dict[str, pa.Table]
 
-PRUNED = "pruned"
 _MOST_ROUNDS = 30
+_NO_LABEL = np.int32(2**31 - 1)
 
 
 @dataclass(frozen=True)
@@ -33,33 +37,41 @@ class Pruning:
     """A component too large for a partition loses the rows of `table` that are weakest in `column`.
 
     An edge of that table counts once, however often it is given. The rows up to each of
-    `thresholds` go in turn, into the table `PRUNED`, until the component falls apart.
+    `thresholds` go in turn, until the component falls apart. `count` sums up those that are lost.
     """
 
     table: str
     column: str
     thresholds: tuple[float, ...]
+    count: Callable[[pa.Table], Any] = len
 
 
 def components(
     cluster: Cluster, graphs: Sequence[SparkBatches[Graph]], pruning: Pruning
-) -> SparkBatches[Graph]:
-    """Return the graphs' edges in batches that none leads out of, labelled by partition."""
+) -> tuple[SparkBatches[Graph], Any]:
+    """Return the graphs' edges in batches that none leads out of, labelled by partition.
+
+    Also return `Pruning.count` of the lost edges, or None if there are none.
+    """
 
     def deal(_: object, edges: Graph) -> Parcels:
         return _send(cluster, edges, cluster.owner(_column(edges, "i")))
 
-    arrived = cluster.exchange(*((graph, deal) for graph in graphs))
+    arrived, lost = cluster.exchange(*((graph, deal) for graph in graphs)), None
+    done: list[SparkBatches[Graph]] = []
     for _ in range(_MOST_ROUNDS):
         fragments = arrived.map(partial(_Fragments.of, cluster.capacity, pruning))
-        judged = cluster.lookup(fragments, _Fragments.labels, _meet).map(_judge).cache()
-        left = judged.reduce(lambda state: len(state.destination))
-        if not left:
-            return judged.map(lambda state: state.closed)
-        last = left <= cluster.capacity // 8  # the rest is whole components, and fits anywhere
-        arrived = cluster.exchange((judged, partial(_move, cluster, last)))
-        if last:
-            return arrived.map(lambda got: concatenate(own for _, own in got[0]))
+        judged = cluster.lookup(fragments, _Fragments.labels, _meet).map(_judge)
+        closed, moving, counts = judged.cache_parts(*map(operator.itemgetter, range(3)))
+        left, pruned = counts.total()
+        done, lost = [*done, closed], add(lost, pruned)
+        if left <= cluster.capacity // 8:  # the rest is whole components, and fits anywhere
+            rest = [(moving, lambda _, own: [(0, own[0])])] * bool(left)
+            whole = cluster.exchange(*done, *rest)
+            return whole.map(lambda got: concatenate(itertools.chain(*got))), lost
+        arrived = cluster.exchange(
+            (moving, lambda _, own: _send(cluster, own[0], cluster.owner(own[1])))
+        )
     raise LimitError(
         "The pairs form a web too large to divide among the executors. Add keys, or raise "
         f"{SETTING}."
@@ -75,19 +87,18 @@ def concatenate(graphs: Iterable[Graph]) -> Graph:
     return {name: pa.concat_tables(own).combine_chunks() for name, own in sorted(found.items())}
 
 
-@dataclass(frozen=True)
-class _Fragments:
-    """One partition's graph, as far as it is `closed` and as far as it is not known to be.
+class _Fragments(NamedTuple):
+    """One partition's `edges`, and the count of those that it has `lost`.
 
     Attributes
     ----------
     edge, node : int arrays
-        The fragment of each edge that is not closed, and of each of `nodes`.
-    label : uint64 array
+        The fragment of each edge, and of each of `nodes`.
+    label : int32 array
         For each fragment.
     """
 
-    closed: Graph
+    lost: Any
     edges: Graph
     edge: np.ndarray
     nodes: np.ndarray
@@ -95,11 +106,8 @@ class _Fragments:
     label: np.ndarray
 
     @classmethod
-    def of(cls, capacity: int, pruning: Pruning, received: list[list]) -> "_Fragments":
-        closed, edges = (
-            concatenate(own for is_closed, own in itertools.chain(*received) if is_closed == wanted)
-            for wanted in (True, False)
-        )
+    def of(cls, capacity: int, pruning: Pruning, received: list[list[Graph]]) -> "_Fragments":
+        lost, edges = None, concatenate(itertools.chain(*received))
         if (table := edges.get(pruning.table)) is not None:
             edges[pruning.table] = table.filter(~_repeated(table))
         for threshold in (*pruning.thresholds, None):
@@ -117,57 +125,40 @@ class _Fragments:
                 )
             weak = _by_table(edges, large)[pruning.table]
             weak &= table[pruning.column].to_numpy() <= threshold
-            closed = concatenate([closed, {PRUNED: table.filter(weak)}])
+            lost = add(lost, pruning.count(table.filter(weak)))
             edges = edges | {pruning.table: table.filter(~weak)}
-        label = np.full(count, np.iinfo(np.uint64).max)
-        np.minimum.at(label, node, mix(nodes.astype(np.uint64)))
-        return cls(closed, edges, node[i], nodes, node, label)
+        label = np.full(count, _NO_LABEL)
+        np.minimum.at(label, node, short_hash(mix(nodes.astype(np.uint64))))
+        return cls(lost, edges, node[i], nodes, node, label)
 
     def labels(self) -> tuple[np.ndarray, np.ndarray]:
         return self.nodes, self.label[self.node]
 
 
-@dataclass(frozen=True)
-class _Judged:
-    """A partition's whole components, its other edges, and the label that each of those follows."""
-
-    closed: Graph
-    edges: Graph
-    destination: np.ndarray
-
-
 def _meet(nodes: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Return the least label at each node, and the number of fragments there."""
     index, distinct = pd.factorize(nodes)
-    least = np.full(len(distinct), np.iinfo(np.uint64).max)
+    least = np.full(len(distinct), _NO_LABEL)
     np.minimum.at(least, index, labels)
-    return np.column_stack([least, np.bincount(index).astype(np.uint64)])[index]
+    return np.column_stack([least, np.bincount(index).astype(np.int32)])[index]
 
 
-def _judge(both: tuple[_Fragments, np.ndarray]) -> _Judged:
+def _judge(both: tuple[_Fragments, np.ndarray]) -> tuple[Graph, tuple, tuple]:
+    """Return the whole components; the other edges and the labels that they follow; and counts."""
     own, (least, met) = both[0], both[1].T
     label, shared = own.label.copy(), np.zeros(len(own.label), bool)
     np.minimum.at(label, own.node, least)
     shared[own.node[met > 1]] = True
     moves = shared[own.edge]
-    closed = concatenate([own.closed, _select(own.edges, ~moves)])
-    return _Judged(closed, _select(own.edges, moves), label[own.edge[moves]])
+    moving = _select(own.edges, moves), label[own.edge[moves]]
+    return _select(own.edges, ~moves), moving, (moves.sum(), own.lost)
 
 
-def _move(cluster: Cluster, last: bool, place: int, state: _Judged) -> Parcels:
-    yield place, (True, state.closed)
-    places = cluster.owner(state.destination)
-    yield from _send(cluster, state.edges, places * 0 if last else places)
-
-
-def _send(cluster: Cluster, edges: Graph, places: np.ndarray) -> Iterator[tuple[int, tuple]]:
+def _send(cluster: Cluster, edges: Graph, places: np.ndarray) -> Iterator[tuple[int, Graph]]:
     rows = {name: dict(cluster.split(own)) for name, own in _by_table(edges, places).items()}
     none = np.zeros(0, np.intp)
     for place in sorted({0, *(place for own in rows.values() for place in own)}):
-        yield (
-            place,
-            (False, {n: table.take(rows[n].get(place, none)) for n, table in edges.items()}),
-        )
+        yield place, {n: table.take(rows[n].get(place, none)) for n, table in edges.items()}
 
 
 def _repeated(table: pa.Table) -> np.ndarray:

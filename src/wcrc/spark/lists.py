@@ -12,6 +12,7 @@ import pyarrow as pa
 from wcrc.io.batches import DistributedLists, columns_of
 from wcrc.io.lists import Lists
 from wcrc.io.values import arrays
+from wcrc.linkage.model.graph import distinct
 from wcrc.spark.batches import SparkBatches
 from wcrc.spark.cluster import Cluster, Parcels
 from wcrc.spark.codings import Codings, as_frame, survey
@@ -160,7 +161,7 @@ def fetch(
     """Bring to each batch what `take` gives, on each home, for the ids that the batch wants."""
 
     def ask(batch: T) -> dict[int, np.ndarray]:
-        own = np.sort(pd.unique(wanted(batch)))
+        own = distinct(wanted(batch))
         return {place: own[at] for place, at in cluster.split(ids.home(own))}
 
     found = cluster.request(batches, ask, lambda asked, home: [take(home, q) for q in asked], homes)

@@ -12,16 +12,17 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from wcrc.engine.protocol import add
 from wcrc.linkage.keys.hashing import hash_text
 from wcrc.linkage.linkage import Linkage
-from wcrc.spark.batches import SparkBatches
+from wcrc.spark.batches import Items, SparkBatches
 from wcrc.spark.codings import BatchOfLists, Codings
-from wcrc.spark.components import PRUNED, Graph, Pruning, components
+from wcrc.spark.components import Graph, Pruning, components
 from wcrc.spark.lists import RecordIds, Shard, SparkLists
 
 Tables = dict[str, pa.Table]  # "members", and any of `saved.OPTIONAL_TABLES`, as they are saved
 
-_PRUNING = Pruning("pairs", "probability", (0.01, 0.1, 0.5, np.inf))
+_THRESHOLDS = (0.01, 0.1, 0.5, np.inf)
 # The columns that give the list and the row of each record that a table names.
 _ENDS: dict[str, tuple[tuple[str, str], ...]] = {
     "pairs": (("list", "row"), ("other_list", "other_row")),
@@ -67,21 +68,19 @@ def cut(
     `closed` says that nothing leads out of the batches of `tables` as they are.
     """
     cluster, ids = lists.cluster, lists.ids
-    graph = tables.map(partial(_graph, ids))
-    lost, graphs = np.zeros(len(lists)), [graph]
+    lost, graphs = np.zeros(len(lists)), [tables.map(partial(_graph, ids))]
     if together is not None:
         ties = _same_value(lists, together) if isinstance(together, str) else _same(lists, together)
         graphs.append(ties)
     if together is not None or not closed:
-        graph = components(cluster, graphs, _PRUNING)
-        lost = graph.reduce(partial(_lost, len(lists)))
-    graph = graph.flat_map(lambda place, own: [(place, own)] * bool(len(own.get("members", ()))))
-    return lists.join(graph, _record_ids).map(partial(_piece, ids)).cache(), lost
+        pruning = Pruning("pairs", "probability", _THRESHOLDS, partial(_lost, len(lists)))
+        graph, pruned = components(cluster, graphs, pruning)
+        tables, lost = graph.flat_map(_as_tables), add(lost, pruned)
+    joined = lists.join(tables, partial(_record_ids, ids))
+    return joined.map(partial(_piece, ids)).cache(), lost
 
 
-def _lost(lists: int, graph: Graph) -> np.ndarray:
-    if (pruned := graph.get(PRUNED)) is None:
-        return np.zeros(lists)
+def _lost(lists: int, pruned: pa.Table) -> np.ndarray:
     return np.bincount(pruned["list"].to_numpy(), pruned["probability"].to_numpy(), lists)
 
 
@@ -137,14 +136,21 @@ def _same_value(lists: SparkLists, column: str) -> SparkBatches[Graph]:
     ).map(ties)
 
 
-def _record_ids(graph: Graph) -> np.ndarray:
-    own = [table[end].to_numpy() for n, table in graph.items() if n != PRUNED for end in "ij"]
-    ids = np.concatenate(own)
-    return ids[ids >= 0]
+def _as_tables(place: int, graph: Graph) -> Items:
+    if len(graph.get("members", ())):
+        yield place, {n: own.drop_columns(["i", "j"]) for n, own in graph.items() if n != _TIES}
 
 
-def _piece(ids: RecordIds, both: tuple[Graph, Shard]) -> Piece:
-    graph, records = both
+def _record_ids(ids: RecordIds, tables: Tables) -> np.ndarray:
+    members = members_in(tables)
+    named = [(members + ids.starts[:-1])[members >= 0]]
+    if (repeats := tables.get("duplicates")) is not None:
+        named.append(ids.of(repeats["list"].to_numpy(), repeats["row"].to_numpy()))
+    return np.concatenate(named)
+
+
+def _piece(ids: RecordIds, both: tuple[Tables, Shard]) -> Piece:
+    given, records = both
     held = pd.Index(records.ids(ids))
     starts = np.cumsum([0, *map(len, records.rows)])
 
@@ -153,11 +159,11 @@ def _piece(ids: RecordIds, both: tuple[Graph, Shard]) -> Piece:
         own = np.where(rows >= 0, held.get_indexer(ids.of(position, rows)) - starts[position], -1)
         return table.set_column(table.column_names.index(column), column, [own.astype(np.int32)])
 
-    tables = {"members": graph["members"].drop_columns(["i", "j"]).sort_by("entity")}
+    tables = {"members": given["members"].sort_by("entity")}
     for k, column in enumerate(tables["members"].column_names[1:]):
         tables["members"] = renumbered(tables["members"], k, column)
-    for name in _ENDS.keys() & graph.keys():
-        tables[name] = graph[name].drop_columns(["i", "j"])
+    for name in _ENDS.keys() & given.keys():
+        tables[name] = given[name]
         for position, column in _ENDS[name]:
             tables[name] = renumbered(tables[name], tables[name][position].to_numpy(), column)
     return Piece(records, tables)

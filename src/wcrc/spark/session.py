@@ -16,6 +16,7 @@ from wcrc.runtime import threads
 
 LOOPBACK = "127.0.0.1"
 _JAVA = "Install Java 17 or 21 (on Debian, default-jre-headless), or set JAVA_HOME to it."
+_QUICK_JAVA = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=240m"
 _SPARKS_OWN = ("pyspark", "py4j", "grpc")
 _STOPPED = re.compile(r"stopped SparkContext|NO_ACTIVE_SESSION|SESSION_CLOSED|shut ?down")
 
@@ -62,6 +63,9 @@ def start(master: str, settings: dict[str, Any] | None = None) -> Any:
         "spark.ui.showConsoleProgress": "false",
         "spark.log.level": "OFF",  # a failed task's log can quote a record
         "spark.driver.memory": "2g",
+        # Java only copies bytes here, which its optimising compiler would take long to repay.
+        "spark.driver.defaultJavaOptions": _QUICK_JAVA,
+        "spark.shuffle.compress": "false",  # nothing crosses a network
     }
     builder = SparkSession.builder.master(master).appName("wcrc")
     try:

@@ -1,9 +1,11 @@
 """`read_lists` on a cluster: the executors read and tidy each list, and send its records home."""
 
+import operator
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +22,13 @@ from wcrc.io.read import UNNAMED, Source, read_source
 from wcrc.io.values import arrays
 from wcrc.io.values.missing import blank_markers, find_markers
 from wcrc.spark import session
-from wcrc.spark.batches import Items, SparkBatches
+from wcrc.spark.batches import Items, SparkBatches, compute_together
 from wcrc.spark.cluster import Cluster, partition_rows
 from wcrc.spark.codings import as_frame
 from wcrc.spark.io import sources
 from wcrc.spark.lists import SparkLists
+
+_Way = Callable[[], list[SparkBatches[Any]]]
 
 _ROWS = limits.Limit(2**31 - 1, "records", "Split the population, by region for example.")
 _OPTIONS = ("columns", "recode", "missing", "date_order", "decimal", "encoding", "sheet")
@@ -51,9 +55,15 @@ def read_lists(lists: Any, **reading: Any) -> SparkLists:
     frames = [source for source in named.values() if session.is_data_frame(source)]
     spark = frames[0].sparkSession if frames else session.session()
     earlier = lists if isinstance(lists, Lists) else Lists({})
+    chosen = {name: {o: by_option[o][name] for o in _OPTIONS} for name in named}
+    ways = {name: _ways(spark, name, named[name], chosen[name]) for name in named}
+    with suppress(InputError):  # each list's own turn raises it again, or finds another way
+        compute_together([own[0]()[1] for own in ways.values() if own])
     read = {
-        name: _read_list(spark, name, source, {o: by_option[o][name] for o in _OPTIONS}, earlier)
-        for name, source in named.items()
+        name: _read_list(name, named[name], chosen[name], earlier, ways[name])
+        if ways[name]
+        else _read_on_driver(spark, name, named[name], chosen[name], earlier)
+        for name in named
     }
     notes = tuple(dict.fromkeys(note for own in read.values() for note in own.about.warnings))
     warn(notes)
@@ -78,20 +88,32 @@ class _List:
     about: Source
 
 
-def _read_list(
-    spark: Any, name: str, given: Any, option: Mapping[str, Any], earlier: Lists
-) -> _List:
+def _label(name: str, given: Any) -> str:
+    return Path(given).name if isinstance(given, str | os.PathLike) else f"List {name!r}"
+
+
+def _ways(spark: Any, name: str, given: Any, option: Mapping[str, Any]) -> list[_Way]:
+    """Return `sources.attempts`, each of which gives the list's parts and their `_survey`."""
     if option["encoding"] is not None:
         check_encoding(option["encoding"])
-    label = Path(given).name if isinstance(given, str | os.PathLike) else f"List {name!r}"
-    ways = sources.attempts(spark, given, label, option["encoding"], option["sheet"])
-    if not ways:
-        return _read_on_driver(spark, name, given, option, earlier)
+
+    def cached(way: Callable[[], SparkBatches[Source]]) -> list[SparkBatches[Any]]:
+        with session.calling():
+            labelled = way().flat_map(lambda at, source: [(at, (at, source))])
+        return labelled.cache_parts(operator.itemgetter(1), _survey)
+
+    ways = sources.attempts(spark, given, _label(name, given), option["encoding"], option["sheet"])
+    return [cache(partial(cached, way)) for way in ways]
+
+
+def _read_list(
+    name: str, given: Any, option: Mapping[str, Any], earlier: Lists, ways: list[_Way]
+) -> _List:
+    label = _label(name, given)
     for way in ways:
         try:
-            with session.calling():
-                parts = way().cache()
-            found = parts.flat_map(_survey).collect(tuple)
+            parts, surveys = way()
+            found = sorted(surveys.total(operator.add), key=operator.itemgetter(0))
             break
         except InputError:  # a text file that can't be read in parts may yet be read whole
             if way is ways[-1]:
@@ -149,9 +171,10 @@ def _check_size(name: str, size: int) -> None:
     _ROWS.check(size, f"List {name!r}")
 
 
-def _survey(at: Any, source: Source) -> Items:
+def _survey(part: tuple[Any, Source]) -> list[tuple[Any, int, Source]]:
+    at, source = part
     about = replace(source, frame=source.frame.take([]), unlabelled={}, _rows=None)
-    return [(at, (at, len(source.frame), about))]
+    return [(at, len(source.frame), about)]
 
 
 def _common_columns(parts: list[Source], label: str) -> list[str]:

@@ -4,67 +4,80 @@ Only hashes and ids are shuffled. Each distinct pair then goes to one partition,
 keys of its records. So neither a common value nor a further rule copies records about.
 """
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from wcrc.linkage.keys.records import Records
-from wcrc.linkage.model.candidates import PairSearch, distinct
-from wcrc.linkage.model.graph import pair_codes
+from wcrc.linkage.model.candidates import PairSearch
+from wcrc.linkage.model.graph import distinct, pair_codes
 from wcrc.linkage.search.blocking import Blocks
-from wcrc.spark.batches import SparkBatches
-from wcrc.spark.cluster import Cluster, Keyed, Parcels, add_by_key
+from wcrc.linkage.search.rules import Rule, count_pairs
+from wcrc.spark.batches import SparkBatches, itself
+from wcrc.spark.cluster import Cluster, Keyed, Parcels
+from wcrc.spark.lists import RecordIds
 
 _AT_ONCE = 1 << 22  # pairs
 
 
-def count_pairs(cluster: Cluster, records: SparkBatches[Records], search: PairSearch) -> np.ndarray:
-    """Count each rule's pairs within a list, and across two. Only the blocks' sizes move."""
-    lists = np.arange(len(search.floors))
+Shared = dict[Rule | None, Keyed]  # the hashes and ids of each rule's blocks; None is by person
 
-    def sizes(own: Records) -> list[Keyed]:
-        return [
-            add_by_key(hashes, own.lists[rows, None] == lists)
-            for hashes, rows in search.blocks(own)
-        ]
 
-    return cluster.sum_by_key(records.map(sizes)).reduce(_pairs_in)
+def join(
+    cluster: Cluster, ids: RecordIds, records: SparkBatches[Records], search: PairSearch
+) -> tuple[SparkBatches[Shared], np.ndarray]:
+    """Return the blocks of several records, and each rule's pairs within a list and across two."""
+    rules = search.passes
+
+    def shared(received: list[list[list[Keyed]]]) -> Shared:
+        found = {}
+        for n, rule in enumerate(rules):
+            hashes, own = map(np.concatenate, zip(*(sent[n] for sent in received[0]), strict=True))
+            several = pd.Index(hashes).duplicated(keep=False)
+            found[rule] = hashes[several], own[several]
+        return found
+
+    def sizes(blocks: Shared) -> np.ndarray:
+        found = []
+        for hashes, own in (blocks[rule] for rule in rules):
+            lists = np.searchsorted(ids.starts[1:], own, "right").astype(np.int8)
+            found.append(count_pairs(hashes, np.arange(len(own), dtype=np.int32), lists))
+        return np.array(found)
+
+    sent = cluster.exchange((records, partial(_send_blocks, cluster, search)))
+    blocks, counts = sent.map(shared).cache_parts(itself, sizes)
+    return blocks, counts.total()
 
 
 def pairs(
-    cluster: Cluster, wide: Cluster, records: SparkBatches[Records], search: PairSearch
+    cluster: Cluster, blocks: SparkBatches[Shared], search: PairSearch
 ) -> SparkBatches[np.ndarray]:
-    """Return the `pair_codes` of the ids in the search's blocks, on the partitions of `wide`."""
-    blocks = cluster.exchange((records, partial(_send_blocks, cluster, search)))
-    sent = wide.exchange((blocks, partial(_send_pairs, wide)))
+    """Return the `pair_codes` of the ids in those of the blocks that the search's rules make."""
+    sent = cluster.exchange((blocks, partial(_send_pairs, cluster, search.passes)))
     return sent.map(lambda got: distinct(np.concatenate(got[0])))
 
 
-def _pairs_in(blocks: list[Keyed]) -> np.ndarray:
-    sizes = [own.astype(np.int64) for _, own in blocks]
-    within = np.array([(own * (own - 1)).sum() // 2 for own in sizes])
-    both = np.array([(own * (own - 1)).sum() // 2 for own in (n.sum(axis=1) for n in sizes)])
-    return np.column_stack([within, both - within])
-
-
 def _send_blocks(cluster: Cluster, search: PairSearch, _: int, records: Records) -> Parcels:
-    parcels: dict[int, dict[int, Keyed]] = {0: {}}
-    for rule, (hashes, rows) in enumerate(search.blocks(records)):
-        ids = records.ids[rows].astype(np.int32)
-        for place, own in cluster.split(cluster.owner(hashes)):
-            parcels.setdefault(place, {})[rule] = hashes[own], ids[own]
-    return parcels.items()
+    parcels: list[list[Keyed]] = [[] for _ in range(cluster.partitions)]
+    for hashes, rows in search.blocks(records):
+        ids, places = records.ids[rows].astype(np.int32), dict(cluster.split(cluster.owner(hashes)))
+        for place, parcel in enumerate(parcels):
+            own = places.get(place, rows[:0])
+            parcel.append((hashes[own], ids[own]))
+    return enumerate(parcels)
 
 
-def _send_pairs(cluster: Cluster, place: int, received: list[list[dict[int, Keyed]]]) -> Parcels:
+def _send_pairs(
+    cluster: Cluster, rules: Sequence[Rule | None], place: int, shared: Shared
+) -> Parcels:
     def parcels(held: list[np.ndarray]) -> Parcels:
         codes = distinct(np.concatenate(held))
         return [(to, codes[own]) for to, own in cluster.split(cluster.owner(codes >> 32))]
 
     held = [np.zeros(0, np.int64)]
-    for rule in sorted({rule for parcel in received[0] for rule in parcel}):
-        parts = [parcel[rule] for parcel in received[0] if rule in parcel]
-        hashes, ids = map(np.concatenate, zip(*parts, strict=True))
+    for hashes, ids in (shared[rule] for rule in rules):
         blocks = Blocks.join((hashes, np.arange(len(ids))), None)
         for start in range(0, blocks.size, _AT_ONCE):
             i, j = blocks.pairs(start, start + _AT_ONCE)

@@ -11,7 +11,7 @@ from wcrc.io.coded import disjoint_warnings
 from wcrc.io.values.spelling import decide
 from wcrc.linkage.keys.columns import KeyColumns, TextColumn
 from wcrc.linkage.keys.hashing import hash_text
-from wcrc.spark.batches import SparkBatches
+from wcrc.spark.batches import SparkBatches, itself
 from wcrc.spark.cluster import Keyed
 from wcrc.spark.codings import BatchOfLists, Codings, Spellings
 from wcrc.spark.lists import RecordIds, Shard, SparkLists
@@ -40,14 +40,15 @@ def code(
             Codings({column: Spellings(decide(column, profile)[0], profile, [])}),
         )
     codings = Codings({name: known[name] for name in columns})
-    batches = lists.shards.map(partial(_code, ids, codings, numbers)).cache()
+    coded = lists.shards.map(partial(_code, ids, codings, numbers))
 
     # A value that two lists share is nearly always found within some batch.
-    used = batches.map(partial(_values_by_list, len(lists)))
-    shared = used.reduce(_shared)
+    used = partial(_values_by_list, len(lists))
+    batches, found = coded.cache_parts(itself, lambda own: _shared(used(own)))
+    shared = found.total()
     held = np.array([[name in known[own].profiles for name in sorted(lists)] for own in columns])
     if (held & ~shared).any():
-        shared = lists.cluster.sum_by_key(used).reduce(_shared)
+        shared = lists.cluster.sum_by_key(batches.map(used)).reduce(_shared)
     warnings = []
     for name, own in zip(columns, shared, strict=True):
         sharing = {key: own[sorted(lists).index(key)] for key in known[name].profiles}

@@ -1,14 +1,16 @@
 """`SparkStore`: the linker's `RecordStore` on a cluster."""
 
+import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from wcrc.linkage import saved
 from wcrc.linkage.joint.results import LinkedBatch
 from wcrc.linkage.joint.store import (
     Components,
@@ -24,30 +26,40 @@ from wcrc.linkage.keys.frequencies import TermCounts, count_terms, least_count
 from wcrc.linkage.keys.records import Records
 from wcrc.linkage.keys.vocabulary import Vocabulary
 from wcrc.linkage.model.candidates import PairSearch
-from wcrc.linkage.model.graph import pair_codes, split_codes
+from wcrc.linkage.model.graph import distinct, pair_codes, split_codes
 from wcrc.spark.batches import Items, SparkBatches
-from wcrc.spark.cluster import Cluster, Keyed, Parcels, stay
-from wcrc.spark.components import PRUNED, Graph, Pruning, components
+from wcrc.spark.cluster import Cluster, Keyed, Parcels, add_by_key
+from wcrc.spark.components import Graph, Pruning, components
 from wcrc.spark.joint import blocking, key_columns
 from wcrc.spark.lists import RecordIds, SparkLists, fetch
+from wcrc.spark.pieces import Tables, first_ids
 
 # A pair's weight is its likelihood ratio over the least that a search keeps.
 _PRUNING = Pruning("pairs", "weight", (10, 100, 1e3, 1e4, 1e6, 1e30))
+_BATCH = 1 << 16  # records that are linked together, and then stay in the cache
 _NONE = np.zeros(0, np.int32)
 
 
-@dataclass(frozen=True)
-class _Home:
-    """A partition's own records, the bits of their sure `partners`, and which are in a pair."""
+class _Home(NamedTuple):
+    """A partition's own records, and the bits of their `sure_partners`."""
 
     columns: KeyColumns
-    records: Records
     partners: np.ndarray
-    paired: np.ndarray
+
+    def open(self, lists: int) -> np.ndarray:
+        return np.flatnonzero(is_open(self.partners, self.columns.lists, lists))
+
+
+class _Partnered(NamedTuple):
+    """The homes after some searches, their `open` records, and the counts of those by list."""
+
+    homes: SparkBatches[_Home]
+    open: SparkBatches[KeyColumns]
+    counts: SparkBatches[np.ndarray]
 
 
 class SparkStore(RecordStore):
-    """See `RecordStore`. After `resolve`, `linked` holds the result.
+    """See `RecordStore`. After `resolve`, `tables` holds the result, with so many `pairs`.
 
     Attributes
     ----------
@@ -55,8 +67,8 @@ class SparkStore(RecordStore):
         The candidate pairs that were given up, because their component was too large.
     """
 
-    linked: SparkBatches[LinkedBatch]
-    _homes: SparkBatches[_Home]
+    tables: SparkBatches[Tables]
+    pairs: int
 
     def __init__(self, lists: SparkLists, columns: Sequence[str], persons: dict[str, str]) -> None:
         self.names, self.pruned = sorted(lists), 0
@@ -66,7 +78,8 @@ class SparkStore(RecordStore):
         self._columns, self.kinds, self.warnings = key_columns.code(
             lists, self._ids, columns, persons
         )
-        self._keys: tuple[Key, ...] = ()
+        self._lists = lists
+        self._sure: list[SparkBatches[Keyed]] = []
         self._graph: list[SparkBatches[Graph]] = []
 
     def sample(self, rates: np.ndarray) -> KeyColumns:
@@ -76,58 +89,45 @@ class SparkStore(RecordStore):
         return sample.take(np.lexsort((sample.ids, sample.digests)))
 
     def count_terms(self, keys: Sequence[Key]) -> list[list[tuple[TermCounts, TermCounts]]]:
-        if tuple(keys) != self._keys:
-            self._keys = tuple(keys)
-            self._homes = self._columns.map(partial(_new_home, self._keys)).cache()
-        counted = self._homes.map(partial(_count_terms, len(self.names))).cache()
-        records = counted.reduce(lambda own: [terms.records for terms in own])
-        totals = self._cluster.sum_by_key(
-            counted.map(
-                lambda own: [(terms.hashes, terms.counts.astype(np.int32)) for terms in own]
-            )
-        )
-        found = totals.flat_map(partial(_common_terms, records)).collect(list)
+        self._keys, cluster = tuple(keys), self._cluster
+        send = partial(_send_terms, cluster, self._keys, len(self.names))
+        homes = self._columns.map(lambda own: _Home(own, np.zeros(len(own), np.int32)))
+        homes = self._partnered.homes if self._sure else homes
+        found = cluster.exchange((homes, send)).flat_map(_common_terms).collect(list)
         return [list(zip(own[::2], own[1::2], strict=True)) for own in found]
 
     def use(self, vocabulary: Vocabulary) -> None:
         self._build = partial(_build, self._keys, vocabulary)
 
     def count_open(self) -> np.ndarray:
-        lists = len(self.names)
-        return self._searched(True).reduce(lambda own: np.bincount(own.lists, minlength=lists))
+        return self._partnered.counts.total() if self._sure else self.sizes * (len(self.names) > 1)
 
     def count_pairs(self, search: PairSearch) -> np.ndarray:
-        if not search.rules and not search.by_person:
+        if not search.passes:
             return np.zeros((0, 2), np.int64)
-        pairs = blocking.count_pairs(self._cluster, self._searched(search.open_only), search)
-        self._pairs = dict(zip([*search.rules, None], pairs.sum(axis=1).tolist(), strict=False))
+        searched = self._searched(search).map(partial(Records.build, self._keys))
+        self._blocks, pairs = blocking.join(self._cluster, self._ids, searched, search)
+        self._sizes = dict(zip(search.passes, pairs.sum(axis=1).tolist(), strict=True))
         return pairs
 
     def search(self, search: PairSearch) -> None:
-        if not search.rules and not search.by_person:
+        """As in `RecordStore`, on the blocks that `count_pairs` has just brought together."""
+        if not search.passes:
             return
-        cluster, ids, spark = self._cluster, self._ids, self._homes.frame.sparkSession
-        pairs = sum(self._pairs.get(rule, 0) for rule in [*search.rules, None])
-        wide = cluster
+        cluster, ids, build = self._cluster, self._ids, self._build
+        blocks, sizes = self._blocks, self._sizes
+        pairs, wide = sum(sizes[rule] for rule in search.passes), cluster
         if pairs > cluster.capacity * cluster.partitions:
-            wide = Cluster.of(spark, int(self.sizes.sum()), pairs)
-        codes = blocking.pairs(cluster, wide, self._searched(search.open_only), search)
-        fetched = self._with_records(wide, codes, lambda own: np.concatenate(split_codes(own)))
-        found = fetched.map(partial(_weigh, search)).cache()
+            wide = Cluster.of(blocks.frame.sparkSession, int(self.sizes.sum()), pairs)
+        codes = blocking.pairs(wide, blocks, search)
+        fetched = fetch(wide, ids, codes, _both_ends, self._searched(search), key_columns.with_ids)
+        weighed = fetched.map(lambda both: _weigh(search, both[0], build(both[1])))
+        found, sure = weighed.cache_parts(itemgetter(0), itemgetter(1))
 
-        edges = [found.map(lambda own: own[0]), *self._graph]
-        graph = components(cluster, edges, _PRUNING).cache()
-        self.pruned += graph.reduce(lambda own: len(own.get(PRUNED, ())))
-        self._graph = [graph.map(lambda own: {"pairs": own["pairs"]})]
-        self._homes = (
-            cluster.exchange(
-                (self._homes, stay),
-                (found, lambda _, own: _send_home(cluster, ids, *own[1:])),
-                (self._graph[0], lambda _, own: _send_home(cluster, ids, _ends(own))),
-            )
-            .map(_updated)
-            .cache()
-        )
+        graph, pruned = components(cluster, [found, *self._graph], _PRUNING)
+        self._graph, self.pruned = [graph.cache()], self.pruned + (pruned or 0)
+        self._sure.append(sure)
+        vars(self).pop("_partnered", None)
 
     def components(self, rate: float, certain: np.ndarray) -> tuple[Components, np.ndarray]:
         drawn = [
@@ -135,48 +135,61 @@ class SparkStore(RecordStore):
         ]
         ids, weights, i, j = map(np.concatenate, zip((_NONE,) * 4, *drawn, strict=True))
 
-        def take(home: _Home) -> tuple[KeyColumns, np.ndarray]:
-            wanted = np.isin(home.columns.ids, certain)
-            own = sampling_weights(home.columns.digests, _NONE, _NONE, rate, wanted) * ~home.paired
-            at = pd.Index(home.columns.ids).get_indexer(ids)
-            own[at[at >= 0]] = weights[at >= 0]
-            return home.columns.take(np.flatnonzero(own)), own[own > 0]
+        def take(home: KeyColumns) -> tuple[KeyColumns, np.ndarray]:
+            own = sampling_weights(home.digests, _NONE, _NONE, rate, np.isin(home.ids, certain))
+            at = np.searchsorted(home.ids, ids)
+            here = np.append(home.ids, -1)[at] == ids
+            own[at[here]] = weights[here]
+            return home.take(np.flatnonzero(own)), own[own > 0]
 
-        parts, by_record = zip(*self._homes.collect(take), strict=True)
+        parts, by_record = zip(*self._columns.collect(take), strict=True)
         records = self._build(parts)
         return _components(records, i, j), np.concatenate(by_record)[records.ids.argsort()]
 
     def resolve(self, link: Callable[[Components], LinkedBatch]) -> dict[str, np.ndarray]:
-        def alone(place: int, home: _Home) -> Parcels:
-            return [(place, home.columns.ids[~home.paired])] * (not home.paired.all())
+        cluster, ids, build = self._cluster, self._ids, self._build
 
-        def linked(both: tuple[list[list[Any]], Records]) -> LinkedBatch:
-            (_, *graphs), records = both
-            i, j = _ends(*(own for some in graphs for own in some)).reshape(2, -1)
-            return link(_components(records, i, j))
+        def ask(place: int, graph: Graph) -> Parcels:
+            asked = _send_home(cluster, ids, distinct(_ends(graph)))
+            return [(home, (place, own)) for home, (own,) in asked]
 
-        def wanted(got: list[list[Any]]) -> np.ndarray:
-            return np.concatenate([*got[0], _ends(*(own for some in got[1:] for own in some))])
+        def answer(place: int, received: list[list[Any]]) -> Parcels:
+            (home,), *asked = received
+            places = np.full(len(home), place)  # a record that is in no pair stays
+            for to, own in itertools.chain(*asked):
+                places[np.searchsorted(home.ids, own)] = to
+            return [(to, home.take(rows)) for to, rows in cluster.split(places)]
 
-        paired = [(graph, _stay_if_any) for graph in self._graph]
-        batches = self._cluster.exchange((self._homes, alone), *paired)
-        self.linked = self._with_records(self._cluster, batches, wanted).map(linked).cache()
-        return self.linked.reduce(lambda batch: batch.totals)
+        def linked(place: int, received: list[list[Any]]) -> Items:
+            if parts := received[0]:
+                i, j = _ends(*itertools.chain(*received[1:])).reshape(2, -1)
+                whole = _components(build(parts), i, j)
+                batches = whole.divided(-(-len(whole.records) // _BATCH))
+                yield place, LinkedBatch.merged([link(batch()) for batch in batches])
 
-    def _searched(self, open_only: bool) -> SparkBatches[Records]:
-        return self._homes.map(partial(_searched, len(self.names), open_only))
+        asked = cluster.exchange(self._columns, *((graph, ask) for graph in self._graph))
+        batches = cluster.exchange((asked, answer), *self._graph).flat_map(linked)
+        self.tables, totals = batches.cache_parts(
+            partial(_tables, self._lists.ids), lambda own: (own.totals, len(own.pairs))
+        )
+        sums, self.pairs = totals.total()
+        return sums
 
-    def _with_records(
-        self, cluster: Cluster, batches: SparkBatches[Any], wanted: Callable[[Any], np.ndarray]
-    ) -> SparkBatches[tuple[Any, Records]]:
-        build = self._build
-        found = fetch(cluster, self._ids, batches, wanted, self._columns, key_columns.with_ids)
-        return found.map(lambda both: (both[0], build(both[1])))
+    def _searched(self, search: PairSearch) -> SparkBatches[KeyColumns]:
+        return self._partnered.open if search.open_only and self._sure else self._columns
 
-
-def _new_home(keys: Sequence[Key], columns: KeyColumns) -> _Home:
-    partners = np.zeros(len(columns), np.int32)
-    return _Home(columns, Records.build(keys, columns), partners, partners > 0)
+    @cached_property
+    def _partnered(self) -> _Partnered:
+        cluster, ids, lists = self._cluster, self._ids, len(self.names)
+        sent = [(sure, lambda _, own: _send_home(cluster, ids, *own)) for sure in self._sure]
+        homes = cluster.exchange(self._columns, *sent).map(_home)
+        return _Partnered(
+            homes,
+            *homes.cache_parts(
+                lambda own: own.columns.take(own.open(lists)),
+                lambda own: np.bincount(own.columns.lists[own.open(lists)], minlength=lists),
+            ),
+        )
 
 
 def _build(keys: Sequence[Key], vocabulary: Vocabulary, parts: Sequence[KeyColumns]) -> Records:
@@ -194,33 +207,42 @@ def _components(records: Records, i: np.ndarray, j: np.ndarray) -> Components:
     return Components(records, *split_codes(np.sort(pair_codes(*_rows(records, i, j)))))
 
 
-def _searched(lists: int, open_only: bool, home: _Home) -> Records:
-    records = home.records
-    if not open_only:
-        return records
-    return records.take(np.flatnonzero(is_open(home.partners, records.lists, lists)))
+def _send_terms(cluster: Cluster, keys: Sequence[Key], lists: int, _: int, home: _Home) -> Parcels:
+    counted = np.flatnonzero(~is_repeat(home.partners, home.columns.lists))
+    found = list(
+        itertools.chain(*count_terms(Records.build(keys, home.columns).take(counted), lists))
+    )
+    owners = [dict(cluster.split(cluster.owner(terms.hashes))) for terms in found]
+    for place in range(cluster.partitions):
+        rows = (own.get(place, _NONE) for own in owners)
+        yield (
+            place,
+            [
+                TermCounts(terms.hashes[own], terms.counts[own], terms.records)
+                for terms, own in zip(found, rows, strict=True)
+            ],
+        )
 
 
-def _count_terms(lists: int, home: _Home) -> list[TermCounts]:
-    records = home.records.take(np.flatnonzero(~is_repeat(home.partners, home.records.lists)))
-    return [terms for of_key in count_terms(records, lists) for terms in of_key]
-
-
-def _common_terms(records: list[np.ndarray], place: int, tables: list[Keyed]) -> Items:
+def _common_terms(place: int, received: list[list[list[TermCounts]]]) -> Items:
     """Keep the terms that get a frequency of their own. Of the others, a count is enough."""
     found = []
-    for (hashes, counts), held in zip(tables, records, strict=True):
-        kept = counts.sum(axis=1) >= least_count(held.sum())
-        omitted = np.array([(counts[~kept] == times).sum(axis=0) for times in (1, 2)])
-        found.append(TermCounts(hashes[kept], counts[kept], held * (place == 0), omitted))
+    for parts in zip(*received[0], strict=True):
+        hashes, counts, records, _ = zip(*parts, strict=True)
+        terms, sums = add_by_key(np.concatenate(hashes), np.concatenate(counts))
+        held = np.sum(records, axis=0)
+        kept = sums.sum(axis=1) >= least_count(held.sum())
+        omitted = np.array([(sums[~kept] == times).sum(axis=0) for times in (1, 2)])
+        found.append(TermCounts(terms[kept], sums[kept], held * (place == 0), omitted))
     return [(place, found)]
 
 
-def _weigh(
-    search: PairSearch, both: tuple[np.ndarray, Records]
-) -> tuple[Graph, np.ndarray, np.ndarray]:
+def _both_ends(codes: np.ndarray) -> np.ndarray:
+    return np.concatenate(split_codes(codes))
+
+
+def _weigh(search: PairSearch, codes: np.ndarray, records: Records) -> tuple[Graph, Keyed]:
     """Return the pairs that are kept, and the ids and bits of the records with sure partners."""
-    codes, records = both
     found = search.weigh(records, [pair_codes(*_rows(records, *split_codes(codes)))])
     i, j = found.i, found.j
     weight = found.ratios / search.floors[records.lists[i], records.lists[j]]
@@ -229,7 +251,7 @@ def _weigh(
     columns = {"i": records.ids[i], "j": records.ids[j], "weight": weight.astype(np.float32)}
     columns |= {"digest_i": records.digests[i], "digest_j": records.digests[j]}
     rows, bits = sure_partners(records, found)
-    return {"pairs": pa.table(columns)}, records.ids[rows], bits
+    return {"pairs": pa.table(columns)}, (records.ids[rows], bits)
 
 
 def _ends(*graphs: Graph) -> np.ndarray:
@@ -238,31 +260,40 @@ def _ends(*graphs: Graph) -> np.ndarray:
     return np.concatenate([np.zeros(0, np.int64), *ends])
 
 
-def _stay_if_any(place: int, graph: Graph) -> Parcels:
-    return [(place, graph)] * bool(len(graph["pairs"]))
-
-
 def _send_home(cluster: Cluster, ids: RecordIds, own: np.ndarray, *more: np.ndarray) -> Parcels:
     return [(to, [a[at] for a in (own, *more)]) for to, at in cluster.split(ids.home(own))]
 
 
-def _updated(received: list[list[Any]]) -> _Home:
-    (home,), sure, paired = received
-    partners, in_pair, held = home.partners.copy(), np.zeros_like(home.paired), home.columns.ids
-    for ids, bits in sure:
-        np.bitwise_or.at(partners, np.searchsorted(held, ids), bits)
-    for (ids,) in paired:
-        in_pair[np.searchsorted(held, ids)] = True
-    return replace(home, partners=partners, paired=in_pair)
+def _home(received: list[list[Any]]) -> _Home:
+    (columns,), *sure = received
+    partners = np.zeros(len(columns), np.int32)
+    for ids, bits in itertools.chain(*sure):
+        np.bitwise_or.at(partners, np.searchsorted(columns.ids, ids), bits)
+    return _Home(columns, partners)
 
 
 def _draw(rate: float, certain: np.ndarray, graph: Graph) -> tuple[np.ndarray, ...]:
-    """Return the ids and weights of the sampled components' records, and their pairs."""
+    """Return the ids and weights of the sampled components' records, and their pairs.
+
+    A record that would be drawn if it were in no pair is returned too, with its weight of 0.
+    """
     index, ids = pd.factorize(ends := _ends(graph))
     digests = np.empty(len(ids), np.uint64)
     digests[index] = np.r_[
         graph["pairs"]["digest_i"].to_numpy(), graph["pairs"]["digest_j"].to_numpy()
     ]
-    i, j = index.reshape(2, -1)
-    weights = sampling_weights(digests, i, j, rate, np.isin(ids, certain))
-    return ids[weights > 0], weights[weights > 0], *ends.reshape(2, -1)[:, weights[i] > 0]
+    (i, j), wanted = index.reshape(2, -1), np.isin(ids, certain)
+    weights = sampling_weights(digests, i, j, rate, wanted)
+    told = (weights > 0) | (sampling_weights(digests, _NONE, _NONE, rate, wanted) > 0)
+    return ids[told], weights[told], *ends.reshape(2, -1)[:, weights[i] > 0]
+
+
+def _tables(ids: RecordIds, batch: LinkedBatch) -> Tables:
+    """An entity is numbered by its first record, which gives the order of one machine."""
+    rows = {f"row_{k}": own for k, own in enumerate(batch.members.T)}
+    tables = {"members": pa.table({"entity": first_ids(ids, batch.members)} | rows)}
+    for name in saved.OPTIONAL_TABLES:
+        columns = {column: own.to_numpy() for column, own in getattr(batch, name).items()}
+        lists = columns.keys() & {"list", "other_list"}
+        tables[name] = pa.table(columns | {own: columns[own].astype(np.int8) for own in lists})
+    return tables
