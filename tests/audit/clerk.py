@@ -53,6 +53,15 @@ def with_probabilities(linked, alone, method="joint"):
     return wcrc.Linkage(lists=lists, members=members.astype(np.int32), method=method, pairs=pairs)
 
 
+def with_repeats():
+    """Return a linkage that merges Ann's first two records of `a`, and misses her other repeats."""
+    a = [("ann", "ANN LEE", 1), ("ann", "ANN LEE", 1), ("ann", "ANNE LEE", 2), ("bo", "BO RAY", 3)]
+    b = [("ann", "ANN LEE", 1), ("ann", "AN LEE", 4), ("cy", "CY FOX", 5)]
+    columns = ["person_id", "name", "cluster"]
+    lists = {"a": pd.DataFrame(a, columns=columns), "b": pd.DataFrame(b, columns=columns)}
+    return wcrc.Linkage.from_entities(lists, "cluster")
+
+
 def written(plan, path, **options):
     plan.write(path, **options)
     read = partial(pd.read_excel, engine="calamine") if path.suffix == ".xlsx" else pd.read_csv

@@ -110,6 +110,34 @@ def test_audit_writes_sheets_and_an_unfilled_one_is_refused(command, files, tmp_
     assert command("estimate", tmp_path, "--audit", sheets[0]).status == 2
 
 
+def test_audit_tells_of_ties_and_estimate_of_the_reviewers_agreement(command, files, tmp_path):
+    command("link", *files[:2], "--on", KEYS, "--out", tmp_path)
+    path, options = tmp_path / "review.csv", ["--size", 40, "--twice", 0.25, "--repeats", "no"]
+    ended = command("audit", tmp_path, *options, "--columns", "forename", "--out", path)
+    assert "can't beat the model" in " ".join(ended.out.split()) and "would settle" in ended.out
+    sheet = pd.read_csv(path, dtype=str)
+    sheet.loc[sheet["option"] == "record", "answer"] = "A"
+    sheet.loc[sheet.query("option == 'record'").index[:-1], "answer"] = "none"
+    sheet.to_csv(path, index=False)
+    ended = command("audit", tmp_path, "--after", path, "--size", 10)
+    assert re.search("Answered twice +10, of which 9 alike", ended.out)
+    ended = command("estimate", tmp_path, "--audit", path, "--formula", "~ .")
+    assert re.search("Answered twice +10, of which 9 alike", ended.out), ended.err
+
+
+def test_audit_serves_until_it_is_interrupted(command, files, tmp_path, monkeypatch):
+    def interrupt(_server):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("socketserver.BaseServer.service_actions", interrupt)
+    command("link", *files[:2], "--on", KEYS, "--out", tmp_path)
+    answers = tmp_path / "answers.csv"
+    ended = command("audit", tmp_path, "--size", 10, "--repeats", "no", "--serve", answers)
+    assert ended.status == 0 and re.search(r"Open http://127\.0\.0\.1:\d+/[\w-]{43}/ ", ended.err)
+    assert f"--audit {answers}" in ended.err and pd.read_csv(answers)["question"].max() == 10
+    assert "Give --serve" in command("audit", tmp_path, "--port", 8000).err
+
+
 def test_reading_options_reach_the_reader(command, files, tmp_path):
     tax = pd.read_csv(files[1], dtype=str).rename(columns={"surname": "family"})
     tax.assign(sex=tax["sex"].map({"M": 1, "F": 2})).to_csv(tmp_path / "tax.csv", index=False)

@@ -279,7 +279,9 @@ def summary_rows(audit: AnyAudit, linkage: AnyLinkage | None = None) -> list[tup
     if len(audit.disagreements):
         rows.append(("Disagreements", f"{audit.disagreements['question'].nunique():,}"))
     if len(audit.agreement):
-        agreed = (audit.agreement["wrong"] == 0).sum()
+        # Two answers that name different records agree that there is a match, but are not alike.
+        disputed = audit.agreement["question"].isin(audit.disagreements["question"])
+        agreed = ((audit.agreement["wrong"] == 0) & ~disputed).sum()
         rows.append(("Answered twice", f"{len(audit.agreement):,}, of which {agreed:,} alike"))
         rows.append(("Reviewers' errors", ReviewerErrors.of(audit.agreement).describe()))
     return rows + _rate_rows(audit, linkage)

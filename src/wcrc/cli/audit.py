@@ -30,19 +30,33 @@ _SHEET = {
     "twice": number("The share of the questions to ask again, such as 0.2.", float),
     "show_decision": switch("Show the software's own decision, which may sway the reviewer."),
 }
+_SERVER = {
+    "serve": Flag(
+        "Serve the review page, with a search of the lists, and save the answers in this .csv.",
+        "FILE",
+        Path,
+    ),
+    "port": number("The port to serve on; by default any that is free."),
+}
 
 
 @command(
-    Argument("DIR", "The folder that `wcrc link` wrote.", Path), plan=_PLAN | SEED, sheets=_SHEET
+    Argument("DIR", "The folder that `wcrc link` wrote.", Path),
+    plan=_PLAN | SEED,
+    sheets=_SHEET,
+    server=_SERVER,
 )
 def audit(folder: Path, **options: Any) -> None:
-    """Plan an audit and write its review sheets.
+    """Plan an audit, and write or serve its review.
 
-    Without --out, show only the precision to expect from each size.
+    Without --out or --serve, show only the precision to expect from each size.
     """
     from wcrc.engine import engines
 
-    sheet = take(options, _SHEET)
+    sheet, server = take(options, _SHEET), take(options, _SERVER)
+    answers = server.pop("serve", None)
+    if server and answers is None:
+        raise InputError("--port is for the server. Give --serve FILE too, or drop it.")
     files, margin = options.pop("out", []), options.pop("margin", None)
     if margin is not None and "size" in options:
         raise InputError("--size and --margin both set the audit's size. Give one of them.")
@@ -53,10 +67,12 @@ def audit(folder: Path, **options: Any) -> None:
     plan = wcrc.plan_audit(linkage, **options)
     if margin is not None:
         plan = wcrc.plan_audit(linkage, plan.size_for(margin), **options)
-    output.print_summary(plan)
+    output.print_summary(plan, columns=sheet.get("columns"))
     for file in files:
         plan.write(file, **sheet)
         output.tell(f"Wrote {file}")
-    if files:
-        audits = " ".join(f"--audit {file}" for file in [*earlier, "FILE"])
+    if answers is not None:
+        plan.serve(answers, **sheet, **server)
+    if files or answers:
+        audits = " ".join(f"--audit {file}" for file in [*earlier, answers or "FILE"])
         output.tell(f"Once it is reviewed, run: wcrc estimate {folder} {audits}")

@@ -5,7 +5,16 @@ import pandas as pd
 import pytest
 
 import wcrc
-from audit.clerk import SHOWN, assert_same, fill, linked_on, people, with_probabilities, written
+from audit.clerk import (
+    SHOWN,
+    assert_same,
+    fill,
+    linked_on,
+    people,
+    with_probabilities,
+    with_repeats,
+    written,
+)
 
 
 @pytest.fixture(scope="module")
@@ -149,6 +158,64 @@ def test_one_match_for_two_records_is_a_repeat_but_in_the_first_format(read, she
     assert len(audit.records) == 40 and "plan the audit with repeats=True" in audit.warnings[0]
     with pytest.raises(wcrc.WcrcError, match=f"rows {first + 2}, {second + 2}: one person is"):
         read(first_format(answered(sheet, {second: answer})))
+
+
+def test_none_leaves_room_for_a_match_and_absent_and_the_first_formats_none_do_not(read, tmp_path):
+    linkage = wcrc.link(people(), on=["surname", "dob_year"])
+    plan = wcrc.plan_audit(linkage, 30, repeats=False)
+    sheet = written(plan, tmp_path / "blank.csv", columns=["surname", "dob_year"], candidates=1)
+    none, absent = (
+        sheet.assign(answer=np.where(sheet["option"] == "record", word, ""))
+        for word in ("none", "absent")
+    )
+    assert read(none, linkage=linkage).unshown.sum() > 0
+    assert not read(absent, linkage=linkage).unshown.any()
+    assert not read(first_format(none), linkage=linkage).unshown.any()
+
+
+@pytest.mark.parametrize("kind", ["csv", "xlsx"])
+def test_several_letters_and_the_own_list_count_a_persons_records(tmp_path, kind):
+    linkage, path = with_repeats(), tmp_path / f"review.{kind}"
+    plan = wcrc.plan_audit(linkage, 7, repeats=True)
+    sheet = fill(written(plan, path, columns="name", candidates=4), linkage)
+    assert sheet.groupby("question", sort=False)["list"].nunique().tolist() == [2, 1] * 7
+    assert sheet["answer"].str.fullmatch("[A-D](, [A-D])+").sum() == 8
+    getattr(sheet, "to_csv" if kind == "csv" else "to_excel")(path, index=False)
+    audit = wcrc.read_audit(path, linkage)
+    counted = audit.records.assign(repeats=audit.repeats).sort_values(["list", "row"])
+    assert counted["repeats"].tolist() == [3, 3, 3, 1, 2, 2, 1]
+    # Bo on one list, Cy on the other, and Ann on both.
+    assert wcrc.tabulate(linkage, audit=audit).frequency[0] == pytest.approx([1, 1, 1], abs=1e-3)
+
+
+def test_several_candidates_may_be_lettered_ticked_or_numbered(read, sheet):
+    rows = sheet["row"][[1, 3]].tolist()
+    for answers in ({0: "a,c"}, {0: "C and A"}, {0: "", 1: "x", 3: "x"}, {0: f"A, row {rows[1]}"}):
+        both = answered(sheet, answers)
+        listed = read(both, answered(sheet, {0: "none"})).disagreements["answer"][0]
+        assert listed == ", ".join(f"row {row}" for row in sorted(map(int, rows)))
+    with pytest.raises(wcrc.WcrcError, match="question 1 has contradictory answers"):
+        read(first_format(answered(sheet, {0: "A, C"})))
+
+
+def test_questions_asked_twice_are_compared_by_record_and_not_by_letter(
+    read, plan, linkage, tmp_path
+):
+    blank = written(plan, tmp_path / "twice.csv", columns=SHOWN, candidates=4, twice=0.5)
+    sheet = fill(blank, linkage)
+    first, again = sheet[:200], sheet[200:]
+    asked = [part.groupby("question")["row"].agg(tuple) for part in (first, again)]
+    assert len(again) == 100 and not set(asked[0]) & set(asked[1])
+    assert set(map(frozenset, asked[1])) < set(map(frozenset, asked[0]))
+    audit = read(sheet)
+    assert_same(audit, plan.resolve("person_id"))
+    assert (audit.votes == 2).sum() == 20 and "20, of which 20 alike" in audit.summary()
+
+    one, other = again.index[again["answer"].str.len() == 1][:2]
+    wrong = "B" if sheet["answer"][other] == "A" else "A"
+    audit = read(answered(sheet, {one: "none", other: wrong}))
+    assert "20, of which 18 alike" in audit.summary() and len(audit.unanswered) == 2
+    assert audit.agreement["wrong"].sum() == 1
 
 
 def test_the_same_clash_between_reviewers_is_a_disagreement(read, sheet):

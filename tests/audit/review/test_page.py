@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import wcrc
-from audit.clerk import SHOWN, assert_same, fill, linked_on, people, written
+from audit.clerk import SHOWN, assert_same, fill, linked_on, people, with_repeats, written
 
 
 @pytest.fixture
@@ -89,6 +89,29 @@ def test_answers_can_be_changed_typed_noted_and_cleared(open_review, linkage, tm
     page.click("#reset")
     page.reload()
     assert page.inner_text("#count") == "0 of 12 answered"
+
+
+def test_repeats_are_chosen_together_and_none_is_not_absent(open_review, tmp_path):
+    linkage = with_repeats()
+    plan, options = wcrc.plan_audit(linkage, 7, repeats=True), {"columns": "name", "twice": 0.5}
+    sheet = fill(written(plan, tmp_path / "key.csv", candidates=4, **options), linkage)
+    page = open_review(plan, candidates=4, **options)
+    answers = sheet.query("option == 'record'")["answer"]
+    answers[answers.eq("absent").idxmax()] = "none"
+    for answer in answers:
+        if answer in ("none", "absent"):
+            page.click(f"#{answer}")
+            continue
+        held = "" if "more than once" in page.inner_text("#ask") else "Shift+"
+        for letter in answer.split(", "):
+            page.keyboard.press(held + letter)
+        page.keyboard.press("Enter")
+    saved = download(page, tmp_path)
+    assert pd.read_csv(saved)["answer"].dropna().tolist() == answers.tolist()
+    assert len(answers) == 21 and answers.str.contains(",").any()
+    audit, truth = wcrc.read_audit(saved, linkage), plan.resolve("person_id")
+    assert audit.repeats.tolist() == truth.repeats.tolist()
+    assert "searched the whole list" in page.text_content("details")
 
 
 def test_markup_stays_text_and_differences_are_marked(open_review):

@@ -187,6 +187,24 @@ def test_categories_are_equal_or_different_and_never_near(keys):
     assert {name.state for _, name in cells} == {"same", "near"}
 
 
+def test_a_sheet_says_how_none_and_absent_differ(plan, tmp_path):
+    note = written(plan, tmp_path / "review.csv")["note"]
+    assert "none (of these candidates); absent (you have searched" in note[0]
+    assert set(note[1:]) == {""}
+    plan.write(tmp_path / "review.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "review.xlsx")
+    meanings = dict(book["Instructions"].values)
+    assert "may still be" in meanings["none"] and "searched the whole list" in meanings["absent"]
+    assert "none,absent" in book["Review"].data_validations.dataValidation[0].formula1
+
+
+def test_doubt_gets_more_candidates_but_eight_on_average(tmp_path):
+    linkage = wcrc.link(people(1500), on=["surname", "dob_year"])
+    sheet = written(wcrc.plan_audit(linkage, 100), tmp_path / "review.csv", twice=0.2)
+    counts = sheet.groupby("question").size() - 1
+    assert 3 <= counts.min() < counts.max() <= 12 and counts.mean() <= 8
+
+
 def test_a_sheet_with_answers_is_not_written_over(plan, linkage, tmp_path):
     path = tmp_path / "review.csv"
     plan.write(path)

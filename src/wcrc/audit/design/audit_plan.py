@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +22,8 @@ from wcrc.runtime import display, plotting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from wcrc.audit.review.ties import Ties
 
 _USUAL_SIZES = (50, 100, 200, 400, 800, 1600, 3200)
 
@@ -38,6 +41,7 @@ class AuditPlan:
     _forecast: Forecast
     _choice: Allocation
     warnings: list[str] = field(default_factory=list)
+    _known_ties: dict[tuple[str, ...] | None, "Ties"] = field(default_factory=dict)
 
     @cached_property
     def records(self) -> pd.DataFrame:
@@ -82,7 +86,8 @@ class AuditPlan:
     ) -> None:
         """Write the review sheet, as ``.xlsx``, ``.csv`` or a self-contained ``.html`` page.
 
-        It holds records of the lists, so protect it as you do the lists.
+        It holds records of the lists, so protect it as you do the lists. There is a warning if
+        many of its records tie with another person's on the columns shown.
 
         Parameters
         ----------
@@ -103,6 +108,42 @@ class AuditPlan:
         writer, shown = writer_for(path), None if columns is None else column_names(columns)
         review = checked_review(self._sample, shown, candidates, show_decision, twice)
         write_file(review, path, writer)
+        warn(self._ties(shown).warnings())
+
+    def serve(
+        self,
+        answers: str | os.PathLike[str],
+        *,
+        columns: str | Sequence[str] | None = None,
+        candidates: int | None = None,
+        show_decision: bool = False,
+        twice: float = 0.0,
+        port: int = 0,
+    ) -> None:
+        """Serve the review page, with a search of the lists, until you interrupt it.
+
+        It prints the page's address, which works only on this computer and holds a secret token.
+
+        Parameters
+        ----------
+        answers : path
+            The ``.csv`` file for `read_audit`, in which each answer is saved at once. If it holds
+            answers to this plan, the review goes on from there.
+        columns, candidates, show_decision, twice
+            As in `write`. No other column can be seen or searched.
+        port : int
+            By default any that is free.
+        """
+        from wcrc.audit.review.page.server import ReviewServer, check_arguments
+        from wcrc.audit.review.questions import search_for
+        from wcrc.audit.review.writing import checked_review
+
+        check_arguments(answers, port)
+        shown = None if columns is None else column_names(columns)
+        review = checked_review(self._sample, shown, candidates, show_decision, twice)
+        warn(self._ties(shown).warnings())
+        search = search_for(self._sample.linkage, shown, review.show_decision)[1]
+        ReviewServer(review, search, Path(answers), int(port)).run()
 
     def resolve(self, truth: str) -> Audit:
         """Return the audit that a faultless reviewer would give, earlier waves included.
@@ -110,8 +151,8 @@ class AuditPlan:
         Parameters
         ----------
         truth : str
-            A column with one value for each person. A record with no value is non-response. Where
-            a list holds a person twice, the surplus record is out of scope.
+            A column with one value for each person. A record with no value is non-response. It
+            finds every match, as only a reviewer who searches the lists could.
         """
         audit = self._sample.audit(*true_answers(self._sample, truth))
         warn(audit.warnings)
@@ -161,9 +202,14 @@ class AuditPlan:
         place = bisect.bisect_left(sizes, True, key=lambda n: forecast.choose(n).margin <= margin)
         return sizes[place]
 
-    def summary(self) -> str:
-        """Return the sample, the precision to expect and the warnings as text."""
-        return display.as_text("Audit plan", self._rows(), self.warnings)
+    def summary(self, columns: str | Sequence[str] | None = None) -> str:
+        """Return the sample, the precision to expect and the warnings as text.
+
+        It also counts the records on which a review can't beat the model, as they tie with another
+        person's on the `columns` to show (by default all), and names the columns that would help.
+        """
+        shown = None if columns is None else column_names(columns)
+        return display.as_text("Audit plan", self._rows(shown), self.warnings)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the expected margin against the audit's size, and return the axes."""
@@ -178,7 +224,14 @@ class AuditPlan:
         ax.set(xlabel="Records reviewed", ylabel="Expected 95% margin")
         return ax
 
-    def _rows(self) -> list[tuple[str, str]]:
+    def _ties(self, columns: tuple[str, ...] | None) -> "Ties":
+        from wcrc.audit.review.ties import Ties
+
+        if columns not in self._known_ties:
+            self._known_ties[columns] = Ties.of(self._sample, columns)
+        return self._known_ties[columns]
+
+    def _rows(self, columns: tuple[str, ...] | None = None) -> list[tuple[str, str]]:
         design, choice = self._sample.design, self._choice
         names, curve = self._sample.linkage.names, self.precision()
         rows = [
@@ -204,7 +257,7 @@ class AuditPlan:
                 "give out_of_scope (--out-of-scope) if you suspect some"
             )
             rows.append(("Out of scope", note))
-        return rows
+        return rows + self._ties(columns).rows()
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -20,7 +20,7 @@ _PARTS = 100_000
 
 MEANINGS = (
     ("A, B, …", "That candidate is the same person as the record. If several are, give all: A, C."),
-    (NONE, "None of these candidates is the person."),
+    (NONE, "None of these candidates is the person, who may still be elsewhere on the list."),
     (
         ABSENT,
         "You have searched the whole list, and made sure that the person is not on it. On the "
@@ -34,6 +34,11 @@ MEANINGS = (
         "column that singles it out, such as case_no=80412.",
     ),
     ("row 1234", "The same, by position. The first record below the list's header is row 0."),
+)
+# For a sheet that has no room for instructions.
+IN_SHORT = (
+    f"Answer on the record's line: the letters of all that are the person (A, C); {NONE} (of these "
+    f"candidates); {ABSENT} (you have searched the whole list); {UNSURE}; or {OUTSIDE}."
 )
 
 

@@ -102,7 +102,7 @@ def review_of_given(
     code: str,
 ) -> Review:
     """Compare given candidates with their records. `asked` is keyed by the question's number."""
-    shown = _columns(columns_of(linkage.lists), columns, hidden)
+    shown = _comparable(linkage, _columns(columns_of(linkage.lists), columns, hidden))
     search = CandidateSearch.of(linkage, list(shown.values()))
     questions = []
     for name, other in {(one.name, one.other) for one in asked.values()}:
@@ -119,10 +119,17 @@ def search_for(
     linkage: AnyLinkage, columns: Sequence[str] | None, show_decision: bool = False
 ) -> tuple[tuple[str, ...], CandidateSearch]:
     """Return the names of the columns that an audit shows, and the search in them."""
+    shown = _comparable(linkage, audit_columns(linkage, columns, show_decision))
+    return tuple(shown), CandidateSearch.of(linkage, list(shown.values()))
+
+
+def audit_columns(
+    linkage: AnyLinkage, columns: Sequence[str] | None, show_decision: bool = False
+) -> dict[str, dict[str, str]]:
+    """Return the columns that an audit shows, with their titles on each list."""
     # The column that a linkage was read from is the software's decision.
     hidden = [] if show_decision else [linkage.model.get("column", "")]
-    shown = _columns(columns_of(linkage.lists), columns, hidden)
-    return tuple(shown), CandidateSearch.of(linkage, list(shown.values()))
+    return _columns(columns_of(linkage.lists), columns, hidden)
 
 
 def review_of(
@@ -190,15 +197,20 @@ def _columns(
         taken = any(titles.items() & earlier.items() for earlier in shown.values())
         if not taken and (columns is not None or find_name(name, hidden) is None):
             shown[name] = titles
-    for pair in itertools.combinations(held, 2):
+    if columns is None:
+        return dict(sorted(shown.items(), key=lambda item: len(item[1]) < 2))
+    return shown
+
+
+def _comparable(linkage: AnyLinkage, shown: dict[str, dict[str, str]]) -> dict[str, dict[str, str]]:
+    """Return the columns to show, unless two lists share none of them."""
+    for pair in itertools.combinations(linkage.names, 2):
         if not any(titles.keys() >= set(pair) for titles in shown.values()):
             raise InputError(
                 f"None of the columns to show is on both {pair[0]!r} and {pair[1]!r}, so a "
                 "reviewer has nothing to compare. Name columns that the lists share, or give them "
                 "one name with read_lists."
             )
-    if columns is None:
-        return dict(sorted(shown.items(), key=lambda item: len(item[1]) < 2))
     return shown
 
 

@@ -38,11 +38,17 @@ _STEPS = (
 
 
 def write_csv(review: Review, path: Path) -> None:
-    """Write the sheet as UTF-8, with the mark that lets Excel recognise it."""
+    """Write the sheet as UTF-8, with the mark that lets Excel recognise it.
+
+    The first note says how to answer, since any line above the header would trip other programs.
+    """
+    header, lines = _header(review), [_values(review, *line) for line in _lines(review)]
+    for first in lines[:1]:
+        first[header.index(layout.NOTE)] = layout.IN_SHORT
     with path.open("w", newline="", encoding="utf-8-sig") as file:
         writer = csv.writer(file)
-        writer.writerow(map(_defused, _header(review)))
-        writer.writerows(map(_defused, _values(review, *line)) for line in _lines(review))
+        writer.writerow(map(defused, header))
+        writer.writerows(map(defused, line) for line in lines)
 
 
 def write_xlsx(review: Review, path: Path) -> None:
@@ -91,7 +97,7 @@ def _values(review: Review, question: Question, line: Line) -> list[str | int]:
 
 
 @functools.lru_cache(maxsize=4096)
-def _defused(value: str | int) -> str | int:
+def defused(value: str | int) -> str | int:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value):
         return "'" + value

@@ -1,4 +1,4 @@
-"""The review as one HTML page that needs no server and can't reach the network."""
+"""The review as one HTML page. As a file it can reach nothing, and served, only its server."""
 
 import base64
 import hashlib
@@ -11,7 +11,13 @@ from wcrc.audit.review.questions import Line, Review
 
 
 def write_page(review: Review, path: Path) -> None:
-    """Write the page, with its script, style and records inside it."""
+    """Write the page as a file that needs no server."""
+    # The hashes are of the text as written, so line ends must not be translated.
+    path.write_text(render(review), encoding="utf-8", newline="")
+
+
+def render(review: Review, served: dict[str, Any] | None = None) -> str:
+    """Return the page, with its script, style and records, and what a server adds, inside it."""
     import jinja2
 
     template, style, script = (
@@ -20,6 +26,7 @@ def write_page(review: Review, path: Path) -> None:
     )
     data = {
         "code": review.code,
+        "served": served,
         "columns": review.columns,
         "header": layout.NEEDED,
         "words": {
@@ -34,13 +41,13 @@ def write_page(review: Review, path: Path) -> None:
                 "number": question.number,
                 "list": question.other,
                 "plan": layout.plan_cell(review.code, question.unshown),
-                "record": _line(question.record),
-                "candidates": [_line(line) for line in question.candidates],
+                "record": shown(question.record),
+                "candidates": [shown(line) for line in question.candidates],
             }
             for question in review.questions
         ],
     }
-    text = jinja2.Template(template, autoescape=True).render(
+    return jinja2.Template(template, autoescape=True).render(
         data=data,
         meanings=layout.MEANINGS,
         style=style,
@@ -48,18 +55,17 @@ def write_page(review: Review, path: Path) -> None:
         style_hash=_hash(style),
         script_hash=_hash(script),
     )
-    # The hashes are of the text as written, so line ends must not be translated.
-    path.write_text(text, encoding="utf-8", newline="")
 
 
-def _line(line: Line) -> dict[str, Any]:
-    shown = {
+def shown(line: Line) -> dict[str, Any]:
+    """Return a record as the page's script takes it."""
+    parts = {
         "letter": line.letter,
         "list": line.list,
         "row": line.row,
         "cells": [[cell.state, *cell.runs] for cell in line.cells],
     }
-    return shown | {"linked": True} if line.linked else shown
+    return parts | {"linked": True} if line.linked else parts
 
 
 def _hash(text: str) -> str:

@@ -1,7 +1,7 @@
 "use strict";
 // Values reach the page as text nodes only, so nothing in a list can become markup.
 const byId = (id) => document.getElementById(id);
-const { code, columns, header, words, questions } = JSON.parse(byId("data").textContent);
+const { code, columns, header, words, questions, served } = JSON.parse(byId("data").textContent);
 const ANOTHER = /^(row\s*\d+(\s*,\s*row\s*\d+)*|[^=+\-@][^=]*=\s*\S.*)$/i;
 
 // Answers are kept by question number, and a candidate by its row, so that they still hold
@@ -13,6 +13,10 @@ let at = 0;
 let atRisk = false;
 
 function load() {
+  if (served) {
+    state = { ...fresh(), ...structuredClone(served.state) };
+    return;
+  }
   try {
     state = { ...fresh(), ...JSON.parse(localStorage.getItem(code)) };
     localStorage.setItem(code, JSON.stringify(state));
@@ -22,12 +26,56 @@ function load() {
 }
 
 function save() {
+  if (served) return send();
   try {
     localStorage.setItem(code, JSON.stringify(state));
   } catch {
     byId("unkept").hidden = false;
     atRisk = true;
   }
+}
+
+async function post(action, body) {
+  const reply = await fetch(action, { method: "POST", body: JSON.stringify(body) }).catch(() => {
+    throw new Error("The server has stopped.");
+  });
+  if (!reply.ok) throw new Error(await reply.text());
+  return reply.json();
+}
+
+// `served.state` is what the server has saved. It is sent only what differs from that, so one tab
+// doesn't undo another's answers, and whatever failed is sent again with the next change.
+let sending = false;
+
+function unsent() {
+  const changes = {};
+  for (const question of questions) {
+    const { number } = question;
+    const differs = (kind) => (state[kind][number] ?? "") !== (served.state[kind][number] ?? "");
+    if (differs("answers")) changes[number] = { answer: lettered(question) };
+    if (differs("notes")) changes[number] = { ...changes[number], note: state.notes[number] };
+  }
+  return changes;
+}
+
+async function send() {
+  atRisk = true;
+  if (sending) return;
+  sending = true;
+  byId("saved").textContent = "Saving…";
+  try {
+    for (let changes; Object.keys((changes = unsent())).length; ) {
+      const sent = structuredClone(state);
+      await post("answers", changes);
+      served.state = sent;
+    }
+    atRisk = false;
+  } catch (error) {
+    byId("unsaved").textContent = `Your latest answers are not saved. ${error.message} Until they are, “Download answers” keeps them.`;
+  }
+  sending = false;
+  byId("unsaved").hidden = !atRisk;
+  byId("saved").textContent = atRisk ? "Not saved" : "Saved";
 }
 
 function element(tag, className, ...children) {
@@ -42,7 +90,7 @@ const rowsIn = (text) => (/^row \d+(, row \d+)*$/.test(text) ? text.match(/\d+/g
 const naming = (rows) => rows.map((row) => `row ${row}`).join(", ");
 const onOwnList = (question) => question.list === question.record.list;
 // On a record's own list every repeat counts, so a choice there adds to the others.
-const takesAll = (question) => onOwnList(question) && question.candidates.length > 1;
+const takesAll = (question) => onOwnList(question) && (served || question.candidates.length > 1);
 
 // The answer as the sheet has it: with letters for the candidates.
 function lettered(question) {
@@ -62,8 +110,10 @@ function nextOpen(from) {
 }
 
 function go(place) {
+  const before = at;
   at = Math.max(0, Math.min(place ?? at, questions.length - 1));
   show();
+  if (at !== before) byId("ask").scrollIntoView({ block: "nearest" });
 }
 
 // An empty answer clears the question.
@@ -98,7 +148,7 @@ function fillTable(table, question, candidates) {
   const { record } = question;
   const chosen = rowsIn(answerTo(question));
   const heads = candidates.map((line) => {
-    const button = element("button", "", element("b", "", line.letter), line.linked ? " · linked" : "");
+    const button = element("button", "", line.letter ? element("b", "", line.letter) : "Choose", line.linked ? " · linked" : "");
     button.append(element("small", "", `row ${line.row}`));
     button.setAttribute("aria-pressed", chosen.includes(line.row));
     button.onclick = (event) => choose(line, event.shiftKey);
@@ -132,6 +182,7 @@ function show() {
     : "If several records are this person, hold Shift as you choose them, then press Enter.";
   byId("place").textContent = `Question ${at + 1} of ${questions.length}`;
   fillTable(byId("records"), question, question.candidates);
+  if (served) showSearch();
   for (const id of ["none", "absent", "unsure", "outside"]) byId(id).setAttribute("aria-pressed", given === words[id]);
   const typed = ANOTHER.test(given) && /row|=/.test(lettered(question));
   byId("another").value = typed ? given : "";
@@ -150,6 +201,49 @@ function show() {
     square.className = text === words.unsure ? "unsure" : text ? "answered" : "";
     square.classList.toggle("current", place === at);
   });
+}
+
+// The search that is on show. It belongs to one question, and so does a reply that comes late.
+let search = {};
+
+function showSearch() {
+  const question = questions[at];
+  if (search.question !== question) {
+    search = { question };
+    byId("query").reset();
+  }
+  const { lines = [], start = 0, total, message } = search;
+  byId("where").replaceChildren("Search all of ", element("b", "", question.list));
+  document.querySelectorAll(".typed").forEach((input, column) => {
+    input.parentElement.hidden = !served.held[question.list][column];
+  });
+  const range = `${start + 1} to ${start + lines.length} of ${total?.toLocaleString("en")}`;
+  byId("hits").textContent = message ?? (lines.length ? range : total === 0 ? "No record holds all of that." : "");
+  byId("earlier").hidden = !start;
+  byId("later").hidden = !(start + lines.length < total);
+  byId("results").hidden = !lines.length;
+  const letter = (line) => question.candidates.find(({ row }) => row === line.row)?.letter ?? "";
+  fillTable(byId("found"), question, lines.map((line) => ({ ...line, letter: letter(line) })));
+}
+
+async function find(query, start) {
+  const own = (search = { question: questions[at], query, message: "Searching…" });
+  showSearch();
+  try {
+    const reply = await post("search", { ...query, question: `${own.question.number}`, start });
+    Object.assign(own, reply, { start, message: undefined });
+  } catch (error) {
+    own.message = error.message;
+  }
+  if (search !== own) return;
+  showSearch();
+  byId("search").scrollIntoView({ block: "nearest" });
+}
+
+function submitSearch(event) {
+  event.preventDefault();
+  const typed = [...document.querySelectorAll(".typed")].map((input) => input.value);
+  find({ typed, anywhere: byId("anywhere").value }, 0);
 }
 
 function quoted(value) {
@@ -213,11 +307,13 @@ const keys = {
   s: download,
   r: () => byId("another").focus(),
   t: () => byId("note").focus(),
+  "/": served && (() => byId("anywhere").focus()),
 };
 
 document.addEventListener("keydown", (event) => {
   if (event.ctrlKey || event.metaKey || event.altKey || event.isComposing) return;
   if (event.target instanceof HTMLInputElement) {
+    if (event.key === "Enter" && event.target.form) return;
     if (event.key === "Enter" && event.target.id === "another") submitAnother();
     else if (event.key === "Enter" || event.key === "Escape") event.target.blur();
     return;
@@ -235,9 +331,20 @@ document.addEventListener("keydown", (event) => {
 
 for (const [id, action] of Object.entries(actions)) byId(id).onclick = action;
 // Nor must a double click.
-document.querySelector(".card").addEventListener("click", (event) => {
-  if (event.detail > 1) event.stopPropagation();
+for (const part of document.querySelectorAll(".card:not(#search), #results")) {
+  part.addEventListener("click", (event) => {
+    if (event.detail > 1) event.stopPropagation();
+  }, true);
+}
+// A button that was clicked gives up the focus, or a later Enter would press it on another question.
+document.addEventListener("click", (event) => {
+  if (event.detail) event.target.closest("button")?.blur();
 }, true);
+if (served) {
+  byId("query").onsubmit = submitSearch;
+  byId("earlier").onclick = () => find(search.query, search.start - served.step);
+  byId("later").onclick = () => find(search.query, search.start + served.step);
+}
 byId("note").oninput = (event) => {
   state.notes[questions[at].number] = event.target.value;
   save();
@@ -253,7 +360,7 @@ questions.forEach((_, place) => {
 });
 // The same review, open in another tab.
 addEventListener("storage", (event) => {
-  if (event.key !== code) return;
+  if (served || event.key !== code) return;
   load();
   show();
 });
