@@ -27,32 +27,46 @@ print(plan.summary())
 print(f"A margin of 3% takes about {plan.size_for(0.03)} records.")
 
 # %% [markdown]
+# ## What should the reviewer see?
+#
+# With only the linking keys, a reviewer can't beat the model on records that tie. The plan counts
+# those, and names the columns that would settle them.
+
+# %%
+print(plan.summary(columns=["surname", "dob_mon", "dob_year"]))
+shown = shared[:-1]  # all but the truth
+
+# %% [markdown]
 # ## Review
 #
 # Each sampled record stands beside its best candidates, with the software's decision hidden. The
-# workbook and the page ask the same questions. Open either to see what a reviewer sees.
+# workbook and the page ask the same questions. Open either to see what a reviewer sees. A fifth
+# of the questions are asked twice, to measure the reviewer's mistakes.
+#
+# `plan.serve("answers.csv", columns=shown)` would serve the page with a search of the whole lists.
 
 # %%
-plan.write("review.xlsx", columns=shared[:-1])
-plan.write("review.html", columns=shared[:-1])
+plan.write("review.xlsx", columns=shown, twice=0.2)
+plan.write("review.html", columns=shown, twice=0.2)
 
 # %% [markdown]
 # A reviewer answers with candidates' letters, `none` (of these), `can't tell` or `out of scope`.
 # One who can search the list may also name another record, or say that the person is `absent`.
-# Here a few lines stand in for such a reviewer: they look up the true `person_id`, and answer on a
-# CSV copy of the sheet.
+# After `none`, the estimate allows for a match that wasn't shown. Here a few lines stand in for a
+# faultless reviewer who sees only the candidates: they look up the true `person_id` of each, and
+# answer on a CSV copy of the sheet.
 
 
 # %%
 def review(plan, file):
-    plan.write(file)
+    plan.write(file, columns=shown, twice=0.2)
     sheet = pd.read_csv(file, dtype=str, keep_default_na=False)
+    places = zip(sheet["list"], sheet["row"].astype(int), strict=True)
+    person = pd.Series([lists[name]["person_id"].iloc[row] for name, row in places])
     for _, question in sheet.groupby("question"):
-        record, candidate = question.iloc[0], question.iloc[1]
-        on_other = int(record["person_id"]) in lists[candidate["list"]]["person_id"].to_numpy()
-        sheet.loc[record.name, "answer"] = (
-            f"person_id={record['person_id']}" if on_other else "absent"
-        )
+        record, candidates = question.index[0], question.index[1:]
+        same = candidates[person[candidates] == person[record]]
+        sheet.loc[record, "answer"] = ", ".join(sheet["option"][same]) or "none"
     sheet.to_csv(file, index=False)
 
 
