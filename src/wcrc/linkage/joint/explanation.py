@@ -31,17 +31,18 @@ def explain(linkage: Partition, *records: tuple[str, int]) -> pd.DataFrame:
     ids = np.array([_record_id(linkage, starts, *record) for record in records])
     keys = [_key(own) for own in scoring["keys"]]
     coded = Records.build(keys, store.columns)
-    persons = np.concatenate(
-        [
-            starts[n] + rows[rows >= 0]
-            for n, rows in zip(linkage.names, linkage.members.T, strict=True)
-        ]
-    )
+    partners = np.zeros(len(coded), np.int32)
+    bits = np.array([1 << store.names.index(name) for name in linkage.names])
+    histories = (linkage.members >= 0) @ bits
+    for name, bit, members in zip(linkage.names, bits, linkage.members.T, strict=True):
+        entity = linkage.entity_of[name]
+        row = np.arange(len(entity))
+        partners[starts[name] + row] = histories[entity] - bit * (members[entity] == row)
     nicknames, defaults = (
         tuple(map(tuple, own)) for own in (linkage.model["nicknames"], scoring["defaults"])
     )
     vocabulary = Vocabulary((), nicknames, defaults).counted(
-        [count_terms(coded.take(persons), len(starts))]
+        [count_terms(coded, len(starts), partners)]
     )
     two, i, j = vocabulary.apply(coded).take(ids), np.array([0]), np.array([1])
 

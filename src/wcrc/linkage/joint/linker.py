@@ -10,6 +10,7 @@ from wcrc.linkage.joint.results import link_components, without_repeats
 from wcrc.linkage.joint.rounds import SearchRounds, floors_of, open_odds
 from wcrc.linkage.joint.store import Components, RecordStore
 from wcrc.linkage.keys.comparators import Key
+from wcrc.linkage.keys.frequencies import PERSON
 from wcrc.linkage.keys.inference import infer_keys
 from wcrc.linkage.keys.records import Records
 from wcrc.linkage.keys.vocabulary import Vocabulary
@@ -25,7 +26,7 @@ from wcrc.runtime import progress
 _LOOKED_AT = 3_000  # records of each list, to settle the keys
 _LEARNT_FROM = 60_000  # records, for EM
 _EARLY_ITERATIONS = 15  # in each round but the last
-_FEW_REPEATS = 0.01  # a share that the frequencies and the search need not allow for
+_FEW_REPEATS = 0.01  # a share that the search need not allow for
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +69,7 @@ def link_records(store: RecordStore, options: LinkOptions, order: list[str]) -> 
             most = left if last else min(left // 3, _EARLY_ITERATIONS)
             entity = em.run(graph, weights, screen, most)
             if not last:
-                if em.model.prior.hazards[:, 0].max() > _FEW_REPEATS:
-                    vocabulary = vocabulary.counted(store.count_terms(keys))
+                vocabulary = vocabulary.counted(store.count_terms(keys))
                 vocabulary = _learn_values(vocabulary, graph, entity)
                 store.use(vocabulary)
                 em.use_vocabulary(vocabulary.apply(sampled))
@@ -94,9 +94,9 @@ def _count_values(store: RecordStore, keys: list[Key]) -> tuple[Vocabulary, np.n
     vocabulary = Vocabulary(()).counted(counts)
     store.use(vocabulary)
     by_key = zip(*counts, strict=True)
-    has = np.sum([[values.records for values, _ in batch] for batch in counts], axis=0) > 0
-    commonest = [max(own.counts.sum(axis=1).max(initial=0) for own, _ in key) for key in by_key]
-    if store.sizes.max() > 1 and min(commonest) == store.sizes.sum():
+    has = np.sum([[values.persons for values, _ in batch] for batch in counts], axis=0) > 0
+    commonest = [max(own.counts.max(initial=0) for own, _ in key) for key in by_key]
+    if store.sizes.max() > 1 and min(commonest) == PERSON * store.sizes.sum():
         raise InputError(
             f"Every record has the same {' and '.join(repr(key.name) for key in keys)}, so nothing "
             "tells persons apart. Link on columns whose values differ from person to person."

@@ -9,7 +9,7 @@ from wcrc.errors import InputError
 from wcrc.io.lists import Lists
 from wcrc.linkage import memory
 from wcrc.linkage.joint.results import LinkedBatch
-from wcrc.linkage.joint.store import Components, RecordStore, is_open, is_repeat, sure_partners
+from wcrc.linkage.joint.store import Components, RecordStore, is_open, sure_partners
 from wcrc.linkage.keys.columns import KeyColumns, TextColumn
 from wcrc.linkage.keys.comparators import Key
 from wcrc.linkage.keys.frequencies import TermCounts, count_terms
@@ -66,9 +66,7 @@ class LocalStore(RecordStore):
     def count_terms(self, keys: Sequence[Key]) -> list[list[tuple[TermCounts, TermCounts]]]:
         if tuple(keys) != self._keys:
             self._keys, self.records = tuple(keys), Records.build(keys, self.columns)
-        repeats = is_repeat(self._partners, self.records.lists)
-        counted = self.records.take(np.flatnonzero(~repeats)) if repeats.any() else self.records
-        return [count_terms(counted, len(self.names))]
+        return [count_terms(self.records, len(self.names), self._partners)]
 
     def use(self, vocabulary: Vocabulary) -> None:
         self.records = vocabulary.apply(self.records)

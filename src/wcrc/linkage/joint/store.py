@@ -97,10 +97,7 @@ class RecordStore(Protocol):
         """Return the records that `KeyColumns.sampled` chooses, in its order."""
 
     def count_terms(self, keys: Sequence[Key]) -> list[list[tuple[TermCounts, TermCounts]]]:
-        """Settle on these keys, and return `count_terms` for each batch of the records.
-
-        Records that surely repeat another are left out.
-        """
+        """Settle on these keys, and return `count_terms` for each batch of the records."""
 
     def use(self, vocabulary: Vocabulary) -> None:
         """Apply `vocabulary` to the records from now on."""
@@ -134,11 +131,6 @@ def sure_partners(records: Records, found: CandidatePairs) -> tuple[np.ndarray, 
     )
     kept = later | (lists[ours] != lists[theirs])
     return ours[kept], 1 << lists[theirs[kept]].astype(np.int32)
-
-
-def is_repeat(partners: np.ndarray, lists: np.ndarray) -> np.ndarray:
-    """Tell from the records' bits of `sure_partners` which surely repeat another."""
-    return (partners >> lists & 1).astype(bool)
 
 
 def is_open(partners: np.ndarray, lists: np.ndarray, count: int) -> np.ndarray:

@@ -16,51 +16,72 @@ from wcrc.runtime import threads
 RARITY_STEP = 0.1
 INVERSE_FREQUENCY = np.exp(RARITY_STEP * np.arange(256))
 _MOST_TERMS = 2_000_000
-_IN_USE = 3  # records of one list; a misspelling is seldom made so often
+_IN_USE = 3  # persons; a misspelling is seldom made so often
+# Persons are counted in whole parts, so that no sum depends on how the records are divided.
+PERSON = 840
 
 
 class TermCounts(NamedTuple):
-    """The records that hold each value, or each word, of one key.
+    """The persons who hold each value, or each word, of one key, in parts of `PERSON`.
 
     Attributes
     ----------
     hashes : uint64 array
         Of the terms, each once.
-    counts : int array, terms × lists
-    records : int array
-        For each list, the records that have a value.
-    omitted : int array, 2 × lists, or 0
-        Of the terms left out as below `least_count`, those that a list has once, and twice.
+    counts : float array
+    persons : int array
+        For each list, the persons who have a value.
+    omitted : int array of 2, or 0
+        How many terms of one person, and of two, were left out by `common`.
     """
 
     hashes: np.ndarray
     counts: np.ndarray
-    records: np.ndarray
+    persons: np.ndarray
     omitted: np.ndarray | int = 0
 
+    @classmethod
+    def common(cls, batches: Sequence["TermCounts"]) -> "TermCounts":
+        """Add up the batches, and keep the terms that get a frequency of their own."""
+        hashes, counts = batches[0][:2]
+        if len(batches) > 1:
+            hashes, place = np.unique(
+                np.concatenate([b.hashes for b in batches]), return_inverse=True
+            )
+            counts = np.bincount(place, np.concatenate([b.counts for b in batches]))
+        persons = np.sum([b.persons for b in batches], axis=0)
+        whole = (counts.astype(np.int64) + PERSON // 2) // PERSON
+        kept = whole > persons.sum() // PERSON // _MOST_TERMS + 2
+        omitted = np.bincount(whole[~kept], minlength=3)[1:3] + sum(b.omitted for b in batches)
+        return cls(hashes[kept], counts[kept], persons, omitted)
 
-def least_count(records: int) -> int:
-    """Return how many of all `records` that have a value must hold a term for it to be kept."""
-    return max(records // _MOST_TERMS, 1) + 1
 
+def count_terms(
+    records: Records, lists: int, partners: np.ndarray
+) -> list[tuple[TermCounts, TermCounts]]:
+    """Count the values and the words of each key.
 
-def count_terms(records: Records, lists: int) -> list[tuple[TermCounts, TermCounts]]:
-    """Count the values and the words of each key."""
+    `partners` has, for each record, a bit for each list that surely holds its person again. A
+    person is shared equally among their lists, and a repeat doesn't count.
+    """
     table = records.table
+    shares = PERSON // (np.bitwise_count(partners) + 1.0) * (1 - (partners >> records.lists & 1))
 
     def count(k: int) -> tuple[TermCounts, TermCounts]:
         first, stop = table.first_value[k : k + 2]
-        place = np.maximum(records.codes[:, k] - (first - 1), 0) * np.int64(lists) + records.lists
-        counts = np.bincount(place, minlength=(stop - first + 1) * lists).reshape(-1, lists)[1:]
-        values = TermCounts(table.value_hashes[first:stop], counts, counts.sum(axis=0))
+        place = np.maximum(records.codes[:, k] - (first - 1), 0)
+        counts = np.bincount(place, shares, stop - first + 1)[1:]
+        persons = np.bincount(records.lists, shares * (place > 0), lists).astype(np.int64)
         start, sizes = table.arrays.values[first:stop, FIRST_WORD : WORD_COUNT + 1].T
         low, high = table.first_word[k : k + 2]
-        by_word = np.zeros((lists, high - low), np.int64)
+        by_word = np.zeros(high - low)
         for n in range(sizes.max(initial=0)):
             words = table.arrays.words_of[start[sizes > n] + n] - low
-            for sums, own in zip(by_word, counts.T, strict=True):
-                np.add.at(sums, words, own[sizes > n])
-        return values, TermCounts(table.word_hashes[low:high], by_word.T, values.records)
+            by_word += np.bincount(words, counts[sizes > n], high - low)
+        return (
+            TermCounts(table.value_hashes[first:stop], counts, persons),
+            TermCounts(table.word_hashes[low:high], by_word, persons),
+        )
 
     return threads.each(count, range(len(records.keys)))
 
@@ -72,7 +93,7 @@ class TermFrequencies:
     Attributes
     ----------
     hashes : uint64 array
-        Sorted, of the terms that `least_count` records hold.
+        Sorted, of the terms that `TermCounts.common` keeps.
     rarities : uint8 array
         Theirs, and last that of every other term.
     in_use : bool array
@@ -87,24 +108,17 @@ class TermFrequencies:
     def of(cls, batches: Sequence[TermCounts]) -> "TermFrequencies":
         """Estimate the frequencies from the counts of all batches.
 
-        A count includes the person's own record. So it is discounted by Good and Turing's estimate
-        for the terms seen once, which is near 1 for an identifier: every value of that would
-        otherwise seem to be shared by one person in the list's size.
+        Two records that share a term may be two of its n persons. Were they one, it would have
+        n - 1, and the chance of one more is (n - 1 - d) / N. The discount d is that of Ney, Essen
+        and Kneser (1994). It is near 1 for an identifier, of which nearly every value is new.
         """
-        hashes, place = np.unique(np.concatenate([b.hashes for b in batches]), return_inverse=True)
-        listed = np.concatenate([b.counts for b in batches])
-        counts = np.column_stack([np.bincount(place, own, len(hashes)) for own in listed.T])
-        records = sum(b.records for b in batches)
-        once, twice = np.array([(counts == n).sum(axis=0) for n in (1, 2)]) + sum(
-            b.omitted for b in batches
-        )
-        discount = once / (once + 2 * twice + 0.1)
-        kept = counts.sum(axis=1) >= least_count(np.sum(records))
-        others = np.maximum(counts[kept] - discount, 0).sum(axis=1)
-        alone = np.average(1 - discount, weights=once + 1e-9)
-        rarity = np.log(max(np.sum(records), 1) / np.append(others, alone)) / RARITY_STEP
-        in_use = np.append(counts[kept].max(axis=1) >= _IN_USE, False)
-        return cls(hashes[kept], np.rint(rarity).clip(0, 255).astype(np.uint8), in_use)
+        hashes, counts, persons, omitted = TermCounts.common(batches)
+        once, twice = np.broadcast_to(omitted, 2)
+        order = np.argsort(hashes)
+        held = np.append(counts[order] / PERSON, 2)
+        others = held - 1 - once / (once + 2 * twice + 0.1)
+        rarity = np.log(max(persons.sum() / PERSON, 1) / others) / RARITY_STEP
+        return cls(hashes[order], np.rint(rarity).clip(0, 255).astype(np.uint8), held >= _IN_USE)
 
     def find(self, hashes: np.ndarray) -> np.ndarray:
         """Return the places of some terms in `rarities` and `in_use`."""

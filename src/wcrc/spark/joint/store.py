@@ -16,19 +16,18 @@ from wcrc.linkage.joint.store import (
     Components,
     RecordStore,
     is_open,
-    is_repeat,
     sampling_weights,
     sure_partners,
 )
 from wcrc.linkage.keys.columns import KeyColumns
 from wcrc.linkage.keys.comparators import Key
-from wcrc.linkage.keys.frequencies import TermCounts, count_terms, least_count
+from wcrc.linkage.keys.frequencies import TermCounts, count_terms
 from wcrc.linkage.keys.records import Records
 from wcrc.linkage.keys.vocabulary import Vocabulary
 from wcrc.linkage.model.candidates import PairSearch
 from wcrc.linkage.model.graph import distinct, pair_codes, split_codes
 from wcrc.spark.batches import Items, SparkBatches
-from wcrc.spark.cluster import Cluster, Keyed, Parcels, add_by_key
+from wcrc.spark.cluster import Cluster, Keyed, Parcels
 from wcrc.spark.components import Graph, Pruning, components
 from wcrc.spark.joint import blocking, key_columns
 from wcrc.spark.lists import RecordIds, SparkLists, fetch
@@ -208,17 +207,15 @@ def _components(records: Records, i: np.ndarray, j: np.ndarray) -> Components:
 
 
 def _send_terms(cluster: Cluster, keys: Sequence[Key], lists: int, _: int, home: _Home) -> Parcels:
-    counted = np.flatnonzero(~is_repeat(home.partners, home.columns.lists))
-    found = list(
-        itertools.chain(*count_terms(Records.build(keys, home.columns).take(counted), lists))
-    )
+    records = Records.build(keys, home.columns)
+    found = list(itertools.chain(*count_terms(records, lists, home.partners)))
     owners = [dict(cluster.split(cluster.owner(terms.hashes))) for terms in found]
     for place in range(cluster.partitions):
         rows = (own.get(place, _NONE) for own in owners)
         yield (
             place,
             [
-                TermCounts(terms.hashes[own], terms.counts[own], terms.records)
+                TermCounts(terms.hashes[own], terms.counts[own], terms.persons)
                 for terms, own in zip(found, rows, strict=True)
             ],
         )
@@ -226,15 +223,8 @@ def _send_terms(cluster: Cluster, keys: Sequence[Key], lists: int, _: int, home:
 
 def _common_terms(place: int, received: list[list[list[TermCounts]]]) -> Items:
     """Keep the terms that get a frequency of their own. Of the others, a count is enough."""
-    found = []
-    for parts in zip(*received[0], strict=True):
-        hashes, counts, records, _ = zip(*parts, strict=True)
-        terms, sums = add_by_key(np.concatenate(hashes), np.concatenate(counts))
-        held = np.sum(records, axis=0)
-        kept = sums.sum(axis=1) >= least_count(held.sum())
-        omitted = np.array([(sums[~kept] == times).sum(axis=0) for times in (1, 2)])
-        found.append(TermCounts(terms[kept], sums[kept], held * (place == 0), omitted))
-    return [(place, found)]
+    found = (TermCounts.common(parts) for parts in zip(*received[0], strict=True))
+    return [(place, [own._replace(persons=own.persons * (place == 0)) for own in found])]
 
 
 def _both_ends(codes: np.ndarray) -> np.ndarray:
