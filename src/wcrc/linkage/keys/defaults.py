@@ -27,9 +27,13 @@ def with_defaults(keys: Sequence[Key], sample: KeyColumns) -> list[Key]:
     for position in np.unique(sample.lists):
         codes = [column.codes[sample.lists == position] for column in columns]
         for a, b in itertools.combinations(graded, 2):
+            others = [own for k, own in enumerate(codes) if k not in (a, b)]
             for row in common_couples(codes[a], codes[b]):
-                first, second = (columns[k].values[codes[k][row]].as_py() for k in (a, b))
-                found[a].add((first, b, second))
+                if _different_persons(
+                    (codes[a] == codes[a][row]) & (codes[b] == codes[b][row]), others
+                ):
+                    first, second = (columns[k].values[codes[k][row]].as_py() for k in (a, b))
+                    found[a].add((first, b, second))
     return [replace(key, defaults=tuple(sorted(own))) for key, own in zip(keys, found, strict=True)]
 
 
@@ -57,6 +61,21 @@ def common_couples(first: np.ndarray, second: np.ndarray) -> list[int]:
         for row, count in zip(rows[spikes], counts[spikes], strict=True)
         if count > 2.5 * (first == first[row]).mean() * (second == second[row]).sum()
     ]
+
+
+def _different_persons(rows: np.ndarray, others: list[np.ndarray]) -> bool:
+    """Tell a default from one person's many visits: on some other key, it agrees as by chance."""
+
+    def share(codes: np.ndarray) -> float:
+        known = codes[codes >= 0]
+        return _agreeing(known) / (len(known) * (len(known) - 1))
+
+    excess = [
+        (share(codes[rows]) - chance) / (1 - chance)
+        for codes in others
+        if (codes[rows] >= 0).sum() >= _FEWEST and (chance := share(codes)) < 1
+    ]
+    return min(excess, default=0) < 0.25
 
 
 def _agreeing(codes: np.ndarray) -> float:
