@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wcrc.linkage.keys.comparators import MISSING
+from wcrc.linkage.keys.comparators import MISSING, ONE_WORD
 from wcrc.linkage.keys.records import Records
 from wcrc.runtime import threads
 from wcrc.runtime.kernels import inlined, kernel, subroutine
@@ -12,7 +12,7 @@ from wcrc.runtime.kernels import inlined, kernel, subroutine
 CLASSES = 3  # of matches, from those with the fewest errors to those with the most
 GAPS = 4  # the class depends on the gaps in the two records: none, one, two, or more
 # A key's ratios: one for each class; that of a match of any class, which relatives who share the
-# key also have; and m/u, for keys that namesakes agree on in their common values. Last, a count.
+# key also have; and that of `LinkageModel.in_common`. Last, a count.
 SHARED, COMMON, SOURCES = CLASSES, CLASSES + 1, CLASSES + 2
 LARGEST_RATIO = 1e60
 BLOCK = 128  # pairs that are weighed side by side, in the processor's vector instructions
@@ -47,7 +47,8 @@ class Likelihood(NamedTuple):
         For each list, a bit for each key that it has.
     ratios : float array, pairs of lists × keys × levels × (CLASSES + 2)
     weighted : bool array, keys × levels
-        Whether a level's ratios, but for the last, are still to be divided by the frequency.
+        Whether a level's ratios are still to be divided by the frequency. The last is so only for
+        one word of a name, as a family's name may be rare.
     inverse : float array
         One over the frequency of each rarity.
     classes : float array, pairs of lists × GAPS × CLASSES
@@ -109,6 +110,11 @@ def number_pairs(lists: int) -> np.ndarray:
 
 
 @inlined
+def _common_ratio(model: Likelihood, pair: int, k: int, level: int, rare: float) -> float:
+    return model.ratios[pair, k, level, COMMON] * (rare if level == ONE_WORD else 1.0)
+
+
+@inlined
 def add_key(model: Likelihood, pair: int, k: int, cell: int, sums: np.ndarray) -> None:
     """Add the ratios of one comparison of key `k` to `sums`."""
     level = cell >> 8
@@ -116,7 +122,7 @@ def add_key(model: Likelihood, pair: int, k: int, cell: int, sums: np.ndarray) -
         rare = model.inverse[cell & 255] if model.weighted[k, level] else 1.0
         for column in range(COMMON):
             sums[k, column] += model.ratios[pair, k, level, column] * rare
-        sums[k, COMMON] += model.ratios[pair, k, level, COMMON]
+        sums[k, COMMON] += _common_ratio(model, pair, k, level, rare)
         sums[k, SOURCES] += 1
 
 
@@ -128,7 +134,7 @@ def set_pair(model: Likelihood, pair: int, cells: np.ndarray, row: int, sums: np
         rare = model.inverse[cells[row, k] & 255] if model.weighted[k, level] else 1.0
         for column in range(COMMON):
             sums[k, column] = model.ratios[pair, k, level, column] * rare
-        sums[k, COMMON] = model.ratios[pair, k, level, COMMON]
+        sums[k, COMMON] = _common_ratio(model, pair, k, level, rare)
 
 
 @inlined
@@ -191,7 +197,7 @@ def weigh_block(
             fair *= ratios[pair, k, level, 1] * rare
             poor *= ratios[pair, k, level, 2] * rare
             block.shared[k, at] = ratios[pair, k, level, SHARED] * rare
-            block.common[k, at] = ratios[pair, k, level, COMMON]
+            block.common[k, at] = _common_ratio(model, pair, k, level, rare)
         block.match[at] = good + fair + poor
     for kind in range(len(chances)):
         term = block.kinds[kind]

@@ -5,7 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from wcrc.linkage.keys.comparators import CLOSE, DEFAULT, EQUAL, LEVELS, MISSING, NEAR, Key
+from wcrc.linkage.keys.comparators import (
+    CLOSE,
+    DEFAULT,
+    EQUAL,
+    LEVELS,
+    MISSING,
+    NEAR,
+    ONE_WORD,
+    Key,
+)
 from wcrc.linkage.model.likelihood import Likelihood, number_pairs
 from wcrc.linkage.model.matches import MatchModel
 from wcrc.linkage.model.non_matches import NonMatchModel
@@ -57,6 +66,19 @@ class LinkageModel:
         return numbers[:, None] & np.isin(np.arange(LEVELS), (EQUAL, CLOSE, NEAR))
 
     @cached_property
+    def in_common(self) -> np.ndarray:
+        """The levels' chances, for different persons who have something of a key in common.
+
+        That is a similar number, one word of a name that has several, or else a common value.
+        """
+        u, chances = self.non_matches.u, self.matches.m.copy()
+        numbers, similar = self.similar.any(axis=1), u * self.similar
+        chances[:, numbers] = similar[:, numbers] / similar[:, numbers].sum(axis=2, keepdims=True)
+        names = np.array([key.comparator == "name" for key in self.keys])
+        chances[names & (u[..., ONE_WORD] > 10 * u[..., EQUAL])] = np.arange(LEVELS) == ONE_WORD
+        return chances
+
+    @cached_property
     def scale(self) -> np.ndarray:
         """What m is divided by, besides the frequency, so that non-matches' ratios average 1.
 
@@ -76,13 +98,10 @@ class LinkageModel:
         """The tables of ratios for the kernels."""
         m, others = self.matches.m[..., None], self.non_matches
         ratios = np.concatenate([self.matches.by_class, m], axis=3) / self.scale[..., None]
-        ratios[:, :, DEFAULT:] = np.minimum(
-            ratios[:, :, DEFAULT:], 1
-        )  # no difference speaks for a match
-        similar = others.u * self.similar + 1e-300
-        similar /= similar.sum(axis=2, keepdims=True)
-        common = np.where(self.similar.any(axis=1, keepdims=True), similar, self.matches.m)
-        ratios = np.concatenate([ratios, (common / others.u)[..., None]], axis=3) + 1e-12
+        # No difference speaks for a match.
+        ratios[:, :, DEFAULT:] = np.minimum(ratios[:, :, DEFAULT:], 1)
+        common = self.in_common / np.where(np.arange(LEVELS) == ONE_WORD, self.scale, others.u)
+        ratios = np.concatenate([ratios, common[..., None]], axis=3) + 1e-12
         ratios *= self.related[..., None]
         ratios[:, :, MISSING] = 1
         classes = self.matches.shares / (1 - self.missed)[:, None, None]
