@@ -1,8 +1,8 @@
 import numpy as np
-import pandas as pd
 import pytest
 
 import wcrc
+from persons import registers
 from wcrc.linkage import assignment
 from wcrc.linkage.assignment import Graph
 
@@ -63,21 +63,12 @@ def test_an_overwhelming_pair_does_not_drown_its_rivals_in_rounding():
     np.testing.assert_allclose(probabilities(weights), enumerate_matchings(weights), rtol=1e-6)
 
 
-def test_the_probabilities_of_tiny_lists_equal_enumeration_under_the_fitted_model():
-    """Every value is equally common, so a pair's weight follows from the reported m and u."""
-    rows = {
-        "a": ["aaaa", "bbbb", "cccc", "abca", "bcab", "cabc"],
-        "b": ["aaaa", "bbbb", "ccca", "abcc", "bcbb", "caac"],
-    }
-    keys = ["w", "x", "y", "z"]
-    lists = {name: pd.DataFrame(map(list, texts), columns=keys) for name, texts in rows.items()}
-    linkage = wcrc.link(lists, dict.fromkeys(keys, "exact"))
-    (step,) = linkage.model["steps"]
-    weights = np.full((6, 6), 1 / (step["unseen"] + 1))
-    for key, (equal, different) in step["keys"].items():
-        agree = lists["a"][key].to_numpy(object)[:, None] == lists["b"][key].to_numpy(object)
-        weights *= np.where(agree, equal["m"] / equal["scale"] * 3, different["m"] / different["u"])
-    q = np.zeros((6, 6))
+def test_the_probabilities_of_tiny_lists_equal_enumeration_of_their_explained_weights():
+    lists = registers(9, (0.7, 0.7), error=0.4)
+    linkage = wcrc.link(lists, ["forename", "sex", "year", "month"], duplicates="report")
+    weights, q = np.zeros((2, len(lists["a"]), len(lists["b"])))
+    for i, j in np.ndindex(weights.shape):
+        weights[i, j] = 2 ** linkage.explain("a", i, "b", j).loc["total", "weight"]
     q[linkage.pairs["other_row"], linkage.pairs["row"]] = linkage.pairs["probability"]
     assert ((q > 0.05) & (q < 0.95)).any()
-    np.testing.assert_allclose(q, enumerate_matchings(weights), atol=0.005)
+    np.testing.assert_allclose(q, enumerate_matchings(weights), atol=0.05)  # from 64 draws

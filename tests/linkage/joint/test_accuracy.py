@@ -66,7 +66,8 @@ def test_tiny_lists(size):
 
 @pytest.mark.parametrize("coverage", [(1, 0.3), (0.3, 1), (1, 1), (0.9, 0.02), (0.1, 0.1)])
 def test_any_overlap(coverage):
-    check(registers(3000, coverage, seed=2), KEYS, f1=0.98, tolerance=0.03)
+    size = max(3000, round(100 / np.prod(coverage)))  # so that one wrong link is under the bound
+    check(registers(size, coverage, seed=2), KEYS, f1=0.98, tolerance=0.03)
 
 
 def test_twins_and_housemates_are_kept_apart():

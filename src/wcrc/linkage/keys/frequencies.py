@@ -17,6 +17,7 @@ RARITY_STEP = 0.1
 INVERSE_FREQUENCY = np.exp(RARITY_STEP * np.arange(256))
 _MOST_TERMS = 2_000_000
 _IN_USE = 3  # persons; a misspelling is seldom made so often
+_NEW_TERMS = 5  # the prior, for short lists: so many terms were seen once
 # Persons are counted in whole parts, so that no sum depends on how the records are divided.
 PERSON = 840
 
@@ -116,7 +117,7 @@ class TermFrequencies:
         once, twice = np.broadcast_to(omitted, 2)
         order = np.argsort(hashes)
         held = np.append(counts[order] / PERSON, 2)
-        others = held - 1 - once / (once + 2 * twice + 0.1)
+        others = held - 1 - (once + _NEW_TERMS) / (once + 2 * twice + _NEW_TERMS + 0.5)
         rarity = np.log(max(persons.sum() / PERSON, 1) / others) / RARITY_STEP
         return cls(hashes[order], np.rint(rarity).clip(0, 255).astype(np.uint8), held >= _IN_USE)
 

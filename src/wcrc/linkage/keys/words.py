@@ -148,7 +148,7 @@ def words_cell(t: ValueArrays, x: int, y: int, name: bool, work: np.ndarray) -> 
 
     # The closest two words are paired first. Two spelt-out words that differ little are shared.
     taken_x = taken_y = paired = shared = total = rarest = worst = 0
-    leading = alike = longer_abridged = False
+    leading = alike = longer_abridged = only_sound = False
     while closest >> 8 <= ALIKE:
         closest, at_p, at_q = DIFFERENT << 8, 0, 0
         for p in range(count_x):
@@ -164,6 +164,7 @@ def words_cell(t: ValueArrays, x: int, y: int, name: bool, work: np.ndarray) -> 
             shared, rarest = shared + 1, max(rarest, rarity)
         elif count_x > 1 and count_y > 1:
             rarity = min(rarity, _INITIAL_RARITY)
+        only_sound |= level == SOUND and not paired
         longer_abridged |= level == INITIAL and (count_x - count_y) * (size_x - size_y) < 0
         taken_x, taken_y = taken_x | 1 << at_p, taken_y | 1 << at_q
         paired, total, worst = paired + 1, total + rarity, level
@@ -175,9 +176,12 @@ def words_cell(t: ValueArrays, x: int, y: int, name: bool, work: np.ndarray) -> 
     joined = word_cell(t, values[x, JOINED], values[y, JOINED], name, work) >> 8
     if joined == EQUAL or (joined == ONE_EDIT and paired < fewest):
         return joined << 8 | whole
-    if paired == fewest == 1 and (leading or worst <= SOUND or worst == INITIAL):
+    # Among several words, one is apt to be a little like another by chance.
+    if paired == fewest == 1 and (
+        worst <= PART or worst == INITIAL or (leading and worst != TWO_EDITS)
+    ):
         return (worst if leading else LATER_WORD) << 8 | total
-    if not shared:
+    if not shared or (only_sound and worst > SOUND):
         return (ALIKE if grid[0] >> 8 <= ALIKE or paired == fewest else DIFFERENT) << 8
     # George H. Seeley is no form of George Herriman.
     if paired == fewest and not longer_abridged:

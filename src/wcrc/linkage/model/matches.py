@@ -14,7 +14,6 @@ GRADE = np.select([np.arange(LEVELS) <= WITHIN, np.arange(LEVELS) < DEFAULT], [0
 BY_GRADE = np.eye(3)[GRADE]
 # The weights of the priors, in matches.
 _OF_M, _OF_CLASS, _OF_GAPS = 8.0, 50.0, 10.0
-_FIRST_ERRORS = np.array([[1, 0.4, 0.2], [1, 1.5, 1.5], [1, 3, 6]]).T  # odds ratios, by class
 _SHARES = np.array([0.6, 0.3, 0.1])
 
 
@@ -65,7 +64,7 @@ class MatchModel:
         reach[:, :, DEFAULT + 1 :] = reach[:lists, :, EQUAL] = 1
         reach[:, :, EQUAL] = np.where(seen[:, :, WITHIN], reach[:, :, EQUAL], 1)
         prior = _shares(prior * reach, 2)
-        errors = np.tile(_FIRST_ERRORS, (len(keys), 1, 1))
+        errors = np.tile(_prior_errors(len(keys)), (len(keys), 1, 1))
         shares = np.tile(_SHARES, (len(prior), GAPS, 1))
         return cls(lists, prior, fixed, replaceable, _fix(prior, fixed), errors, shares)
 
@@ -79,7 +78,8 @@ class MatchModel:
         m = (self.m + self.prior) / 2
         m[: self.lists, :, DIFFERENT] += self.replaceable / len(self.errors)
         m = _fix(_shares(m, 2), self.fixed)
-        return replace(self, m=m, errors=(self.errors / self.errors[:, :1] + _FIRST_ERRORS) / 2)
+        errors = (self.errors / self.errors[:, :1] + _prior_errors(len(self.errors))) / 2
+        return replace(self, m=m, errors=errors)
 
     def refit(
         self, counts: MatchCounts, levels_found: np.ndarray, classes_found: np.ndarray
@@ -104,7 +104,7 @@ class MatchModel:
         observed = np.einsum("pklz,lg->kgz", levels, BY_GRADE)
         fitted = _shares(graded[..., None] * self.errors, 2) / self.errors
         expected = np.einsum("pkz,pkgz->kgz", levels.sum(axis=2), fitted)
-        common = (observed.sum(axis=0) + _FIRST_ERRORS) / (expected.sum(axis=0) + 1)
+        common = (observed.sum(axis=0) + _prior_errors(len(observed))) / (expected.sum(axis=0) + 1)
         weight = _OF_CLASS * graded[-1][..., None] + 1e-9
         errors = (observed + weight * common) / (expected + weight)
 
@@ -113,6 +113,16 @@ class MatchModel:
         by_gaps = _shares(classes.sum(axis=0) + _OF_GAPS * _SHARES, 1)
         shares = _shares(classes + _OF_GAPS * by_gaps, 2)
         return replace(self, m=m, errors=errors, shares=shares)
+
+
+def _prior_errors(keys: int) -> np.ndarray:
+    """Return the odds ratios of no error, a small one and a large one, by class.
+
+    Two large errors together can be seen only where the other keys still tell who it is. With few
+    keys the lists can't correct this prior, so it stays close to independence.
+    """
+    large = np.array([0.2, 1.5, 6]) ** np.clip((keys - 2) / 3, 1 / 3, 1)
+    return np.array([[1, 1, 1], [0.4, 1.5, 3], large])
 
 
 def _like_matches(m: np.ndarray, most: np.ndarray, replaceable: np.ndarray) -> np.ndarray:
