@@ -155,7 +155,7 @@ def forecast(args, rng):
         ("the demo's", demo, ["sex"]),
     ):
         lists = wcrc.simulate.registers(20_000, wrong=0.04, seed=args.seed, **options).lists
-        linkage, ratios, terms = wcrc.link(lists, keys), [], []
+        linkage, ratios, terms, runs = wcrc.link(lists, keys), [], [], []
         perfect = wcrc.tabulate(wcrc.Linkage.from_entities(lists, "person_id"), covariates)
         needed = set(wcrc.select(perfect, seed=1).coefficients().index)
         for _ in range(args.runs or 20):
@@ -166,11 +166,13 @@ def forecast(args, rng):
             )
             ratios.append(np.ptp(fit.conf_int()) / 2 / fit.population / margin)
             terms.append(set(fit.coefficients().index))
+            runs.append(np.array([fit.population, *fit.conf_int()]) / 20_000 - 1)
         print(
             f"{label}: forecast ±{margin:.2%}; reported over forecast, quartiles "
             f"{np.quantile(ratios, [0.25, 0.5, 0.75]).round(2)}; against perfect links, "
             f"{sum(bool(own - needed) for own in terms)} of {len(terms)} audits add a term and "
-            f"{sum(bool(needed - own) for own in terms)} lose one"
+            f"{sum(bool(needed - own) for own in terms)} lose one; "
+            f"against the truth, bias | sd | coverage | width: {describe(runs)}"
         )
 
 
