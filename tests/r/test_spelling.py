@@ -27,6 +27,9 @@ spell_for_r = runpy.run_path(str(ROOT / "r_compat/inst/python/spelling.py"))["sp
         ),
         ("by() does not apply.", "wcrc_groups() does not apply."),
         ("Give it to read_lists.", "Give it to wcrc_read_lists."),
+        ("twice must be a share, not True.", "twice must be a share, not TRUE."),
+        ("Linkage.duplicates lists them.", "linkage$duplicates lists them."),
+        ("what read_audit or AuditPlan.resolve returned", "what wcrc_audit returned"),
     ],
 )
 def test_code_is_respelled(python, r):

@@ -30,6 +30,15 @@ _METHODS = {
     "conf_int": "confint",
 }
 _CONSTANTS = {True: "TRUE", False: "FALSE", None: "NULL"}
+_PHRASES = {
+    ", not None.": ", not NA or NULL.",
+    ", not True.": ", not TRUE.",
+    ", not False.": ", not FALSE.",
+    "Linkage.duplicates": "linkage$duplicates",
+    "linkage.duplicates": "linkage$duplicates",
+    "Linkage.save": "wcrc_save",
+    " or AuditPlan.resolve": "",
+}
 
 _TEXT = r"""'[^'\n]*'|"[^"\n]*\""""
 _BRACKETS = r"\[(?:[^][]|\[[^][]*\])*\]|\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
@@ -47,7 +56,10 @@ _PARTS = re.compile(
 
 def spell_for_r(message):
     """Return a message with the code in it as an R user would write it."""
-    return _PARTS.sub(_respell, message).replace(", not None.", ", not NA or NULL.")
+    message = _PARTS.sub(_respell, message)
+    for python, r in _PHRASES.items():
+        message = message.replace(python, r)
+    return message
 
 
 def _respell(found):
