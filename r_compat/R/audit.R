@@ -1,10 +1,14 @@
 wcrc_plan_audit <- function(linkage, file, size = 200, seed = NULL, ..., columns = NULL,
-                            candidates = NULL, show_decision = NULL) {
-  plan <- new_result("wcrc_plan",
-                     recipe("plan_audit", as_linkage(linkage), size = size, seed = seed, ...))
+                            candidates = NULL, show_decision = NULL, repeats = NULL, twice = 0) {
+  if (!is.null(repeats) && !isTRUE(repeats) && !isFALSE(repeats)) {
+    refuse("repeats must be TRUE or FALSE, not ", describe(repeats), ". Leave it out to ask on ",
+           "the lists where the linkage found repeats.")
+  }
+  plan <- new_result("wcrc_plan", recipe("plan_audit", as_linkage(linkage), size = size,
+                                         seed = seed, repeats = unname(repeats), ...))
   for (path in file) {
     run_python(recipe(".write", plan, as_path(path), columns = as_columns(columns),
-                      candidates = candidates, show_decision = show_decision))
+                      candidates = candidates, show_decision = show_decision, twice = twice))
   }
   plan
 }

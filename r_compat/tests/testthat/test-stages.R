@@ -30,6 +30,52 @@ test_that("a review sheet goes out, and an empty one is not taken for an audit",
   expect_error(wcrc_audit(linkage, file = sheet), "answer", class = "wcrc_error")
 })
 
+# The sheet as a faultless reviewer fills it in. Each made-up person has a forename of their own.
+reviewed <- function(file) {
+  sheet <- read.csv(file, colClasses = "character")
+  for (lines in split(seq_len(nrow(sheet)), sheet$question)) {
+    same <- lines[-1][sheet$forename[lines[-1]] == sheet$forename[lines[1]]]
+    sheet$answer[lines[1]] <- if (length(same)) toString(sheet$option[same]) else "absent"
+  }
+  sheet
+}
+
+test_that("repeats asks about a record's own list, and the answers correct the estimate", {
+  lists <- made_up_lists()
+  truth <- 220 * 180 / length(intersect(lists$census$forename, lists$tax$forename))
+  # Thirty persons are on the tax list twice, and the linkage takes their second records for others.
+  lists$tax <- lists$tax[c(1:180, 31:60), ]
+  lists$census$entity <- lists$census$forename
+  lists$tax$entity <- make.unique(lists$tax$forename)
+  linkage <- wcrc_from_entities(lists, "entity")
+  sheet_of <- function(...) {
+    quietly(wcrc_plan_audit(linkage, file <- tempfile(fileext = ".csv"), size = 430, on = keys, ...))
+    reviewed(file)
+  }
+  expect_length(unique(sheet_of()$question), 430)
+  sheet <- sheet_of(repeats = TRUE)
+  expect_length(unique(sheet$question), 2 * 430)
+  table <- quietly(wcrc_tabulate(linkage, audit = wcrc_audit(linkage, file = sheet)))
+  fit <- quietly(wcrc_fit(~ census + tax, table, replications = 50))
+  expect_equal(fit$population, truth, tolerance = 0.01)
+  for (repeats in list("no", NA, c(TRUE, FALSE))) {
+    expect_error(sheet_of(repeats = repeats), "TRUE or FALSE", class = "wcrc_input_error")
+  }
+})
+
+test_that("twice asks questions again, and the audit counts the answers that differ", {
+  linkage <- quietly(wcrc_link(made_up_lists(), keys))
+  file <- tempfile(fileext = ".csv")
+  expect_error(wcrc_plan_audit(linkage, file, twice = 20), "share", class = "wcrc_input_error")
+  expect_false(file.exists(file))
+  quietly(wcrc_plan_audit(linkage, file, size = 40, seed = 1, repeats = FALSE, twice = 0.25))
+  sheet <- reviewed(file)
+  again <- which(sheet$option == "record" & as.numeric(sheet$question) > 1e6)
+  expect_length(again, 10)
+  sheet$answer[again[1]] <- if (sheet$answer[again[1]] == "absent") "A" else "absent"
+  expect_output(print(quietly(wcrc_audit(linkage, file = sheet))), "10, of which 9 alike")
+})
+
 test_that("a linkage and an estimate are saved, loaded and reported, by relative paths", {
   dir.create(folder <- tempfile())
   old <- setwd(folder)
