@@ -2,7 +2,12 @@
 
 formula.wcrc_estimate <- function(x, ...) {
   if (is.null(x[["formula"]])) refuse("This estimate (", x[["method"]], ") has no one formula.")
-  stats::as.formula(x[["formula"]], env = parent.frame())
+  # The text may come from a file, and as.formula() would run it if it were in brackets.
+  code <- tryCatch(str2lang(x[["formula"]]), error = function(error) NULL)
+  if (!is.call(code) || !identical(code[[1]], quote(`~`))) {
+    refuse("R can't read this estimate's model as a formula. Its text is in $formula.")
+  }
+  structure(code, class = "formula", .Environment = parent.frame())
 }
 
 terms.wcrc_estimate <- function(x, ...) model_of(x, "terms")$terms

@@ -9,11 +9,23 @@ wrappings <- c("I(%s)", "{%s}", "(%s)", "log(%s)", "C(sex, %s)", "poly(years, de
                "offset(%s)")
 sentences <- c("~ a + b + %s", "%s ~ a + b", "%s", "{%s; ~ a + b}")
 
+hostile_formulas <- function(n, file) {
+  set.seed(4)
+  replicate(n, {
+    term <- sub("FILE", gsub("\\", "/", file, fixed = TRUE), sample(attacks, 1), fixed = TRUE)
+    for (wrapping in c(sample(wrappings, sample(0:2, 1), TRUE), sample(sentences, 1))) {
+      term <- sprintf(wrapping, term)
+    }
+    term
+  })
+}
+
 test_that("a formula runs no code, in Python or in R", {
   cells <- made_up_cells()[c("a", "b", "c", "sex", "years", "count")]
   cells <- cells[cells$years < 70, ]
   fit <- quietly(wcrc_fit(~ a + b + c, cells))
   visits <- data.frame(visits = c(1, 1, 1, 2, 2, 3), a = 0:1, b = 1:6, years = 21:26, sex = "F")
+  linkage <- wcrc_from_entities(made_up_lists(), "forename")
   calls <- list(
     fit = function(formula) wcrc_fit(formula, cells),
     include = function(formula) wcrc_select(cells, include = formula),
@@ -21,19 +33,12 @@ test_that("a formula runs no code, in Python or in R", {
     update = function(formula) update(fit, formula),
     refit = function(formula) update(fit, formula, family = "quasipoisson"),
     estimate = function(formula) wcrc_estimate(made_up_lists(), keys, formula = formula),
+    compare = function(formula) wcrc_compare_linkages(linkage, linkage, formula),
     huggins = function(formula) wcrc_huggins(formula, cells),
     chao = function(formula) wcrc_chao(visits, "visits", formula)
   )
-  file <- gsub("\\", "/", tempfile(), fixed = TRUE)
-  # made_up_lists() sets the seed, so all cases are drawn first.
-  set.seed(4)
-  texts <- replicate(200, {
-    term <- sub("FILE", file, sample(attacks, 1), fixed = TRUE)
-    for (wrapping in c(sample(wrappings, sample(0:2, 1), TRUE), sample(sentences, 1))) {
-      term <- sprintf(wrapping, term)
-    }
-    term
-  })
+  file <- tempfile()
+  texts <- hostile_formulas(200, file)
   for (k in seq_along(texts)) {
     name <- names(calls)[k %% length(calls) + 1]
     code <- tryCatch(str2lang(texts[k]), error = function(error) NULL)
@@ -43,5 +48,22 @@ test_that("a formula runs no code, in Python or in R", {
       expect(!file.exists(file), paste(name, "ran", texts[k]))
       unlink(file)
     }
+  }
+})
+
+test_that("a formula in a saved estimate runs no code", {
+  fit <- wcrc_fit(~ a + b, counts)
+  saved <- readLines(wcrc_save(fit, path <- tempfile(fileext = ".json")), warn = FALSE)
+  expect_equal(formula(wcrc_load(path)), ~ a + b)
+  file <- tempfile()
+  for (text in hostile_formulas(40, file)) {
+    writeLines(gsub(fit$formula, text, saved, fixed = TRUE), path)
+    loaded <- wcrc_load(path)
+    expect_equal(loaded$formula, text)
+    for (verb in list(formula, terms, summary, update, drop1)) {
+      tryCatch(verb(loaded), wcrc_error = identity)
+    }
+    expect(!file.exists(file), paste("ran", text))
+    unlink(file)
   }
 })
