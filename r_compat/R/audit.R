@@ -6,9 +6,15 @@ wcrc_plan_audit <- function(linkage, file, size = 200, seed = NULL, ..., columns
   }
   plan <- new_result("wcrc_plan", recipe("plan_audit", as_linkage(linkage), size = size,
                                          seed = seed, repeats = unname(repeats), ...))
+  columns <- as_columns(columns)
+  if (!is.null(columns)) {
+    # What a review can settle depends on the columns that it shows.
+    attr(plan, "text") <- run_python(recipe(".summary", plan, columns = columns))[["text"]]
+  }
   for (path in file) {
-    run_python(recipe(".write", plan, as_path(path), columns = as_columns(columns),
-                      candidates = candidates, show_decision = show_decision, twice = twice))
+    reply <- run_python(recipe(".write", plan, as_path(path), columns = columns,
+                               candidates = candidates, show_decision = show_decision, twice = twice))
+    plan$warnings <- union(plan$warnings, as.character(reply[["issued"]]))
   }
   plan
 }

@@ -24,7 +24,8 @@ wcrc_error_rates(audit, level = 0.95)
   \item{...}{Further arguments of the Python function, such as \code{covariates},
     \code{out_of_scope} or \code{after}.}
   \item{columns, candidates, show_decision}{What the reviewer sees: which columns, how many
-    candidates, and whether the linked one is marked.}
+    candidates, and whether the linked one is marked. The printed plan counts the records that those
+    columns can't tell from another person's, and names the columns that would help.}
   \item{repeats}{Whether to ask if a record's person is on its own list again. By default that is
     asked on the lists where the linkage found over 0.2\% repeats. Give \code{TRUE} if you suspect
     repeats that it didn't find. A further wave asks what the first one did.}

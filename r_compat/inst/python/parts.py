@@ -20,6 +20,8 @@ def describe(result, level, folder, call):
     """Return the reply for a result. Its matrices, and a new linkage, go to files in `folder`."""
     if result is None:
         return {}
+    if isinstance(result, str):
+        return {"text": spell_for_r(result)}
     if isinstance(result, pd.DataFrame | pd.Series):
         return {"frames": {"value": _encode(pd.DataFrame(result))}}
     if isinstance(result, wcrc.simulate.Registers):

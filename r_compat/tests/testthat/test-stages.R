@@ -76,6 +76,15 @@ test_that("twice asks questions again, and the audit counts the answers that dif
   expect_output(print(quietly(wcrc_audit(linkage, file = sheet))), "10, of which 9 alike")
 })
 
+test_that("a plan's ties are those on the columns that its sheet shows", {
+  linkage <- quietly(wcrc_link(made_up_lists(), keys))
+  file <- tempfile(fileext = ".csv")
+  expect_output(print(quietly(wcrc_plan_audit(linkage, file, 40))), "Ties +none")
+  expect_warning(plan <- wcrc_plan_audit(linkage, file, 40, columns = ~ sex), "can't be told from")
+  expect_output(print(plan), "Ties +40 of the 40.*Further columns +forename")
+  expect_match(plan$warnings, "can't be told from", all = FALSE)
+})
+
 test_that("a linkage and an estimate are saved, loaded and reported, by relative paths", {
   dir.create(folder <- tempfile())
   old <- setwd(folder)
