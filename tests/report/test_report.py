@@ -89,6 +89,50 @@ def test_two_list_methods_have_reports(method, tmp_path):
     assert source.get(method, "Tancredi, A") in text
 
 
+@pytest.fixture(scope="module")
+def weakly_linked():
+    lists = wcrc.simulate.registers(1500, coverage={"a": 0.8, "b": 0.6}, seed=1).lists
+    return wcrc.link(lists, ["surname", "dob_mon", "dob_year"])
+
+
+def reviewed(linkage, path, **options):
+    """An audit by a faultless reviewer who sees only the candidates."""
+    wcrc.plan_audit(linkage, 80, seed=1).write(path, columns=list(linkage.keys), **options)
+    sheet = pd.read_csv(path, dtype=str, keep_default_na=False)
+    places = zip(sheet["list"], sheet["row"].astype(int), strict=True)
+    person = pd.Series([linkage.lists[name]["person_id"].iloc[row] for name, row in places])
+    for _, question in sheet.groupby("question"):
+        record, candidates = question.index[0], question.index[1:]
+        same = candidates[person[candidates] == person[record]]
+        sheet.loc[record, "answer"] = ", ".join(sheet["option"][same]) or "none"
+    sheet.to_csv(path, index=False)
+    return path
+
+
+@pytest.mark.parametrize("method", ["loglinear", "asymmetric"])
+@pytest.mark.parametrize(
+    ("audit", "said"),
+    [
+        ("none", {"linkage model being wrong"}),
+        ("identifier", {"difference estimator", "Särndal, C"}),
+        ("once", {"difference estimator", "Särndal, C", "taken to be right", "was not shown"}),
+        ("twice", {"difference estimator", "Särndal, C", "Rogan, W", "was not shown"}),
+    ],
+)
+def test_the_methods_say_what_was_allowed_for(weakly_linked, method, audit, said, tmp_path):
+    options = {"audit_id": "national_id"} if audit == "identifier" else {}
+    if audit in ("once", "twice"):
+        twice = {"twice": 0.2} if audit == "twice" else {}
+        options["audit"] = reviewed(weakly_linked, tmp_path / "sheet.csv", **twice)
+    result = wcrc.estimate(weakly_linked, method=method, **options)
+    wcrc.write_report(result, tmp_path / "report.html", compare=[])
+    text = readable(tmp_path / "report.html")
+    text = "".join(re.findall(r"(?s)<h2>(?:Methods|References)</h2>(.*?)</section>", text))
+    phrases = ["linkage model being wrong", "difference estimator", "Särndal, C", "Rogan, W"]
+    phrases += ["taken to be right", "was not shown"]
+    assert {phrase for phrase in phrases if phrase in text} == said
+
+
 def test_averaged_and_stratified_estimates_have_reports(shared, tmp_path):
     table = wcrc.read_table(shared / "data" / "tables" / "spina_bifida.csv")
     wcrc.write_report(wcrc.select(table, replications=100).average(), tmp_path / "a.html")

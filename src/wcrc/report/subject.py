@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from wcrc.audit.audit import Audit
 from wcrc.loglinear.incomplete.latent import latent_names
 from wcrc.multiple.regression import RegressionEstimate
 from wcrc.multiple.strata import StratumTotal
@@ -28,6 +29,21 @@ class Subject:
     def table(self) -> CaptureTable | None:
         table = getattr(self.result, "table", None)
         return table if isinstance(table, CaptureTable) else None
+
+    @property
+    def weighting(self) -> str | None:
+        """The weighting of the result's table, or of the one behind a two-list correction."""
+        if self.table is not None:
+            return self.table.weights
+        return {"sample": "direct", "posterior": "posterior"}.get(
+            getattr(self.result, "source", "")
+        )
+
+    @property
+    def review(self) -> Audit | None:
+        """The audit, if its records were reviewed and the weighting used it."""
+        audit, used = self.stages.audit, self.weighting in ("direct", "sequential")
+        return audit if used and isinstance(audit, Audit) and audit.sampled == "records" else None
 
     @cached_property
     def counts(self) -> PublishedCounts | None:

@@ -10,7 +10,7 @@ from wcrc.bayes.results import SampledPosterior
 from wcrc.multiple.strata import CaptureEstimate
 from wcrc.report.blocks import Content, Facts, Paragraph, Section, Table, words
 from wcrc.report.subject import Subject
-from wcrc.results import Estimate, Stages, plain
+from wcrc.results import plain
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "numba", "statsmodels", "formulaic")
 _TWO_LISTS = (
@@ -51,12 +51,13 @@ def assumptions(subject: Subject) -> Section:
         ("Only members", "Each record is of a member of the population."),
         ("Chances of being listed", _CHANCES.get(estimator, chances)),
         ("Dependence", _DEPENDENCE.get(estimator, _TWO_LISTS if two_lists else _AS_MODELLED)),
-        ("Linkage", _linkage_assumption(subject.result, subject.stages)),
+        ("Linkage", _linkage_assumption(subject)),
     ]
     return Section("Assumptions", [Facts(rows)])
 
 
-def _linkage_assumption(result: Estimate, stages: Stages) -> str:
+def _linkage_assumption(subject: Subject) -> str:
+    result, stages, audit = subject.result, subject.stages, subject.review
     as_linked = stages.linkage is not None and result.uncorrected is None
     if isinstance(result, CaptureEstimate) and result.table is None:
         if stages.linkage is not None or stages.settings.get("on"):
@@ -64,7 +65,10 @@ def _linkage_assumption(result: Estimate, stages: Stages) -> str:
         return "Each person's records were all recognised as theirs, and no others were."
     if result.weights == "none" or (as_linked and not isinstance(result, SampledPosterior)):
         return "The links are right: none is false, and none was missed."
-    if stages.audit is not None or result.weights in ("direct", "sequential"):
+    if audit is not None and not audit.agreement.empty:
+        return "Reviewers don't repeat a mistake, and the audited records are like the others."
+    by_audit = stages.audit is not None and subject.weighting != "posterior"
+    if by_audit or result.weights in ("direct", "sequential"):
         return "The audit's answers are right, and the audited records are like the others."
     if result.weights == "given":
         return "The supplied corrections for linkage errors are right."

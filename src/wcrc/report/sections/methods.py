@@ -9,6 +9,7 @@ from wcrc.report.disclosure import SUPPRESSED
 from wcrc.report.sections.references import cited_in
 from wcrc.report.subject import Subject
 from wcrc.results import Estimate
+from wcrc.tables.weightings.posterior import MODEL_ERROR, PosteriorReplicates
 
 _LINKERS = {
     "joint": "by probabilistic record linkage (Fellegi and Sunter 1969), with one model of the "
@@ -21,8 +22,9 @@ _LINKERS = {
     "pairs": "beforehand, and supplied as pairs of records",
 }
 _WEIGHTINGS = {
-    "direct": "The counts were corrected for false and missed links by estimating the number of "
-    "persons on each combination of lists from the audit, in an extension of weighted "
+    "direct": "The counts were corrected for false and missed links with a difference estimator "
+    "(Särndal, Swensson and Wretman 1992): the linkage predicts which lists each record's person "
+    "is on, and the audit estimates the total error of those predictions. This extends weighted "
     "capture-recapture (Zult et al. 2019).",
     "sequential": "The counts were corrected by weighted capture-recapture (Zult et al. 2019), "
     "which adds one list at a time and scales each overlap by the audit's ratio of matches to "
@@ -77,7 +79,7 @@ def references(subject: Subject) -> Section | None:
 
 
 def _paragraph(subject: Subject) -> str:
-    parts = (_data, _correction, _model, _interval, _comparison, _disclosure)
+    parts = (_data, _correction, _review, _model, _interval, _comparison, _disclosure)
     sentences = [sentence for part in parts for sentence in part(subject)]
     return " ".join([*sentences, f"The analysis was made with wcrc {__version__}."])
 
@@ -109,6 +111,8 @@ def _data(subject: Subject) -> Iterable[str]:
 def _correction(subject: Subject) -> Iterable[str]:
     table = subject.table
     if table is None:
+        if weighting := subject.weighting:
+            yield _WEIGHTINGS[weighting]
         return
     latent = latent_names(table)
     recorded = [name for name in table.covariates if name not in latent]
@@ -122,6 +126,24 @@ def _correction(subject: Subject) -> Iterable[str]:
         yield (
             "Cells that were only partly observed entered the likelihood as such (van der Heijden "
             "et al. 2018)."
+        )
+
+
+def _review(subject: Subject) -> Iterable[str]:
+    audit = subject.review
+    if audit is None:
+        return
+    if audit.agreement.empty:
+        yield "No question was answered twice, so the answers were taken to be right."
+    else:
+        yield (
+            "The reviewers' error rates were estimated from the questions that were answered more "
+            "than once, and single answers were corrected for them (Rogan and Gladen 1978)."
+        )
+    if audit.unshown is not None and audit.unshown.any():
+        yield (
+            "Where a reviewer rejected all the candidates shown, a match that was not shown was "
+            "allowed for, with a probability taken from the linkage."
         )
 
 
@@ -151,6 +173,14 @@ def _interval(subject: Subject) -> Iterable[str]:
         yield f"The {subject.percent} interval comes from a {kind}."
     else:
         yield f"Uncertainty is given as a {subject.percent} interval ({kind})."
+    # A sampler's table has the spread of its own posterior in place of that allowance.
+    noise = subject.table.noise if subject.table else None
+    if subject.weighting == "posterior" and isinstance(noise, PosteriorReplicates | None):
+        yield (
+            "As no audit corrects the linkage, the interval also allows for the linkage model "
+            "being wrong, by an assumed error in the log odds of a match with a standard deviation "
+            f"of {MODEL_ERROR:g}."
+        )
 
 
 def _comparison(subject: Subject) -> Iterable[str]:

@@ -28,6 +28,10 @@ REFERENCES = {
     "using Dirichlet process mixtures. Biometrics 72, 1246–1254.",
     "Račinskij, Smith and van der Heijden 2019": "Račinskij, V., Smith, P.A. and van der Heijden, "
     "P.G.M. (2019). Linkage free dual system estimation. Preprint.",
+    "Rogan and Gladen 1978": "Rogan, W.J. and Gladen, B. (1978). Estimating prevalence from the "
+    "results of a screening test. American Journal of Epidemiology 107, 71–76.",
+    "Särndal, Swensson and Wretman 1992": "Särndal, C.-E., Swensson, B. and Wretman, J. (1992). "
+    "Model Assisted Survey Sampling. New York: Springer.",
     "Tancredi and Liseo 2011": "Tancredi, A. and Liseo, B. (2011). A hierarchical Bayesian "
     "approach to record linkage and population size problems. Annals of Applied Statistics 5, "
     "1553–1585.",
