@@ -9,7 +9,7 @@ import wcrc
 
 made = wcrc.simulate.registers(10_000, sex_effect=0.4, wrong=0.04, seed=1)
 files = made.write("registers")
-print(made.lists["tax"].head())
+print(made.lists["tax"].head().to_string())
 
 # %% [markdown]
 # ## Link
@@ -46,12 +46,13 @@ print(table.to_frame().round())
 # ## Estimate
 #
 # `select` chooses a log-linear model by BIC. Its interval carries the chance of who is on the
-# lists, the audit's noise and the choice of model. Read the warnings, if there are any.
+# lists, the audit's sampling error and the choice of model. Read the warnings, if there are any.
 
 # %%
 result = wcrc.select(table, seed=1)
 print(result.summary())
-print(result.by("sex").round())
+print(result.by("sex").round().to_string())
+result.plot().figure.savefig("estimate.png")
 
 # %% [markdown]
 # ## In one call, with a report

@@ -6,6 +6,8 @@
 # too, and the chances differ by sex. The table has no linkage errors.
 
 # %%
+import textwrap
+
 import wcrc
 
 made = wcrc.simulate.registers(20_000, sex_effect=0.5, dependence={("tax", "clinic"): 0.9}, seed=2)
@@ -24,12 +26,14 @@ print(table.to_frame())
 # %%
 independent = wcrc.fit("~ .", table)
 print(independent.summary())
-print(independent.residuals().round(1).to_string())
+
+# %% [markdown]
+# The right model fits, and finds the truth. Its `tax:clinic` is the log odds ratio between those
+# two lists, which was set to 0.9.
 
 # %%
 dependent = wcrc.fit("~ (census + tax + clinic) * sex + tax:clinic", table)
 print(dependent.summary())
-print(dependent.params.round(2))
 
 # %% [markdown]
 # No term may hold all the lists. It would need the very cell that is to be estimated.
@@ -38,7 +42,7 @@ print(dependent.params.round(2))
 try:
     wcrc.fit("~ census * tax * clinic", table)
 except wcrc.WcrcError as error:
-    print(error)
+    print(textwrap.fill(str(error), 90))
 
 # %% [markdown]
 # ## A model by BIC
@@ -48,16 +52,16 @@ except wcrc.WcrcError as error:
 
 # %%
 result = wcrc.select(table, criterion="bic", seed=1)
-print(result.summary())
-print(result.models.head().to_string())
-print(result.average().population)
+print(result.formula)
+print(result.models[["population", "df", "bic", "weight"]].head().round(2).to_string())
+print(f"Average: {result.average().population:,.0f}")
 
 # %% [markdown]
 # `include`, `exclude`, `max_order` and `max_terms` bound the search. `by` gives each level of a
 # covariate its own model, and adds them up.
 
 # %%
-print(wcrc.select(table, by="sex", seed=1).strata.to_string())
+print(wcrc.select(table, by="sex", seed=1).strata.round().to_string())
 
 # %% [markdown]
 # ## What the table can't test

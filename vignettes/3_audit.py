@@ -25,6 +25,7 @@ linkage.save("run")  # reading the answers takes this same linkage
 plan = wcrc.plan_audit(linkage, size=200, seed=1)
 print(plan.summary())
 print(f"A margin of 3% takes about {plan.size_for(0.03)} records.")
+plan.plot().figure.savefig("precision.png")
 
 # %% [markdown]
 # ## What should the reviewer see?
@@ -80,7 +81,7 @@ linkage = wcrc.load("run")
 first = wcrc.read_audit("wave1.csv", linkage)
 print(first.summary(linkage))
 after_one = wcrc.estimate(linkage, audit=first, seed=1)
-print(after_one.summary())
+print(round(after_one.population), [round(limit) for limit in after_one.conf_int()])
 
 # %% [markdown]
 # ## A second wave

@@ -7,8 +7,8 @@
 # %%
 import wcrc
 
-print(wcrc.dual.petersen(n1=8000, n2=5000, links=4000).population)
-print(wcrc.dual.petersen(n1=8000, n2=5000, links=3600).population)
+for links in (4000, 3600):
+    print(round(wcrc.dual.petersen(n1=8000, n2=5000, links=links).population))
 
 # %% [markdown]
 # ## With known error rates

@@ -51,12 +51,12 @@ print(
 )
 
 # %% [markdown]
-# ## The two rivals
+# ## Two simpler models
 #
 # `jaro_constrained` looks only at whether values agree. `hybrid` links first and takes the links as
-# true, so its interval leaves out their errors.
+# true, so its interval leaves out their errors. Here it misses the true 1,000 by far.
 
 # %%
-for rival in (wcrc.bayes.jaro_constrained, wcrc.bayes.hybrid):
-    other = rival(made.lists, on=keys, seed=1)
-    print(rival.__name__, other.quantile([0.025, 0.5, 0.975]))
+for model in (wcrc.bayes.jaro_constrained, wcrc.bayes.hybrid):
+    other = model(made.lists, on=keys, seed=1)
+    print(model.__name__, other.quantile([0.025, 0.5, 0.975]))
