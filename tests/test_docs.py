@@ -1,3 +1,4 @@
+import inspect
 import re
 import runpy
 import shlex
@@ -53,6 +54,25 @@ def test_the_tutorial_runs_and_shows_what_it_says(tmp_path):
 
 def test_the_citation_has_this_version():
     assert f"\nversion: {wcrc.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/methods/*.md")), ids=lambda page: page.stem)
+def test_a_methods_page_has_a_reference_for_each_year_that_it_cites(page):
+    text, _, references = page.read_text(encoding="utf-8").partition("\n## References\n")
+    cited = set(re.findall(r"\b((?:18|19|20)\d\d)[);,]", text))
+    assert cited == set(re.findall(r"\((\d{4})\)\.", references)) != set()
+
+
+@pytest.mark.parametrize("package", ["", "dual", "multiple", "single", "bayes", "simulate"])
+def test_every_public_function_has_its_parameters_and_an_example(package):
+    module = getattr(wcrc, package) if package else wcrc
+    members = [getattr(module, name) for name in module.__all__]
+    for function in filter(inspect.isfunction, members):
+        text = inspect.getdoc(function)
+        heads = re.findall(r"(?m)^[\w*, ]+(?= :|$)", text.partition("Parameters\n---")[2])
+        named = set(re.findall(r"\w+", " ".join(heads)))
+        assert set(inspect.signature(function).parameters) <= named, function
+        assert ">>> " in text, function
 
 
 def test_every_link_leads_somewhere():

@@ -90,8 +90,9 @@ def estimate(
 
     References
     ----------
-    Zult, de Wolf, Bakker and van der Heijden (2019), A linkage error correction model for
-    population size estimation with multiple sources, ISI World Statistics Congress.
+    Zult, D., de Wolf, P.-P., Bakker, B.F.M. and van der Heijden, P.G.M. (2019). A linkage error
+    correction model for population size estimation with multiple sources. Proceedings of the ISI
+    World Statistics Congress.
 
     Examples
     --------

@@ -81,6 +81,11 @@ def hierarchical(
         ``posterior``, ``diagnostics``, ``theta(key)``, ``dirichlet``, ``linkage``, ``blocks``,
         ``expected_table()``, ``false_match_rates(truth)`` and ``plot_trace()``.
 
+    References
+    ----------
+    Tancredi, A. and Liseo, B. (2011). A hierarchical Bayesian approach to record linkage and
+    population size problems. Annals of Applied Statistics 5, 1553–1585.
+
     Examples
     --------
     >>> import wcrc
@@ -122,8 +127,21 @@ def jaro_constrained(
     """Estimate the linkage and the population size together, from whether values agree.
 
     This is Jaro's model, with uniform priors on m and u, under the hierarchical model's prior on
-    one-to-one matchings. The arguments are those of `hierarchical`, and so is the result, with
-    ``m`` and ``u`` in place of β and θ.
+    one-to-one matchings. The result is like that of `hierarchical`, with ``m`` and ``u`` in place
+    of β and θ.
+
+    Parameters
+    ----------
+    lists, on, g, block, sampling_fraction, chains, draws, thin, seed
+        As for `hierarchical`.
+
+    References
+    ----------
+    Jaro, M.A. (1989). Advances in record-linkage methodology as applied to matching the 1985 census
+    of Tampa, Florida. Journal of the American Statistical Association 84, 414–420.
+
+    Tancredi, A. and Liseo, B. (2011). A hierarchical Bayesian approach to record linkage and
+    population size problems. Annals of Applied Statistics 5, 1553–1585.
 
     Examples
     --------
@@ -156,14 +174,27 @@ def hybrid(
 ) -> LinkedPosterior:
     """Link by Jaro's classical method, and then take the links as true in `given_matches`.
 
-    It is here for comparison: it links too much, and its interval is far too short. The arguments
-    are those of `hierarchical`. Only a total over blocks uses the seed.
+    It is here for comparison: it links too much, and its interval is far too short. Only a total
+    over blocks uses the seed.
+
+    Parameters
+    ----------
+    lists, on, g, block, sampling_fraction, seed
+        As for `hierarchical`.
 
     Returns
     -------
     Estimate
         ``population`` is the posterior median. There are also ``mean``, ``quantile(q)``,
         ``linkage``, ``blocks``, ``expected_table()`` and ``false_match_rates(truth)``.
+
+    References
+    ----------
+    Jaro, M.A. (1989). Advances in record-linkage methodology as applied to matching the 1985 census
+    of Tampa, Florida. Journal of the American Statistical Association 84, 414–420.
+
+    Tancredi, A. and Liseo, B. (2011). A hierarchical Bayesian approach to record linkage and
+    population size problems. Annals of Applied Statistics 5, 1553–1585.
 
     Examples
     --------

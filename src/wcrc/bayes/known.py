@@ -29,6 +29,11 @@ def given_matches(n1: int, n2: int, matches: int, *, g: float = 2.0) -> Posterio
     Estimate
         ``population`` is the posterior median; there are also ``mean`` and ``quantile(q)``.
 
+    References
+    ----------
+    Tancredi, A. and Liseo, B. (2011). A hierarchical Bayesian approach to record linkage and
+    population size problems. Annals of Applied Statistics 5, 1553–1585.
+
     Examples
     --------
     >>> given_matches(34, 45, 25).conf_int()

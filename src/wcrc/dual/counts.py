@@ -64,6 +64,11 @@ def petersen(n1: float, n2: float, links: float) -> DualEstimate:
     links : float
         The records of one list that are linked to the other.
 
+    References
+    ----------
+    Petersen, C.G.J. (1896). The yearly immigration of young plaice into the Limfjord from the
+    German Sea. Report of the Danish Biological Station 6.
+
     Examples
     --------
     >>> import wcrc
@@ -84,7 +89,17 @@ def petersen(n1: float, n2: float, links: float) -> DualEstimate:
 def chapman(n1: float, n2: float, links: float) -> DualEstimate:
     """Return Chapman's estimate, ``(n1 + 1) * (n2 + 1) / (links + 1) - 1``.
 
-    It is Petersen's with most of the bias of small overlaps removed, and takes the same arguments.
+    It is Petersen's with most of the bias of small overlaps removed.
+
+    Parameters
+    ----------
+    n1, n2, links : float
+        As for `petersen`.
+
+    References
+    ----------
+    Chapman, D.G. (1951). Some properties of the hypergeometric distribution with applications to
+    zoological sample censuses. University of California Publications in Statistics 1, 131–160.
 
     Examples
     --------
@@ -141,6 +156,17 @@ def corrected(
     ------
     WcrcError
         If the parameters are not admissible. The message names the condition that fails.
+
+    References
+    ----------
+    de Wolf, P.-P., van der Laan, J. and Zult, D. (2018). Connecting correction methods for linkage
+    error in capture-recapture. Discussion paper, Statistics Netherlands.
+
+    Di Consiglio, L. and Tuoto, T. (2015). Coverage evaluation on probabilistically linked data.
+    Journal of Official Statistics 31, 415–429.
+
+    Ding, Y. and Fienberg, S.E. (1994). Dual system estimation of census undercount in the presence
+    of matching error. Survey Methodology 20, 149–158.
 
     Examples
     --------

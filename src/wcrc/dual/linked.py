@@ -79,6 +79,11 @@ def from_linkage(
         Its interval carries the uncertainty of the parameters. It also has ``n1``, ``n2``,
         ``links``, ``matches``, ``parameters`` and ``source``.
 
+    References
+    ----------
+    de Wolf, P.-P., van der Laan, J. and Zult, D. (2018). Connecting correction methods for linkage
+    error in capture-recapture. Discussion paper, Statistics Netherlands.
+
     Examples
     --------
     >>> import wcrc

@@ -42,8 +42,22 @@ def optimal_parameters(
 
     Returns
     -------
-    Parameters
-        A named tuple ``(alpha, beta1, beta2)``.
+    named tuple
+        ``(alpha, beta1, beta2)``.
+
+    References
+    ----------
+    de Wolf, P.-P., van der Laan, J. and Zult, D. (2018). Connecting correction methods for linkage
+    error in capture-recapture. Discussion paper, Statistics Netherlands.
+
+    Examples
+    --------
+    >>> import wcrc
+    >>> best = wcrc.dual.optimal_parameters(800, 500, 366, matches=400, correct=360)
+    >>> best.alpha, best.beta1, best.beta2
+    (0.9, 0.0075, 0.03)
+    >>> round(wcrc.dual.corrected(800, 500, 366, *best).population)
+    1000
     """
     method = check_choice("method", method, CORRECTIONS)
     n1, n2, links = check_counts(n1, n2, links)
@@ -79,6 +93,22 @@ def one_to_one_beta1(n1: float, n2: float, links: float, *, alpha: float, beta2:
 
     Each false link then uses an unmatched record of each list, so that both lists must account
     for equally many. To get β2 from β1, swap the lists.
+
+    Parameters
+    ----------
+    n1, n2, links, alpha, beta2 : float
+        As for `corrected`.
+
+    References
+    ----------
+    de Wolf, P.-P., van der Laan, J. and Zult, D. (2018). Connecting correction methods for linkage
+    error in capture-recapture. Discussion paper, Statistics Netherlands.
+
+    Examples
+    --------
+    >>> import wcrc
+    >>> round(wcrc.dual.one_to_one_beta1(800, 500, 366, alpha=0.9, beta2=0.03), 4)
+    0.0075
     """
     n1, n2, links = check_counts(n1, n2, links)
     alpha, _, beta2 = check_parameters(alpha, 0, beta2)

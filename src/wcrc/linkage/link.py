@@ -80,6 +80,14 @@ def link(
     EstimationError
         If the lists show no overlap.
 
+    References
+    ----------
+    Fellegi, I.P. and Sunter, A.B. (1969). A theory for record linkage. Journal of the American
+    Statistical Association 64, 1183–1210.
+
+    Tancredi, A. and Liseo, B. (2011). A hierarchical Bayesian approach to record linkage and
+    population size problems. Annals of Applied Statistics 5, 1553–1585.
+
     Examples
     --------
     >>> import wcrc

@@ -144,6 +144,13 @@ class Linkage(Partition):
         column : str
             Has one value on all of a person's records. A record with no value stands alone, and
             records of one list that share a value are merged; both come with a warning.
+
+        Examples
+        --------
+        >>> import pandas as pd, wcrc
+        >>> lists = {"a": pd.DataFrame({"id": [7, 8]}), "b": pd.DataFrame({"id": [8, 9]})}
+        >>> wcrc.Linkage.from_entities(lists, "id").records["entity"].nunique()
+        3
         """
         from wcrc.linkage.constructors.from_entities import from_entities
 
@@ -188,6 +195,14 @@ class Linkage(Partition):
         Where links would put two records of one list in an entity, the likelier link wins, by the
         probabilities that allow a record only one partner on each list. So two good links can
         together outweigh a better one that would exclude both.
+
+        Examples
+        --------
+        >>> import pandas as pd, wcrc
+        >>> lists = {"a": pd.DataFrame({"age": [30, 41]}), "b": pd.DataFrame({"age": [41, 52]})}
+        >>> pairs = pd.DataFrame({"a": [1, 0], "b": [0, 1], "probability": [0.9, 0.1]})
+        >>> wcrc.Linkage.from_pairs(lists, pairs).records["entity"].nunique()
+        3
         """
         from wcrc.linkage.constructors.from_pairs import from_pairs
         from wcrc.linkage.constructors.pair_layouts import read_pairs

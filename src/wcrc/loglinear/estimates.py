@@ -258,6 +258,11 @@ def anova(*fits: ModelEstimate) -> ResultTable:
         ``df``, ``deviance_change``, the ``design_effect`` by which linkage errors inflate that,
         the corrected ``statistic`` and its ``p_value``.
 
+    References
+    ----------
+    Rao, J.N.K. and Scott, A.J. (1984). On chi-squared tests for multiway contingency tables with
+    cell proportions estimated from survey data. Annals of Statistics 12, 46–60.
+
     Examples
     --------
     >>> import pandas as pd, wcrc

@@ -85,6 +85,11 @@ def fit(
         If empty cells leave no finite estimate, or the Gamma family meets a zero, or an incomplete
         table doesn't identify a term.
 
+    References
+    ----------
+    Bishop, Y.M.M., Fienberg, S.E. and Holland, P.W. (1975). Discrete Multivariate Analysis: Theory
+    and Practice. Cambridge, MA: MIT Press.
+
     Examples
     --------
     >>> import pandas as pd, wcrc

@@ -109,7 +109,8 @@ def latent_classes(
 
     References
     ----------
-    Manrique-Vallier (2016), Biometrics 72, 1246-1254.
+    Manrique-Vallier, D. (2016). Bayesian population size estimation using Dirichlet process
+    mixtures. Biometrics 72, 1246–1254.
 
     Examples
     --------

@@ -64,7 +64,10 @@ def huggins(
 
     References
     ----------
-    Huggins (1989), Biometrika 76, 133-140. Alho (1990), Biometrics 46, 623-635.
+    Huggins, R.M. (1989). On the statistical analysis of capture experiments. Biometrika 76,
+    133–140.
+
+    Alho, J.M. (1990). Logistic regression in capture-recapture models. Biometrics 46, 623–635.
 
     Examples
     --------

@@ -92,7 +92,8 @@ def graphical(
 
     References
     ----------
-    Madigan and York (1997), Biometrika 84, 19-31.
+    Madigan, D. and York, J.C. (1997). Bayesian methods for estimation of the size of a closed
+    population. Biometrika 84, 19–31.
 
     Examples
     --------

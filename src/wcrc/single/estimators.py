@@ -68,8 +68,9 @@ def truncated_poisson(
 
     References
     ----------
-    Van der Heijden, Bustami, Cruyff, Engbersen and van Houwelingen (2003), Statistical Modelling
-    3, 305-322.
+    van der Heijden, P.G.M., Bustami, R., Cruyff, M.J.L.F., Engbersen, G. and van Houwelingen, H.C.
+    (2003). Point and interval estimation of the population size using the truncated Poisson
+    regression model. Statistical Modelling 3, 305–322.
 
     Examples
     --------
@@ -93,14 +94,22 @@ def chao(
 ) -> RegressionEstimate | strata.StratumTotal:
     """Estimate a lower bound for a population, which holds however much persons differ.
 
-    Without covariates, f1 persons seen once and f2 seen twice leave f1² / (2 f2) unseen. The
-    parameters and the result are those of `truncated_poisson`. The coefficients are those of a
-    logistic regression of twice against once.
+    Without covariates, f1 persons seen once and f2 seen twice leave f1² / (2 f2) unseen. The result
+    is like that of `truncated_poisson`. The coefficients are those of a logistic regression of
+    twice against once.
+
+    Parameters
+    ----------
+    data, count, formula, frequency, on, by, seed
+        As for `truncated_poisson`.
 
     References
     ----------
-    Chao (1987), Biometrics 43, 783-791. Böhning, Vidal-Diez, Lerdsuwansri, Viwatwongkasem and
-    Arnold (2013), Biometrics 69, 1033-1042.
+    Chao, A. (1987). Estimating the population size for capture-recapture data with unequal
+    catchability. Biometrics 43, 783–791.
+
+    Böhning, D., Vidal-Diez, A., Lerdsuwansri, R., Viwatwongkasem, C. and Arnold, M. (2013). A
+    generalization of Chao's estimator for covariate information. Biometrics 69, 1033–1042.
 
     Examples
     --------
@@ -125,13 +134,22 @@ def zelterman(
     """Estimate a population from the rate that the persons seen once or twice imply.
 
     Without covariates the rate is 2 f2 / f1, and every person seen counts for 1 / (1 - exp(-rate)).
-    That is too much where many were seen often. The parameters and the result are those of
-    `truncated_poisson`, and the coefficients those of `chao`.
+    That is too much where many were seen often. The result is like that of `truncated_poisson`, and
+    the coefficients those of `chao`.
+
+    Parameters
+    ----------
+    data, count, formula, frequency, on, by, seed
+        As for `truncated_poisson`.
 
     References
     ----------
-    Zelterman (1988), Journal of Statistical Planning and Inference 18, 225-237. Böhning and van der
-    Heijden (2009), Annals of Applied Statistics 3, 595-610.
+    Zelterman, D. (1988). Robust estimation in truncated discrete distributions with application to
+    capture-recapture experiments. Journal of Statistical Planning and Inference 18, 225–237.
+
+    Böhning, D. and van der Heijden, P.G.M. (2009). A covariate adjustment for zero-truncated
+    approaches to estimating the size of hidden and elusive populations. Annals of Applied
+    Statistics 3, 595–610.
 
     Examples
     --------

@@ -62,6 +62,26 @@ def tabulate(
     Returns
     -------
     CaptureTable
+
+    References
+    ----------
+    Särndal, C.-E., Swensson, B. and Wretman, J. (1992). Model Assisted Survey Sampling. New York:
+    Springer.
+
+    Zult, D., de Wolf, P.-P., Bakker, B.F.M. and van der Heijden, P.G.M. (2019). A linkage error
+    correction model for population size estimation with multiple sources. Proceedings of the ISI
+    World Statistics Congress.
+
+    Examples
+    --------
+    >>> import pandas as pd, wcrc
+    >>> lists = {"a": pd.DataFrame({"id": range(80)}), "b": pd.DataFrame({"id": range(40, 100)})}
+    >>> linkage = wcrc.Linkage.from_entities(lists, "id")
+    >>> wcrc.tabulate(linkage, weights="none").to_frame()
+       a  b  observed  frequency
+    0  1  0      40.0       40.0
+    1  0  1      20.0       20.0
+    2  1  1      40.0       40.0
     """
     if not isinstance(linkage, AnyLinkage):
         raise InputError(

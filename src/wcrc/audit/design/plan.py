@@ -70,6 +70,11 @@ def plan_audit(
     -------
     AuditPlan
 
+    References
+    ----------
+    Särndal, C.-E., Swensson, B. and Wretman, J. (1992). Model Assisted Survey Sampling. New York:
+    Springer.
+
     Examples
     --------
     >>> import pandas as pd, wcrc

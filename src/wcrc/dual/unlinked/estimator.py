@@ -110,6 +110,11 @@ def linkage_free(
     Estimate
         It also has ``matches``, and the frames ``keys`` and ``blocks``.
 
+    References
+    ----------
+    Račinskij, V., Smith, P.A. and van der Heijden, P.G.M. (2019). Linkage free dual system
+    estimation. Preprint.
+
     Examples
     --------
     >>> import wcrc

@@ -86,6 +86,14 @@ def link_classic(
         With ``steps[list]``, which holds the ``candidates()``, ``patterns``, ``parameters`` and
         decided ``pairs`` of each list after the first.
 
+    References
+    ----------
+    Fellegi, I.P. and Sunter, A.B. (1969). A theory for record linkage. Journal of the American
+    Statistical Association 64, 1183–1210.
+
+    Jaro, M.A. (1989). Advances in record-linkage methodology as applied to matching the 1985 census
+    of Tampa, Florida. Journal of the American Statistical Association 84, 414–420.
+
     Examples
     --------
     >>> import wcrc

@@ -76,6 +76,14 @@ def select(
     LoglinearEstimate
         Its ``models`` ranks the best models. With `by`, a `StratifiedEstimate`.
 
+    References
+    ----------
+    Bishop, Y.M.M., Fienberg, S.E. and Holland, P.W. (1975). Discrete Multivariate Analysis: Theory
+    and Practice. Cambridge, MA: MIT Press.
+
+    Lumley, T. and Scott, A. (2015). AIC and BIC for modeling with complex survey data. Journal of
+    Survey Statistics and Methodology 3, 1–18.
+
     Examples
     --------
     >>> import pandas as pd, wcrc
