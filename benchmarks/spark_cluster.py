@@ -6,14 +6,15 @@ python benchmarks/spark_cluster.py loss     100,000 twice, the second time endin
 python benchmarks/spark_cluster.py same     ESSnet, and lists with repeats; also through Connect
 
 A job links, estimates with a covariate, draws an audit and saves. Each runs in a process of its
-own, on loopback. `--data` names a folder in which the made-up lists are kept. Needs Linux.
+own, on loopback. `--data` names a folder in which the made-up lists are kept. It fails if a result
+differs. Needs Linux.
 """
 
 import argparse
+import hashlib
 import json
 import os
 import re
-import resource
 import signal
 import socket
 import subprocess
@@ -41,6 +42,8 @@ def start(kind, scratch, rows):
     from wcrc.spark import session
 
     settings = {"spark.wcrc.partitionRows": rows} if rows else {}
+    if kind != "classic":  # these stand for a caller's own session, so they have Spark's defaults
+        settings |= dict.fromkeys(session.SWITCHED_OFF, "true")
     if kind == "connect":
         with socket.socket() as free:
             free.bind((session.LOOPBACK, 0))
@@ -80,6 +83,14 @@ def own_processes(mark):
 
 def peak_megabytes(pid):
     return int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) // 1024
+
+
+def processor_seconds():
+    """Return the time of this process and those below it, which are Spark's and its workers."""
+    ticks = 0
+    for pid in (os.getpid(), *descendants(os.getpid())):
+        ticks += sum(map(int, Path(f"/proc/{pid}/stat").read_text().split(")")[-1].split()[11:15]))
+    return ticks / os.sysconf("SC_CLK_TCK")
 
 
 def executor_totals(context):
@@ -127,23 +138,28 @@ def job(kind, files, end_at, rows):
             watcher = threading.Thread(target=watch, args=(context, figures, end_at), daemon=True)
             watcher.start()
         phase("start")
+        used = processor_seconds()
         linkage = wcrc.link(files, large_lists.KEYS, engine="spark" if context else "local")
         phase("link")
         figures["population"] = wcrc.estimate(linkage, covariates=["sex"], seed=1).population
         phase("estimate")
-        figures["sample"] = int(wcrc.plan_audit(linkage, 200, seed=1).records["row"].sum())
+        sample = wcrc.plan_audit(linkage, 200, seed=1).records.to_csv(float_format="%.6g")
+        figures["sample"] = hashlib.sha256(sample.encode()).hexdigest()
         phase("audit")
         linkage.save(Path(scratch, "saved"))
         phase("save")
         figures["seconds"] = sum(seconds for seconds, _ in list(phases.values())[1:])
+        figures["processor"] = processor_seconds() - used
         figures["saved"] = json.loads(Path(scratch, "saved", "linkage.json").read_text())["sha256"]
         figures |= {"fingerprint": linkage.fingerprint, "phases": phases}
-        figures["python_mb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+        figures["python_mb"] = peak_megabytes(os.getpid())
         if context:
             watcher.join()
             figures["java_mb"] = peak_megabytes(own_processes(b"SparkSubmit")[0])
             figures["worker_mb"] = max(map(peak_megabytes, own_processes(b"pyspark.daemon")))
             figures["jobs"], figures["failed"] = jobs_begun(context), executor_totals(context)[2]
+            if kind == "connect":  # or its client would keep trying to reach a stopped server
+                linkage.lists.shards.frame.sparkSession.client.close()
             del linkage
             context.stop()
     return figures
@@ -156,7 +172,8 @@ def run(kind, files, end_at=0, rows=None):
         sys.exit(ended.stderr)
     figures = json.loads(ended.stdout.splitlines()[-1])
     print(
-        f"{kind}: {figures['seconds']:.1f} s, Python {figures['python_mb']:,} MB; "
+        f"{kind}: {figures['seconds']:.1f} s, {figures['processor']:.1f} s of processor time, "
+        f"Python {figures['python_mb']:,} MB; "
         f"N = {figures['population']:,.3f}, entities {figures['fingerprint']}",
         flush=True,
     )
@@ -177,12 +194,16 @@ def compare(files, kinds, rows=None):
     local = run("local", files)
     for kind in kinds:
         spark = run(kind, files, rows=rows)
+        gap = abs(spark["population"] / local["population"] - 1)
+        differing = [name for name in ("fingerprint", "sample") if spark[name] != local[name]]
+        if differing or gap > 1e-9:
+            sys.exit(f"The engines differ: {differing}, and N by {gap:.1e}.")
+        started = spark["seconds"] + spark["phases"]["start"][0]
         print(
-            f"Same entities: {local['fingerprint'] == spark['fingerprint']}; same audit sample: "
-            f"{local['sample'] == spark['sample']}; N differs by "
-            f"{abs(spark['population'] / local['population'] - 1):.1e}; Spark takes "
-            f"{spark['seconds'] / local['seconds']:.1f} times as long, and "
-            f"{spark['phases']['link'][0] / local['phases']['link'][0]:.1f} to link\n",
+            f"The same entities and audit sample; N differs by {gap:.1e}. Spark takes "
+            f"{spark['seconds'] / local['seconds']:.1f} times as long, or "
+            f"{started / local['seconds']:.1f} with its start, and "
+            f"{spark['processor'] / local['processor']:.1f} times the processor time.\n",
             flush=True,
         )
 
@@ -201,6 +222,7 @@ def loss(files):
         f"An executor was ended in job {hurt['ended_in_job']} of {whole['jobs']}, and "
         f"{hurt['failed']} tasks failed. Same N, audit sample and saved bytes: {same}"
     )
+    sys.exit(not same)
 
 
 def main():
@@ -210,6 +232,10 @@ def main():
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         write = partial(large_lists.write, args.data or scratch)
+        if args.what in ("speed", "driver"):
+            print("On small lists first, so that no measured job compiles the kernels:", flush=True)
+            run("local", write(125_000))
+            print()
         if args.what == "speed":
             compare(write(1_250_000), ["classic"])
         elif args.what == "driver":

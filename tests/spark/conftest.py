@@ -11,7 +11,7 @@ import pytest
 from support import require
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")  # a parallel run puts other packages' files between these
 def server(tmp_path_factory):
     """Both kinds of session, and a `folder` that Spark also reaches at an `address`."""
     for package in ("pyspark", "grpc"):
@@ -38,6 +38,9 @@ def server(tmp_path_factory):
 
     remote = f"sc://{session.LOOPBACK}:{port}"
     connect = SparkSession.builder.remote(remote).create()
+    for name in session.SWITCHED_OFF:  # this session plans as a cluster's does
+        if name.startswith("spark.sql."):
+            connect.conf.set(name, "true")
     yield SimpleNamespace(
         classic=classic,
         connect=connect,

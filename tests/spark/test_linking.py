@@ -26,6 +26,13 @@ def assert_linked_alike(lists, keys, folder, **options):
     return local, spark
 
 
+def assert_same_estimate_and_sample(both, **options):
+    here, there = (wcrc.estimate(own, seed=1, **options).population for own in both)
+    assert there == pytest.approx(here, rel=1e-9)
+    here, there = (wcrc.plan_audit(own, 50, seed=1).records for own in both)
+    pd.testing.assert_frame_equal(there, here)
+
+
 def test_three_essnet_lists_through_connect(use, essnet, tmp_path):
     use(2000, "connect")
     files = []
@@ -35,10 +42,7 @@ def test_three_essnet_lists_through_connect(use, essnet, tmp_path):
         frame[frame["PERSON_ID"].str.endswith("1001")].to_csv(files[-1], index=False)
     both = assert_linked_alike(files, SEVEN_KEYS, tmp_path / "run")
     assert len(both[0].members) > 1000
-    here, there = (wcrc.estimate(own, covariates=["sex"], seed=1).population for own in both)
-    assert there == pytest.approx(here, rel=1e-9)
-    here, there = (wcrc.plan_audit(own, 50, seed=1).records for own in both)
-    pd.testing.assert_frame_equal(there, here)
+    assert_same_estimate_and_sample(both, covariates=["sex"])
 
 
 def test_repeats_and_person_numbers_when_em_runs_on_a_sample(use, tmp_path, monkeypatch):
@@ -49,8 +53,9 @@ def test_repeats_and_person_numbers_when_em_runs_on_a_sample(use, tmp_path, monk
     lists = {name: pd.concat([own, again[name]], ignore_index=True) for name, own in lists.items()}
     lists["b"] = lists["b"].drop(columns="postcode").assign(case=lambda b: b["person"] % 1400)
     lists["c"] = lists["a"].iloc[10:12]  # shorter than the partitions are many
-    local, _ = assert_linked_alike(lists, KEYS, tmp_path, same_person={"b": "case"})
+    local, spark = assert_linked_alike(lists, KEYS, tmp_path, same_person={"b": "case"})
     assert local.duplicates["merged"].sum() > 200 and len(local.draws)
+    assert_same_estimate_and_sample((local, spark), formula="~ a + b + c")
 
 
 def test_long_lists_leave_the_search_once_matched(use, tmp_path, monkeypatch):

@@ -1,4 +1,4 @@
-"""`SparkBatches`: the engine protocol on a Spark DataFrame, each row of which is a whole batch.
+"""`SparkBatches`: the engine protocol on a Spark DataFrame, whose rows hold the batches' bytes.
 
 Spark thus caches and shuffles a few large values of Arrow and NumPy buffers, and never turns them
 into rows. Every kernel must be deterministic, as Spark runs it again when an executor is lost.
@@ -124,13 +124,13 @@ class SparkBatches(Batches[T]):
         return [result for _, result in sorted(items, key=operator.itemgetter(0))]
 
     def packed(self) -> Any:
-        """Return a DataFrame with a row for each batch. A label that is a number is its key."""
+        """Return a DataFrame with the rows of each batch. A label that is a number is its key."""
         if self.is_packed:
             return self.frame
         return self.pack(lambda label, batch: [(0, _key(label), (label, batch))])
 
     def pack(self, kernel: Callable[[Any, T], Packed]) -> Any:
-        """Return a DataFrame with a row for each value that the kernel makes of a batch."""
+        """Return a DataFrame with the rows of each value that the kernel makes of a batch."""
 
         def rows(label: Any, batch: T) -> Iterator[pa.RecordBatch]:
             for packed in kernel(label, batch):

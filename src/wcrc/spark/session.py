@@ -15,6 +15,13 @@ from wcrc.errors import DependencyError, InputError, WcrcError
 from wcrc.runtime import threads
 
 LOOPBACK = "127.0.0.1"
+# In our own session nothing crosses a network, and the plans are fixed and have few rows.
+SWITCHED_OFF = (
+    "spark.shuffle.compress",
+    "spark.broadcast.compress",
+    "spark.sql.adaptive.enabled",
+    "spark.sql.codegen.wholeStage",
+)
 _JAVA = "Install Java 17 or 21 (on Debian, default-jre-headless), or set JAVA_HOME to it."
 _QUICK_JAVA = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=240m"
 _SPARKS_OWN = ("pyspark", "py4j", "grpc")
@@ -65,7 +72,7 @@ def start(master: str, settings: dict[str, Any] | None = None) -> Any:
         "spark.driver.memory": "2g",
         # Java only copies bytes here, which its optimising compiler would take long to repay.
         "spark.driver.defaultJavaOptions": _QUICK_JAVA,
-        "spark.shuffle.compress": "false",  # nothing crosses a network
+        **dict.fromkeys(SWITCHED_OFF, "false"),
     }
     builder = SparkSession.builder.master(master).appName("wcrc")
     try:

@@ -21,7 +21,7 @@ from wcrc.spark.io.split_text import read_in_parts
 
 _TEXT = re.compile(r"\.(csv|tsv|txt|tab|psv)(\.(gz|bz2))?$", re.IGNORECASE)
 _PARQUET = re.compile(r"\.(parquet|pq)$", re.IGNORECASE)
-_RECORD_BYTES = 512  # so by default a text file of up to 128 MB is read in one piece
+_RECORD_BYTES = 512  # so by default a text file of up to 256 MB is read in one piece
 _LOGS = ("_delta_log", ".hoodie", "_spark_metadata", "metadata/*.metadata.json*", "snapshot/*")
 
 

@@ -26,7 +26,7 @@ from wcrc.linkage.keys.records import Records
 from wcrc.linkage.keys.vocabulary import Vocabulary
 from wcrc.linkage.model.candidates import PairSearch
 from wcrc.linkage.model.graph import distinct, pair_codes, split_codes
-from wcrc.spark.batches import Items, SparkBatches
+from wcrc.spark.batches import Items, SparkBatches, itself
 from wcrc.spark.cluster import Cluster, Keyed, Parcels
 from wcrc.spark.components import Graph, Pruning, components
 from wcrc.spark.joint import blocking, key_columns
@@ -183,8 +183,8 @@ class SparkStore(RecordStore):
         sent = [(sure, lambda _, own: _send_home(cluster, ids, *own)) for sure in self._sure]
         homes = cluster.exchange(self._columns, *sent).map(_home)
         return _Partnered(
-            homes,
             *homes.cache_parts(
+                itself,
                 lambda own: own.columns.take(own.open(lists)),
                 lambda own: np.bincount(own.columns.lists[own.open(lists)], minlength=lists),
             ),
