@@ -165,6 +165,17 @@ def test_hostile_names_and_levels_stay_text(view, tmp_path):
     assert all(name in page.inner_text("main") for name in HOSTILE)
 
 
+def test_hostile_names_of_linked_lists_and_keys_stay_text(view, tmp_path):
+    made = wcrc.simulate.registers(400, seed=1).lists
+    keys = dict(zip(("forename", "surname", "postcode"), HOSTILE, strict=True))
+    lists = {f"<b>{name}</b>": frame.rename(columns=keys) for name, frame in made.items()}
+    result = wcrc.estimate(lists, [*HOSTILE, "dob_year"], audit_id="national_id", replications=100)
+    wcrc.write_report(result, tmp_path / "report.html")
+    page = view(tmp_path / "report.html")
+    assert page.locator("script, b, img[src=x]").count() == 0
+    assert all(name in page.inner_text("main") for name in [*HOSTILE, *lists])
+
+
 def tables(path):
     """The page's tables as text, by caption."""
     html = path.read_text(encoding="utf-8")
@@ -271,6 +282,15 @@ def test_the_users_own_estimates_stand_beside_the_result(regions, tmp_path):
     shown = tables(tmp_path / "report.html")["The estimate beside those of other estimators"]
     assert shown.iloc[1, :2].tolist() == ["Last year", f"{401 * 301 / 121 - 1:.1f}"]
     assert "Chapman, D.G." in readable(tmp_path / "report.html")
+
+
+def test_another_estimate_comes_with_its_warnings_that_matter(regions, tmp_path):
+    warnings = ["The prior bounds it. Merge lists.", Caveat("Four repeats.", 4 / 35_000)]
+    other = replace(wcrc.dual.chapman(400, 300, 120), warnings=warnings)
+    wcrc.write_report(regions, tmp_path / "report.html", compare={"Last year": other})
+    text = readable(tmp_path / "report.html")
+    assert "Last year: The prior bounds it.</li>" in text
+    assert "Four repeats." not in text
 
 
 @pytest.mark.parametrize(

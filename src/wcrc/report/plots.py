@@ -102,7 +102,11 @@ def residuals(fitted: np.ndarray, scaled: np.ndarray) -> "Axes":
     ax.scatter(fitted, scaled, 18, colours, alpha=0.8, rasterized=len(fitted) > 2000)
     for height, style in ((-3, ":"), (0, "-"), (3, ":")):
         ax.axhline(height, color=plotting.MUTED, linewidth=1, linestyle=style)
-    ax.set(xscale="symlog", xlim=(fitted.min() / 2, 2 * fitted.max()))
+    if fitted.max() > 30 * fitted.min():
+        ax.set(xscale="symlog", xlim=(fitted.min() / 2, 2 * fitted.max()))
+    else:
+        ax.set_xlim(0, 1.1 * fitted.max())
+        ax.locator_params(axis="x", nbins=6, integer=True)
     ax.set(xlabel="Fitted persons in the cell", ylabel="Scaled residual")
     ax.xaxis.set_major_formatter("{x:,.0f}")
     return ax

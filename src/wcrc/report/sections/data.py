@@ -1,8 +1,10 @@
 """The report's sections on the data: the lists, the linkage, the audit and the table."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from wcrc.loglinear.estimates import TableEstimate
 from wcrc.report import plots
@@ -30,6 +32,7 @@ _ERROR_RATES: dict[str, tuple[str, Format | None]] = {
     "lower": ("Lower limit", ".2%"),
     "upper": ("Upper limit", ".2%"),
 }
+_SHARES = ("Matches (m)", "Non-matches (u)", "Share of all pairs")
 
 
 def lists(subject: Subject) -> Section | None:
@@ -94,8 +97,24 @@ def linking(subject: Subject) -> Section | None:
         return Section("Linkage", [Paragraph(text)])
     facts = [(label, value) for label, value in linkage._rows() if not label.startswith(" ")]
     blocks: list[Content] = [Paragraph(text), Facts(facts)]
-    blocks += [from_frame(caption, frame) for caption, frame in linkage._tables().items()]
+    blocks += [_learnt(caption, frame) for caption, frame in linkage._tables().items()]
     return Section("Linkage", blocks)
+
+
+def _learnt(caption: str, frame: pd.DataFrame) -> Table:
+    """Return one of the linker's tables, in which the shares are already text."""
+    table = from_frame(caption, frame)
+    columns = [replace(c, numeric=c.numeric or c.heading in _SHARES) for c in table.columns]
+    if "Weight" not in frame:
+        return replace(table, columns=columns)
+    columns = [
+        numbers("Weight", frame["Weight"], ".1f") if c.heading == "Weight" else c for c in columns
+    ]
+    note = (
+        "m is the share of matches that agree in this way, and u that of the pairs of different "
+        "persons. The weight, log₂(m/u), is the evidence for a match."
+    )
+    return Table(caption, columns, note)
 
 
 def auditing(subject: Subject) -> Section | None:

@@ -12,9 +12,9 @@ from wcrc.results import Estimate
 from wcrc.tables.weightings.posterior import MODEL_ERROR, PosteriorReplicates
 
 _LINKERS = {
-    "joint": "by probabilistic record linkage (Fellegi and Sunter 1969), with one model of the "
-    "records on and across all lists, fitted to the lists themselves, that weighs each link "
-    "against all others that its records could have (Tancredi and Liseo 2011)",
+    "joint": "by probabilistic record linkage (Fellegi and Sunter 1969). All lists, and the "
+    "repeats within each, were linked at once, and each link was weighed against all others that "
+    "its records could have (Tancredi and Liseo 2011)",
     "classic": "by probabilistic record linkage (Fellegi and Sunter 1969), with parameters "
     "estimated by the EM algorithm (Jaro 1989)",
     "bayes": "within the Bayesian model",

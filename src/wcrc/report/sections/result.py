@@ -1,6 +1,7 @@
 """The report's sections on the result: the estimate, its groups, and the other estimators."""
 
 import math
+import re
 from functools import partial
 
 import numpy as np
@@ -151,13 +152,22 @@ def comparison(subject: Subject) -> Section | None:
         Table("The estimate beside those of other estimators", columns, _note(subject)),
         Figure(caption, partial(plots.intervals, frame, marked=reported)),
     ]
+    # The lesser warnings speak of fit and residuals, which a protected report leaves out.
+    grades = [caveats.SERIOUS, caveats.UNCERTAIN] if subject.cells_are_public else [caveats.SERIOUS]
     remarks = [
-        f"{name}: {subject.redact(warning)}"
+        f"{name}: {subject.redact(_finding(warning))}"
         for name, other in subject.others.items()
         for warning in other.warnings
-        if warning not in subject.result.warnings and caveats.grade(warning) == caveats.SERIOUS
+        if warning not in subject.result.warnings and caveats.grade(warning) in grades
     ]
     return Section("Other estimators", [*blocks, Items(remarks)] if remarks else blocks)
+
+
+def _finding(warning: str) -> str:
+    """Return a serious warning whole, and another without its advice to the analyst."""
+    if caveats.grade(warning) == caveats.SERIOUS:
+        return warning
+    return re.split(r"(?<=\.) (?=[A-Z])", warning, maxsplit=1)[0]
 
 
 def _estimate_columns(
