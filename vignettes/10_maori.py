@@ -7,8 +7,9 @@
 # 4,383,575. Of these, 721,948 are Māori as the census would record it, and 640,687 as the register
 # would.
 #
-# The table is from `MaartenCruyff/cenzus` on GitHub, as a CSV file in the folder of outside data.
-# Stats NZ rounded its counts at random, and they are not official statistics.
+# The table is from `MaartenCruyff/cenzus` on GitHub, as a CSV file among
+# [the outside data](../data.md). Stats NZ rounded its counts at random, and they are not official
+# statistics.
 
 # %%
 import os

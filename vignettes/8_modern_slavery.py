@@ -13,7 +13,8 @@
 # | `GO` | Government organisations |
 # | `GP` | The general public |
 #
-# The table is `UKdat_5` of the R package SparseMSE, as a CSV file in the folder of outside data.
+# The table is `UKdat_5` of the R package SparseMSE, as a CSV file among
+# [the outside data](../data.md).
 
 # %%
 import os

@@ -6,8 +6,8 @@
 # (`HRW`). Ball et al. (2002) estimated the whole number at 10,356, with an interval of 9,002 to
 # 12,122.
 #
-# The table is `kosovo_aggregate` of the R package LCMCR, as a CSV file in the folder of outside
-# data.
+# The table is `kosovo_aggregate` of the R package LCMCR, as a CSV file among
+# [the outside data](../data.md).
 
 # %%
 import os
