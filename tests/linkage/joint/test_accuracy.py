@@ -70,6 +70,14 @@ def test_any_overlap(coverage):
     check(registers(size, coverage, seed=2), KEYS, f1=0.98, tolerance=0.03)
 
 
+@pytest.mark.parametrize("seed", [2, 3])
+def test_matches_that_share_only_a_birth_date_are_counted(seed):
+    """Each is outnumbered by strangers with that date, so none is linked. Together they show."""
+    lists = wcrc.simulate.registers(20_000, coverage={"a": 0.8, "b": 0.6}, seed=seed).lists
+    linkage = wcrc.link(lists, ["surname", "dob_day", "dob_mon", "dob_year"])
+    assert abs(estimate_error(linkage, "person_id")) < 0.015
+
+
 def test_twins_and_housemates_are_kept_apart():
     linkage = check(registers(4000, (0.5, 0.5), seed=3, twins=0.1), KEYS, f1=0.98, tolerance=0.015)
     kinds = [set(kind["keys"]) for kind in linkage.model["steps"][0]["relatives"]]

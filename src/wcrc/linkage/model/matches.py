@@ -101,9 +101,11 @@ class MatchModel:
 
         # One step of proportional fitting, with each key shrunk towards the class's common factor.
         graded = m @ BY_GRADE
-        observed = np.einsum("pklz,lg->kgz", levels, BY_GRADE)
+        # It takes the counts as they are, so that errors which are hard to find weigh little.
+        observed = np.einsum("pklz,lg->kgz", counts.levels, BY_GRADE)
+        found = levels_found[:, :, [EQUAL, WITHIN + 1, DIFFERENT]]
         fitted = _shares(graded[..., None] * self.errors, 2) / self.errors
-        expected = np.einsum("pkz,pkgz->kgz", levels.sum(axis=2), fitted)
+        expected = np.einsum("pkz,pkgz->kgz", levels.sum(axis=2), fitted * found)
         common = (observed.sum(axis=0) + _prior_errors(len(observed))) / (expected.sum(axis=0) + 1)
         weight = _OF_CLASS * graded[-1][..., None] + 1e-9
         errors = (observed + weight * common) / (expected + weight)

@@ -15,6 +15,7 @@ from wcrc.runtime.kernels import kernel
 MOST_KINDS = 12
 _NEW_KINDS = 3  # to try at a time
 _IDENTIFYING = 0.3  # the greatest chance of agreeing on the keys that a kind differs on
+_DEPENDENT = 1.25  # how much commoner than by chance a pattern must be to suggest a kind
 _PRIOR_PAIRS = 3.0  # in a level: the weight of all lists' u in that of one pair of lists
 _CHUNK = 1 << 16
 
@@ -133,10 +134,14 @@ class NonMatchModel:
         # Two persons differ in something that identifies, not merely in their sex.
         harm[differs @ np.log(self.u[-1, :, EQUAL]) > np.log(_IDENTIFYING)] = 0
         harm[np.isin(sets, list(self.tried)) | ((~differs).sum(axis=1) < 2)] = 0
+        # EM is far too slow to remove a kind for keys that are in fact independent.
+        shares = np.bincount(place, weights) / (weights.sum() + 1)
+        chance = np.where(differs, shares @ differs, 1 - shares @ differs).prod(axis=1)
+        harm[shares < _DEPENDENT * chance] = 0
         chosen = np.argsort(-harm, kind="stable")[: min(_NEW_KINDS, MOST_KINDS - len(self.rates))]
         chosen = chosen[harm[chosen] > 1]
         new = np.where(differs[chosen, :, None], [1.0, 0, 0], [0.1, 0.6, 0.3])
-        rates = 0.1 * np.bincount(place, weights)[chosen] / (weights.sum() + 1)
+        rates = 0.1 * shares[chosen]
         return replace(
             self,
             relatives=np.concatenate([self.relatives, new]),

@@ -18,7 +18,7 @@ from wcrc.runtime.kernels import kernel
 _SIMULATED, _FOR_A_RECORD = 30_000, 8  # matches at most, and for each record of short lists
 _FEW = 10  # examples of a level, below which the sampled pairs add theirs
 # Lower shares of the matches than these would let a few links stand for any number of them.
-_LEAST_FOUND, _LEAST_COUNTED = 0.3, 0.05
+_LEAST_FOUND, _LEAST_COUNTED = 0.3, 0.02
 
 
 class Screen(NamedTuple):
@@ -137,21 +137,27 @@ class SimulatedMatches:
     def recall(self, found: np.ndarray, emphasis: np.ndarray) -> Recall:
         """Return the shares that are `found`. In the counts, each also has its `emphasis`."""
 
-        def shares(group: np.ndarray, prior: np.ndarray) -> np.ndarray:
+        def shares(group: np.ndarray, prior: np.ndarray, weight: float = 1) -> np.ndarray:
             kept, made = (
                 np.bincount(group, own, prior.size).reshape(prior.shape)
                 for own in (found * emphasis, None)
             )
-            return np.maximum((kept + prior) / (made + 1), _LEAST_COUNTED)
+            return np.maximum((kept + weight * prior) / (made + weight), _LEAST_COUNTED)
 
         overall = np.bincount(self.pairs, found) / np.bincount(self.pairs)
         group = self.pairs * CLASSES + self.classes
         of_class = shares(group, np.repeat(overall[:, None], CLASSES, axis=1))
         by_gaps = shares(group * GAPS + self.gaps, np.repeat(of_class[..., None], GAPS, axis=2))
         grades = np.append(3, GRADE[1:])  # a missing key counts apart
-        prior = np.repeat(of_class[..., None], 4, axis=2)
-        by_grade = np.array([shares(group * 4 + grades[own >> 8], prior) for own in self.cells.T])
-        by_level = by_grade[..., grades].transpose(1, 0, 3, 2)
+
+        def by_grade(grade: np.ndarray) -> np.ndarray:
+            # A rare error may be found far less often than other matches. To borrow from those
+            # would make it seem rarer in every iteration.
+            pooled = shares(self.pairs * 4 + grade, np.repeat(overall[:, None], 4, axis=1), 0.01)
+            return shares(group * 4 + grade, np.repeat(pooled[:, None], CLASSES, axis=1))
+
+        by_key = np.array([by_grade(grades[own >> 8]) for own in self.cells.T])
+        by_level = by_key[..., grades].transpose(1, 0, 3, 2)
         return Recall(np.maximum(overall, _LEAST_FOUND), by_level, by_gaps.transpose(0, 2, 1))
 
 
