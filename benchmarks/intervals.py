@@ -157,19 +157,19 @@ def forecast(args, rng):
         lists = wcrc.simulate.registers(20_000, wrong=0.04, seed=args.seed, **options).lists
         linkage, ratios, terms, runs = wcrc.link(lists, keys), [], [], []
         perfect = wcrc.tabulate(wcrc.Linkage.from_entities(lists, "person_id"), covariates)
+        independent = f"~ ({' + '.join(lists)})" + "".join(f" * {name}" for name in covariates)
         needed = set(wcrc.select(perfect, seed=1).coefficients().index)
         for _ in range(args.runs or 20):
             plan = wcrc.plan_audit(linkage, 200, covariates=covariates, seed=rng)
             margin = plan.precision([200])["margin"][0]
-            fit = wcrc.select(
-                wcrc.tabulate(linkage, covariates, plan.resolve("person_id")), seed=rng
-            )
-            ratios.append(np.ptp(fit.conf_int()) / 2 / fit.population / margin)
+            table = wcrc.tabulate(linkage, covariates, plan.resolve("person_id"))
+            fit, named = wcrc.select(table, seed=rng), wcrc.fit(independent, table, seed=rng)
+            ratios.append([np.ptp(f.conf_int()) / 2 / f.population / margin for f in (named, fit)])
             terms.append(set(fit.coefficients().index))
             runs.append(np.array([fit.population, *fit.conf_int()]) / 20_000 - 1)
         print(
-            f"{label}: forecast ±{margin:.2%}; reported over forecast, quartiles "
-            f"{np.quantile(ratios, [0.25, 0.5, 0.75]).round(2)}; against perfect links, "
+            f"{label}: forecast ±{margin:.2%}; median reported over forecast, under independence "
+            f"and by select {np.median(ratios, axis=0).round(2)}; against perfect links, "
             f"{sum(bool(own - needed) for own in terms)} of {len(terms)} audits add a term and "
             f"{sum(bool(needed - own) for own in terms)} lose one; "
             f"against the truth, bias | sd | coverage | width: {describe(runs)}"

@@ -121,7 +121,8 @@ def test_audit_tells_of_ties_and_estimate_of_the_reviewers_agreement(command, fi
     sheet.to_csv(path, index=False)
     ended = command("audit", tmp_path, "--after", path, "--size", 10)
     assert re.search("Answered twice +10, of which 9 alike", ended.out)
-    ended = command("estimate", tmp_path, "--audit", path, "--formula", "~ .")
+    # These answers deny all links, so the table is left uncorrected.
+    ended = command("estimate", tmp_path, "--audit", path, "--formula", "~ .", "--weights", "none")
     assert re.search("Answered twice +10, of which 9 alike", ended.out), ended.err
 
 

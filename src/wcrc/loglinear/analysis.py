@@ -107,10 +107,10 @@ class Analysis:
     def error_parameters(self, design: Design) -> float:
         """Return the deviance that a model is expected to take from the error of the correction.
 
-        It is the sum of the design effects of its parameters, less their number. A criterion
-        charges for that as for so many further parameters (after Lumley and Scott 2015), so that
-        a term must stand out from the correction's error as well as from chance. The Gamma
-        family's dispersion already holds that error.
+        It is the sum of the design effects of its parameters, less their number. Both criteria
+        charge twice that, as the design-based AIC does (Lumley and Scott 2015). BIC's own rate
+        would drop real dependence that a small audit can't confirm, and the interval would miss.
+        The Gamma family's dispersion already holds that error.
         """
         if self.table.noise is None or self.family.gamma:
             return 0.0

@@ -130,7 +130,7 @@ def test_the_choice_of_model_does_not_follow_the_audits_noise():
         )
         for at, one in enumerate((table, dataclasses.replace(table, noise=None))):
             added[at] += wcrc.select(one, replications=200, seed=1).formula.count(":")
-    assert added[0] <= 1
+    assert added[0] <= added[1] / 2
     assert added[1] >= 6
 
 

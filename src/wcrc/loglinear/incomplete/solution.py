@@ -159,11 +159,7 @@ class IncompleteSolution:
 
     def score(self, criterion: str) -> float:
         """Return the criterion, with its charge for `Analysis.error_parameters`."""
-        analysis = self.data.analysis
-        extra = analysis.error_parameters(self.design)
-        return self.criterion(criterion) + analysis.family.penalty(
-            criterion, extra, analysis.observed
-        )
+        return self.criterion(criterion) + 2 * self.data.analysis.error_parameters(self.design)
 
     def criterion(self, name: str) -> float:
         """Return AIC or BIC."""

@@ -127,8 +127,11 @@ class Bootstrap:
             return np.ones((1, len(tables)))
         family, persons = self.analysis.family, self.analysis.observed
         starts = [family.estimate(design, centre, _TOLERANCE) for design in self.candidates]
-        parameters = (each.rank + self.analysis.error_parameters(each) for each in self.candidates)
-        penalties = [family.penalty(self.criterion, count, persons) for count in parameters]
+        penalties = [
+            family.penalty(self.criterion, each.rank, persons)
+            + 2 * self.analysis.error_parameters(each)
+            for each in self.candidates
+        ]
         size = max(_CHUNK_TABLES, _CHUNK_CELLS // len(centre))
         chunks = [tables[at : at + size] for at in range(0, len(tables), size)]
         with progress.task("Bootstrap", len(chunks) * len(self.candidates)) as advance:

@@ -153,7 +153,7 @@ class ModelSearch:
         return self.ranked[-1][0] if len(self.ranked) == self.keep else math.inf
 
     def parameters(self, model: Model, candidate: Design | None = None) -> float:
-        """Return the parameters that a criterion charges for. They never fall as a model grows."""
+        """Return the sum of the parameters' design effects. It never falls as a model grows."""
         if self._error_parameters is None:
             return self.space.parameters(model)
         if model not in self._parameters:
@@ -162,8 +162,9 @@ class ModelSearch:
         return self._parameters[model]
 
     def _penalty(self, model: Model, candidate: Design | None = None) -> float:
-        parameters = self.parameters(model, candidate)
-        return self.family.penalty(self._criterion, parameters, self._persons)
+        own = self.space.parameters(model)
+        extra = self.parameters(model, candidate) - own
+        return self.family.penalty(self._criterion, own, self._persons) + 2 * extra
 
     def _try(self, model: Model) -> float:
         """Fit a model once, rank it if it earns that, and return its scaled deviance."""
