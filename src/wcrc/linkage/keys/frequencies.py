@@ -28,7 +28,7 @@ class TermCounts(NamedTuple):
     Attributes
     ----------
     hashes : uint64 array
-        Of the terms, each once.
+        Of the terms. Names with the same words in another order have the same hash.
     counts : float array
     persons : int array
         For each list, the persons who have a value.
@@ -44,12 +44,8 @@ class TermCounts(NamedTuple):
     @classmethod
     def common(cls, batches: Sequence["TermCounts"]) -> "TermCounts":
         """Add up the batches, and keep the terms that get a frequency of their own."""
-        hashes, counts = batches[0][:2]
-        if len(batches) > 1:
-            hashes, place = np.unique(
-                np.concatenate([b.hashes for b in batches]), return_inverse=True
-            )
-            counts = np.bincount(place, np.concatenate([b.counts for b in batches]))
+        hashes, place = np.unique(np.concatenate([b.hashes for b in batches]), return_inverse=True)
+        counts = np.bincount(place, np.concatenate([b.counts for b in batches]))
         persons = np.sum([b.persons for b in batches], axis=0)
         whole = (counts.astype(np.int64) + PERSON // 2) // PERSON
         kept = whole > persons.sum() // PERSON // _MOST_TERMS + 2
@@ -115,11 +111,10 @@ class TermFrequencies:
         """
         hashes, counts, persons, omitted = TermCounts.common(batches)
         once, twice = np.broadcast_to(omitted, 2)
-        order = np.argsort(hashes)
-        held = np.append(counts[order] / PERSON, 2)
+        held = np.append(counts / PERSON, 2)
         others = held - 1 - (once + _NEW_TERMS) / (once + 2 * twice + _NEW_TERMS + 0.5)
         rarity = np.log(max(persons.sum() / PERSON, 1) / others) / RARITY_STEP
-        return cls(hashes[order], np.rint(rarity).clip(0, 255).astype(np.uint8), held >= _IN_USE)
+        return cls(hashes, np.rint(rarity).clip(0, 255).astype(np.uint8), held >= _IN_USE)
 
     def find(self, hashes: np.ndarray) -> np.ndarray:
         """Return the places of some terms in `rarities` and `in_use`."""
