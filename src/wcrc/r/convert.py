@@ -22,9 +22,19 @@ def to_r(value: Any) -> Any:
     Integers beyond R's range become doubles up to 2**53 and text above that, so that every digit
     is kept. Times that all fall at midnight, with no time zone, become dates. The index is dropped.
 
+    Parameters
+    ----------
+    value : DataFrame, mapping, Series, sequence or single value
+
     Returns
     -------
     An object of ``rpy2.rinterface``, which the functions of ``rpy2.robjects`` also take.
+
+    Examples
+    --------
+    >>> import wcrc
+    >>> list(wcrc.r.to_r({"age": [31, 47]}).names)
+    ['age']
     """
     r = interface()
     if value is None:
@@ -45,6 +55,16 @@ def from_r(value: Any) -> Any:
     """Convert a data.frame to a frame, a named list to a dict, and a vector to a Series.
 
     Integers, logicals and text get pandas's nullable types, so NA stays missing.
+
+    Parameters
+    ----------
+    value : an object of rpy2
+
+    Examples
+    --------
+    >>> import wcrc
+    >>> wcrc.r.from_r(wcrc.r.to_r(["Oslo", None])).tolist()
+    ['Oslo', <NA>]
     """
     r = interface()
     # This sheds the classes of rpy2.robjects, which convert whatever is read from them.

@@ -236,6 +236,10 @@ def test_a_further_wave_must_fit_the_first(linkage):
     audit = wcrc.plan_audit(linkage, 30).resolve("person_id")
     with pytest.raises(wcrc.WcrcError, match="keeps the first wave's strata"):
         wcrc.plan_audit(linkage, covariates="sex", after=audit)
+    with pytest.raises(wcrc.WcrcError, match="Leave out `repeats`"):
+        wcrc.plan_audit(linkage, repeats=True, after=audit)
+    with pytest.raises(wcrc.WcrcError, match="repeats must be True or False"):
+        wcrc.plan_audit(linkage, repeats="no")
     with pytest.raises(wcrc.WcrcError, match="another linkage"):
         wcrc.plan_audit(linked_on(people(), ["surname"]), after=audit)
 

@@ -87,6 +87,8 @@ def plan_audit(
     if empty := [name for name, rows in sizes_of(linkage.lists).items() if not rows]:
         raise InputError(f"List {empty[0]!r} has no records to audit. Leave it out.")
     simple = None if design is None else check_choice("design", design, _DESIGNS) == "simple"
+    if not isinstance(repeats, bool | np.bool_ | None):
+        raise InputError(f"repeats must be True or False, not {repeats!r}.")
     if after is None:
         names, keys = column_names(covariates), column_names(on) or tuple(linkage.keys)
         asked = _lists_with_repeats(linkage, repeats)
@@ -97,7 +99,7 @@ def plan_audit(
             linkage.fingerprint, names, keys, classes.checksum, (), bool(simple), number, (), asked
         )
     else:
-        base = _first_design(after, covariates, on, simple)
+        base = _first_design(after, covariates, on, simple, repeats)
         check_linkage(linkage, base.fingerprint)
         frames = sampling_frames(linkage, base.covariates, base.keys, base.repeats)
         classes = Stratifier.rebuild(frames, base, "The audit").classes
@@ -159,6 +161,7 @@ def _first_design(
     covariates: str | Sequence[str] | None,
     on: str | Sequence[str] | None,
     simple: bool | None,
+    repeats: bool | None,
 ) -> SamplingDesign:
     if not isinstance(after, Audit) or after.design is None:
         raise InputError(
@@ -176,6 +179,8 @@ def _first_design(
             )
     if simple not in (None, first.simple):
         raise InputError("A further wave keeps the first wave's design. Leave out `design`.")
+    if repeats not in (None, bool(first.repeats)):
+        raise InputError("A further wave asks the first wave's questions. Leave out `repeats`.")
     return first
 
 
