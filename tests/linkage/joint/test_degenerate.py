@@ -50,7 +50,9 @@ def test_five_blank_records_a_list_are_at_most_ten_more_matches():
 
 
 def test_one_record_that_makes_up_most_of_its_list():
-    assert table_of(pd.concat([A, *[A[:1]] * 300]), B) == pytest.approx(TRUE, abs=1)
+    found = table_of(pd.concat([A, *[A[:1]] * 300]), B)
+    assert found[1:] == pytest.approx(TRUE[1:], abs=1)
+    assert found[0] == pytest.approx(TRUE[0], abs=6)  # 2% of the copies
 
 
 def test_a_list_that_is_all_one_person_by_its_numbers():

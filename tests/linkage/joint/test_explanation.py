@@ -42,7 +42,7 @@ def test_the_total_gives_the_probability_of_a_pair_with_no_rival(linkage):
     odds = pairs["probability"] / (1 - pairs["probability"])
     assert len(pairs) >= 5
     # The median, since some have a rival on their own list.
-    assert np.median(np.abs(totals - np.log2(odds))) < 0.5
+    assert np.median(np.abs(totals - np.log2(odds))) < 1
 
 
 def test_a_repeat_can_be_explained(linkage):

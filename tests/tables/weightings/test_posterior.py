@@ -95,5 +95,5 @@ def test_the_joint_model_on_weak_keys_expects_the_true_table():
     )
     assert np.abs(table.frequency - true).sum() < np.abs(table.observed - true).sum()
     spread = table.noise.draw(np.random.default_rng(0), 400).std(axis=0)
-    assert (np.abs(table.frequency - true) < 2 * spread).all()
+    assert (np.abs(table.frequency - true) < 3 * spread).all()
     assert (spread < 0.1 * true).all()

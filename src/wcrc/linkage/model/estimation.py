@@ -53,13 +53,16 @@ class Estimation:
         pair_of = number_pairs(lists)
         gaps = np.bitwise_count(held[records.lists] & ~records.present).astype(np.int8)
         pairs = pair_of[records.lists[sample.i], records.lists[sample.j]]
+        # Relatives are persons, so one record's many copies count once in learning about them.
+        _, same, copies = np.unique(records.digests, return_inverse=True, return_counts=True)
+        self._once = 1 / copies[same]
         self.pairs = ComparedPairs(
             sample.cells,
             pairs,
             gaps[sample.i] + gaps[sample.j],
             sample.weights,
             np.full(len(pairs), -1, np.int8),
-            (pairs < lists).astype(float),
+            (pairs < lists) * self._once[sample.i] * self._once[sample.j],
         )
         seen = np.zeros((pair_of.max() + 1, len(records.keys), LEVELS), bool)
         seen[pairs[:, None], np.arange(len(records.keys)), sample.cells >> 8] = True
@@ -193,7 +196,7 @@ class Estimation:
         mean = (np.bincount(lists, weights * trust, count) + 1) / (
             np.bincount(lists, weights, count) + 1
         )
-        trust = np.where(rows >= 0, trust[rows], mean[self.sample.records.lists])
+        trust = np.where(rows >= 0, trust[rows], mean[self.sample.records.lists]) * self._once
         labels = np.full(len(ours), -1, np.int8)
         labels[near] = np.where(together | candidate, together, -1)
         self.pairs = self.pairs._replace(

@@ -13,7 +13,7 @@ from wcrc.linkage.model.statistics import MatchCounts
 GRADE = np.select([np.arange(LEVELS) <= WITHIN, np.arange(LEVELS) < DEFAULT], [0, 1], 2)
 BY_GRADE = np.eye(3)[GRADE]
 # The weights of the priors, in matches.
-_OF_M, _OF_CLASS, _OF_GAPS = 8.0, 50.0, 10.0
+_OF_M, _OF_CLASS, _OF_GAPS, _OF_FOUND = 8.0, 50.0, 10.0, 30.0
 _SHARES = np.array([0.6, 0.3, 0.1])
 
 
@@ -85,6 +85,9 @@ class MatchModel:
         self, counts: MatchCounts, levels_found: np.ndarray, classes_found: np.ndarray
     ) -> "MatchModel":
         """Do the M step, given the shares of the matches in each count that the search finds."""
+        # The shares are shrunk towards 1, or in short lists one chance pair would stand for many.
+        matches = counts.pairs[:, None, None, None]
+        levels_found = (matches * levels_found + _OF_FOUND) / (matches + _OF_FOUND)
         levels, classes = counts.levels / levels_found, counts.classes / classes_found
         totals, within = levels.sum(axis=3), slice(self.lists)
         # A pair of lists borrows from the other pairs, and repeats borrow from all of them.
