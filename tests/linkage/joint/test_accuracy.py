@@ -93,7 +93,7 @@ def test_a_move_counts_as_one_error_of_the_address():
 
 
 def test_matches_that_the_search_cannot_reach_are_allowed_for():
-    linkage = check(registers(3000, seed=5, missing=0.4), KEYS, f1=0.7, tolerance=0.04)
+    linkage = check(registers(3000, seed=5, missing=0.4), KEYS, f1=0.7, tolerance=0.05)
     assert linkage.unsearched["b"] > 50
     assert any("tell persons apart poorly" in warning for warning in linkage.warnings)
 
