@@ -21,8 +21,6 @@ from wcrc.linkage.search.blocking import Blocks
 from wcrc.linkage.search.rules import Rule
 from wcrc.runtime import threads
 
-_BATCH = 1 << 16  # records that are linked together, and then stay in the cache
-
 
 class LocalStore(RecordStore):
     """See `RecordStore`. After `resolve`, `linked` holds the result.
@@ -96,7 +94,7 @@ class LocalStore(RecordStore):
 
     def resolve(self, link: Callable[[Components], LinkedBatch]) -> dict[str, np.ndarray]:
         whole = Components(self.records, *split_codes(self._pairs))
-        batches = whole.divided(-(-len(self.records) // _BATCH))
+        batches = whole.divided()
         self.linked = LinkedBatch.merged(threads.each(lambda batch: link(batch()), batches))
         return self.linked.totals
 

@@ -15,6 +15,7 @@ from wcrc.linkage.keys.vocabulary import Vocabulary
 from wcrc.linkage.model.candidates import CandidatePairs, PairSearch
 from wcrc.linkage.model.graph import components
 
+_BATCH = 1 << 16  # records that are linked together, and then stay in the cache
 _LARGE_COMPONENT = 50  # records, from which on the chance of being sampled grows with the size
 
 
@@ -39,8 +40,9 @@ class Components(NamedTuple):
         sample = Components(self.records.take(chosen), place[self.i[kept]], place[self.j[kept]])
         return sample, weights[chosen]
 
-    def divided(self, count: int) -> list[Callable[[], "Components"]]:
-        """Return up to `count` functions, each of which makes a batch of whole components."""
+    def divided(self) -> list[Callable[[], "Components"]]:
+        """Return functions, each of which makes a batch of whole components."""
+        count = -(-len(self.records) // _BATCH)
         batch = (components(self.records.digests, self.i, self.j)[0] // 64 % count).astype(np.int16)
         rows, pairs = (
             np.split(np.argsort(own, kind="stable"), np.bincount(own, minlength=count).cumsum())

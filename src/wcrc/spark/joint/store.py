@@ -35,7 +35,6 @@ from wcrc.spark.pieces import Tables, first_ids
 
 # A pair's weight is its likelihood ratio over the least that a search keeps.
 _PRUNING = Pruning("pairs", "weight", (10, 100, 1e3, 1e4, 1e6, 1e30))
-_BATCH = 1 << 16  # records that are linked together, and then stay in the cache
 _NONE = np.zeros(0, np.int32)
 
 
@@ -163,7 +162,7 @@ class SparkStore(RecordStore):
             if parts := received[0]:
                 i, j = _ends(*itertools.chain(*received[1:])).reshape(2, -1)
                 whole = _components(build(parts), i, j)
-                batches = whole.divided(-(-len(whole.records) // _BATCH))
+                batches = whole.divided()
                 yield place, LinkedBatch.merged([link(batch()) for batch in batches])
 
         asked = cluster.exchange(self._columns, *((graph, ask) for graph in self._graph))
